@@ -1,0 +1,46 @@
+"""The command line. Each public module here is one command, named after it, with a function ``command``.
+
+A command imports models inside its function, so that ``--help`` does not wait for PyMC.
+"""
+
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from ._options import expanded
+from ._output import Invocation
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 2 bad input, 3 written but not converged."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    os.environ.setdefault("MPLBACKEND", "agg")
+    app = typer.Typer(
+        help="Bayesian models for structural health monitoring and fatigue.",
+        epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    with Invocation(arguments) as invocation:
+        for module in pkgutil.iter_modules(__path__):
+            if not module.name.startswith("_"):
+                command = import_module(f"{__name__}.{module.name}").command
+                app.command(module.name.replace("_", "-"))(expanded(command, invocation))
+        try:
+            app(arguments, prog_name="strucbayes")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except (ValueError, OSError) as error:
+            named = isinstance(error, OSError) and error.filename
+            message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and named else str(error)
+            invocation.say("Error: " + " ".join(message.splitlines()), error=True)
+            return 2
+    return 0

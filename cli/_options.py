@@ -1,0 +1,38 @@
+"""Options that many commands share, declared once as dataclasses."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ._output import Invocation
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+RESULTS = Path("results")
+
+
+def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[..., None]:
+    """The command as typer should see it.
+
+    A parameter annotated with a dataclass becomes one option for each field, and one annotated with
+    ``Invocation`` receives the present one.
+    """
+    parameters = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in parameters.items() if dataclasses.is_dataclass(p.annotation)}
+    supplied = {name: invocation for name, p in parameters.items() if p.annotation is Invocation}
+    shown = [p for name, p in parameters.items() if name not in groups and name not in supplied]
+    for group in groups.values():
+        shown += inspect.signature(group).parameters.values()
+
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+        command(**values, **supplied)
+
+    signature = inspect.Signature([p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in shown])
+    run.__dict__["__signature__"] = signature
+    run.__annotations__, run.__doc__ = {p.name: p.annotation for p in shown}, command.__doc__
+    return run

@@ -1,0 +1,47 @@
+"""Closed forms for normal errors without censoring."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from ._problem import Problem
+
+
+def leverage(problem: Problem, design: np.ndarray) -> np.ndarray:
+    """xᵀ(XᵀX)⁻¹x for each row x of ``design``, the prior's rows counting in X."""
+    frame = problem.frame
+    return np.sum((design @ frame.basis / frame.scale) ** 2, axis=-1)
+
+
+def coefficients(problem: Problem) -> Any:
+    """The multivariate t posterior of θ."""
+    frame = problem.frame
+    return stats.multivariate_t(frame.centre, frame.basis @ frame.basis.T, frame.df, allow_singular=True)
+
+
+def variance(problem: Problem) -> Any:
+    """The inverse-gamma posterior of σ²."""
+    return stats.invgamma(problem.df / 2, scale=problem.df * problem.frame.scale**2 / 2)
+
+
+def predictive(problem: Problem, design: np.ndarray) -> Any:
+    """The t distribution of one new response at each row of ``design``."""
+    frame = problem.frame
+    return stats.t(frame.df, design @ frame.centre, frame.scale * np.sqrt(1 + leverage(problem, design)))
+
+
+def leave_one_out(problem: Problem) -> np.ndarray:
+    """log p(yᵢ | all the other rows), by downdating the fit."""
+    frame, df = problem.frame, problem.df - 1
+    e, free = frame.e[: len(problem.y)], 1 - leverage(problem, problem.design)
+    spread = np.sqrt((frame.df - e**2 / free) / df / free)
+    return stats.t.logpdf(e / free, df, scale=spread) - np.log(frame.scale)
+
+
+def log_integral(problem: Problem) -> float:
+    """The log of likelihood times unnormalised prior, integrated over θ and σ²."""
+    frame, (n, k) = problem.frame, problem.design.shape
+    log_volume = np.sum(np.log(np.abs(np.diag(frame.basis) / frame.scale)))
+    over_variance = special.gammaln(frame.df / 2) - frame.df / 2 * np.log(frame.df * frame.scale**2 / 2)
+    return float((k - n) / 2 * np.log(2 * np.pi) + log_volume + over_variance)

@@ -1,0 +1,64 @@
+"""The regression's kernels, prepared for one problem and offered to PyMC."""
+
+import numpy as np
+
+from .._declaration import Declaration
+from .._step import KernelStep, State
+from ._kernels import conjugate_sweep, slice_sweep
+from ._laplace import find_mode
+from ._problem import Problem
+
+
+class Sweep:
+    """One update of (θ, σ²) for a given problem.
+
+    Normal errors get the conjugate draw, with censored responses filled in. That crawls when many are
+    censored, so ``collapse`` follows it with slice moves on the marginal posterior, along axes that
+    the curvature at the mode makes nearly independent. Extreme-value errors get those moves alone.
+    """
+
+    def __init__(self, problem: Problem, collapse: bool = True) -> None:
+        self.frame = frame = problem.frame
+        self.augments = not problem.extreme
+        self.slices = problem.extreme or (collapse and not problem.conjugate)
+        self.root = np.linalg.cholesky(np.linalg.inv(frame.q.T @ frame.q))
+        self.mode = find_mode(frame, frame.df)
+        inner, cross = self.mode.curvature[:-1, :-1], self.mode.curvature[:-1, -1]
+        self.axes = np.eye(len(inner) + 1)
+        self.axes[:-1, :-1] = np.linalg.inv(np.linalg.cholesky(inner))
+        self.axes[-1, :-1] = -np.linalg.solve(inner, cross)
+        spread_of_h = (self.mode.curvature[-1] @ self.axes[-1]) ** -0.5
+        self.widths = np.append(np.ones(len(inner)), spread_of_h / self.mode.position[-1])
+
+    def __call__(self, coef: np.ndarray, sigma2: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        if self.augments:
+            coef, sigma2 = conjugate_sweep(coef, sigma2, self.frame, self.root, rng)
+        if self.slices:
+            coef, sigma2 = slice_sweep(coef, sigma2, self.frame, self.axes, self.widths, rng)
+        return coef, sigma2
+
+    def start(self, rng: np.random.Generator | None = None) -> tuple[np.ndarray, float]:
+        """The mode, or with ``rng`` a point up to three standard deviations from it along each axis."""
+        moves = self.widths * (rng.uniform(-3, 3, len(self.widths)) if rng else 0.0)
+        moves[-1] = self.mode.position[-1] * np.expm1(moves[-1])
+        *delta, h = self.mode.position + moves @ self.axes
+        return self.frame.centre + self.frame.basis @ delta / h, (self.frame.scale / h) ** 2
+
+    def chain(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Draws of θ and σ² without PyMC, after a tenth as many are discarded."""
+        state = self.start()
+        states = [state := self(*state, rng) for _ in range(draws + draws // 10)][-draws:]
+        return np.array([coef for coef, _ in states]), np.array([sigma2 for _, sigma2 in states])
+
+
+class RegressionStep(KernelStep):
+    """Draws ``coef`` and ``sigma2`` together."""
+
+    name = "regression"
+
+    def __init__(self, declaration: Declaration, sweep: Sweep) -> None:
+        super().__init__(declaration, ["coef", "sigma2"])
+        self._sweep = sweep
+
+    def sweep(self, state: State) -> None:
+        state["coef"], state["sigma2"] = self._sweep(state["coef"], float(state["sigma2"]), self.rng)

@@ -1,0 +1,9 @@
+"""What all model families share."""
+
+from ._compare import compare_priors
+from ._convergence import ConvergenceWarning, Verdict
+from ._findings import Findings
+from ._inputs import ExtrapolationWarning
+from ._model import Model, load
+
+__all__ = ["ConvergenceWarning", "ExtrapolationWarning", "Findings", "Model", "Verdict", "compare_priors", "load"]

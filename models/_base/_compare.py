@@ -1,0 +1,36 @@
+"""Models of the same data, ranked by how well they predict it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference import _compat
+from ._model import Model
+
+
+def compare_priors(models: Mapping[str, Model], *, method: str = "stacking", **fit_options: Any) -> pd.DataFrame:
+    """ArviZ's comparison table of leave-one-out scores, the best first.
+
+    Parameters
+    ----------
+    models
+        Two or more models of the same observations, by name. Those without a fit are fitted.
+    method
+        How ``arviz.compare`` finds the weights.
+    **fit_options
+        Passed to :meth:`Model.fit`.
+    """
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise ValueError("Give two or more models by name, as in {'weak': one, 'paper': another}.")
+    (first, reference), *others = ((name, model._observations()) for name, model in models.items())
+    for name, observed in others:
+        if len(observed) != len(reference) or not all(
+            np.array_equal(a, b, equal_nan=True) for a, b in zip(observed, reference, strict=True)
+        ):
+            raise ValueError(f"{first!r} and {name!r} have different observations, so their scores do not compare.")
+    for model in models.values():
+        if model.idata is None:
+            model.fit(**fit_options)
+    return _compat.compare({name: model.loo() for name, model in models.items()}, method=method)

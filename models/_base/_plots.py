@@ -1,0 +1,41 @@
+"""One look for every figure, without touching the user's matplotlib settings."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY = "#222222", "#8A8A8A"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
+
+
+def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.4), **options: Any) -> Any:
+    """A styled figure and its axes, as from ``pyplot.subplots``."""
+    from matplotlib import pyplot  # Slow to import, and most fits never plot.
+
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", **options)
+    for ax in np.ravel(axes):
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#E4E4E4", linewidth=0.6)
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def panel(ax: Axes | None) -> tuple[Figure, Axes]:
+    """The user's axes with their figure, or new ones."""
+    figure: Any = None if ax is None else ax.figure
+    return panels() if ax is None else (figure, ax)
+
+
+def literal(text: object) -> str:
+    """A user's text, escaped so that matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def percent(share: float) -> str:
+    """0.025 as "2.5 %"."""
+    return f"{100 * share:.6g} %"

@@ -1,0 +1,6 @@
+"""A fitted model as one self-contained HTML page, and tables as CSV."""
+
+from ._csv import write_csv
+from ._page import write_report
+
+__all__ = ["write_csv", "write_report"]

@@ -1,0 +1,100 @@
+"""The report: the answer first, then the verdict, figures, priors and how to repeat the run."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Iterable
+from importlib import resources
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from ..models._base import Findings, Model
+from ..models._base._storage import replacing
+
+
+def write_report(
+    model: Model,
+    path: str | os.PathLike[str],
+    *,
+    command: str | None = None,
+    cautions: Iterable[str] = (),
+    **question: Any,
+) -> Findings:
+    """Write a fitted model as one HTML page, and return what it says.
+
+    Parameters
+    ----------
+    command
+        The command line that repeats the run. Without it the page gives the call of ``fit``.
+    cautions
+        Warnings to show under the answer, beside those that answering raises.
+    **question
+        Passed to the model's ``findings``, such as ``load`` and ``pof`` for a fatigue curve.
+    """
+    verdict = model.convergence()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        findings = model.findings(**question)
+    raised = {str(w.message): w.category for w in caught if issubclass(w.category, UserWarning)}
+    for message, category in raised.items():
+        warnings.warn(message, category, stacklevel=2)
+    call = ", ".join(f"{name}={value!r}" for name, value in model.settings.items())
+    write_page(
+        path,
+        model.title,
+        findings,
+        command or f"model.fit({call})",
+        [caution for caution in (*cautions, *raised) if caution != verdict.message],
+        verdict=verdict,
+        summary=_cells(model.summary()),
+        priors=model.describe_priors(),
+    )
+    return findings
+
+
+def write_page(
+    path: str | os.PathLike[str], title: str, findings: Findings, command: str, cautions: Iterable[str], **fit: Any
+) -> None:
+    """The page itself, which also serves results that are not a fit. It closes the figures."""
+    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    page = template.render(
+        title=title,
+        findings=findings,
+        cautions=list(dict.fromkeys(cautions)),
+        tables={caption: _cells(table) for caption, table in findings.tables.items()},
+        figures={caption: _png(figure) for caption, figure in findings.figures.items()},
+        command=command,
+        versions={name: version(name) for name in ("strucbayes", "pymc", "arviz")},
+        **fit,
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _cells(table: pd.DataFrame) -> list[list[str]]:
+    """The header and the rows, as text."""
+    table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
+    return [[str(name) for name in table.columns], *([_text(v) for v in row] for row in table.itertuples(False))]
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=150)
+    pyplot.close(figure)
+    return base64.b64encode(buffer.getvalue()).decode("ascii")
