@@ -40,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(stop.code or 0)
         except (ValueError, OSError) as error:
             named = isinstance(error, OSError) and error.filename
-            message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and named else str(error)
+            message = (
+                f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and named else str(error)
+            )
             invocation.say("Error: " + " ".join(message.splitlines()), error=True)
             return 2
     return 0

@@ -21,7 +21,9 @@ def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[.
     ``Invocation`` receives the present one.
     """
     parameters = inspect.signature(command).parameters
-    groups: dict[str, Any] = {n: p.annotation for n, p in parameters.items() if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in parameters.items() if dataclasses.is_dataclass(p.annotation)
+    }
     supplied = {name: invocation for name, p in parameters.items() if p.annotation is Invocation}
     shown = [p for name, p in parameters.items() if name not in groups and name not in supplied]
     for group in groups.values():
@@ -29,7 +31,9 @@ def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[.
 
     def run(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+            values[name] = group(
+                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            )
         command(**values, **supplied)
 
     signature = inspect.Signature([p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in shown])

@@ -20,6 +20,8 @@ class Invocation:
     def __enter__(self) -> Self:
         self._catcher.__enter__()
         warnings.showwarning = self._show
+        for about_code in (DeprecationWarning, FutureWarning, PendingDeprecationWarning):
+            warnings.simplefilter("ignore", about_code)
         logging.getLogger("pymc").addFilter(_errors_only)
         logging.getLogger("pymc.sampling.mcmc").addFilter(_errors_only)
         return self
@@ -31,7 +33,9 @@ class Invocation:
 
     def command(self, *more: str) -> str:
         """The command line as it can be typed again, with ``more`` words after it."""
-        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["strucbayes", *self.arguments, *more])
+        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(
+            ["strucbayes", *self.arguments, *more]
+        )
 
     def say(self, text: str, *, error: bool = False) -> None:
         """Print a line, also where the console's code page has no σ."""

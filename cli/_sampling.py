@@ -17,7 +17,9 @@ class Sampling:
     """The options of every command that fits a model."""
 
     sampler: Annotated[str, Option(metavar="NAME", help="auto, paper or pymc.")] = "auto"
-    draws: Annotated[int | None, Option(help="Draws kept from each chain. The default suits the model.")] = None
+    draws: Annotated[int | None, Option(help="Draws kept from each chain. The default suits the model.")] = (
+        None
+    )
     tune: Annotated[int | None, Option(help="Draws discarded first. The default suits the model.")] = None
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     seed: Annotated[int | None, Option(help="The random seed. Without it, one is drawn and reported.")] = None
@@ -40,7 +42,9 @@ class Sampling:
         self.fit(model, out)
         seed = ["--seed", str(model.settings["random_seed"])] if self.seed is None else []
         command = invocation.command(*seed)
-        findings = write_report(model, out / "report.html", command=command, cautions=invocation.cautions, **question)
+        findings = write_report(
+            model, out / "report.html", command=command, cautions=invocation.cautions, **question
+        )
         model.save(out / "fit.nc")
         write_csv(model.summary(), out / "summary.csv")
         verdict = model.convergence()

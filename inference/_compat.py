@@ -31,6 +31,11 @@ class ChainHook:
         self.begin_chain(rng)
 
 
+def forget_repeats(model: Any) -> None:
+    """Undo PyMC 5's posterior predictive, which lists each observed variable again and so breaks ``logp``."""
+    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)
+
+
 def groups(idata: InferenceData) -> dict[str, xr.Dataset]:
     """Every group of a result, as plain datasets."""
     return {name: group(idata, name) for name in (idata.groups() if _LEGACY else idata.children)}

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pytensor.compile import SharedVariable
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorType
+
+from ._compat import forget_repeats
 
 _CURE = (
     "The hand-written steps and the model's answers would ignore that. Build a new model from the new "
@@ -33,8 +36,14 @@ class Declaration:
             if isinstance(variable, SharedVariable) and isinstance(variable.type, TensorType)
         }
 
+    @cached_property
+    def default_point(self) -> dict[str, np.ndarray]:
+        """Where PyMC starts a chain that is given no initial values."""
+        return self.model.initial_point(random_seed=0)
+
     def check(self, names: Iterable[str] | None = None) -> None:
         """Raise a ``ValueError`` if the conditional of these variables (default: all) has changed."""
+        forget_repeats(self.model)
         for variable, digest in self._data.items():
             if _digest(variable) != digest:
                 raise ValueError(f"The data {variable.name!r} changed after the model was declared. {_CURE}")

@@ -40,7 +40,9 @@ class LearnedProposal:
         if np.isfinite(covariance).all() and (np.diag(covariance) > 0).all():
             shrink = 1 / len(recent)
             self.centre = recent.mean(axis=0)
-            self.factor = np.linalg.cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)))
+            self.factor = np.linalg.cholesky(
+                (1 - shrink) * covariance + shrink * np.diag(np.diag(covariance))
+            )
 
     def move(
         self,

@@ -54,23 +54,35 @@ class KernelStep(ChainHook, BlockedStep):
             value = model.rvs_to_values[model[name]]
             self._links[name] = (value.name, value.dtype, transform)
         self.stats_dtypes, _ = infer_warn_stats_info([], self.stats_dtypes_shapes, type(self).__name__)
-        self.tune = True
+        self._default = {value.name: declaration.default_point[value.name] for value in self._vars}
+        self.tune = self._fresh = True
         self.rng = np.random.default_rng()
 
     def sweep(self, state: State) -> dict[str, Any] | None:
         """Replace the updated variables in ``state``, drawing from ``self.rng``; return any statistics."""
         raise NotImplementedError
 
+    def start(self) -> State:
+        """A dispersed start, drawn from ``self.rng``, for a chain that was given no initial values.
+
+        It belongs here because an ``initval`` in the declaration would bar PyMC's model transforms,
+        and with them ``pm.compute_log_likelihood``.
+        """
+        return {}
+
     def reset_tuning(self) -> None:
         """Forget all that a chain has learned. Called before each chain."""
 
     def begin_chain(self, rng: np.random.Generator) -> None:
         self.rng = rng
-        self.tune = True
+        self.tune = self._fresh = True
         self.reset_tuning()
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
         state = {name: link.backward(point[key]) for name, (key, _, link) in self._links.items()}
+        if self._fresh and all(np.array_equal(point[key], value) for key, value in self._default.items()):
+            state |= self.start()
+        self._fresh = False
         stats = self.sweep(state)
         point = dict(point)
         for name in self._updates:

@@ -60,10 +60,15 @@ def write_report(
 
 
 def write_page(
-    path: str | os.PathLike[str], title: str, findings: Findings, command: str, cautions: Iterable[str], **fit: Any
+    path: str | os.PathLike[str],
+    title: str,
+    findings: Findings,
+    command: str,
+    cautions: Iterable[str],
+    **fit: Any,
 ) -> None:
     """The page itself, which also serves results that are not a fit. It closes the figures."""
-    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    source = resources.files("strucbayes.reports").joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
     page = template.render(
         title=title,
@@ -82,7 +87,10 @@ def write_page(
 def _cells(table: pd.DataFrame) -> list[list[str]]:
     """The header and the rows, as text."""
     table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
-    return [[str(name) for name in table.columns], *([_text(v) for v in row] for row in table.itertuples(False))]
+    return [
+        [str(name) for name in table.columns],
+        *([_text(v) for v in row] for row in table.itertuples(False)),
+    ]
 
 
 def _text(value: Any) -> str:

@@ -20,5 +20,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     """The column of this name, or an error that lists the real ones."""
     if name not in table:
-        raise ValueError(f"There is no column {name!r}. The columns are {', '.join(map(repr, table.columns))}.")
+        raise ValueError(
+            f"There is no column {name!r}. The columns are {', '.join(map(repr, table.columns))}."
+        )
     return table[name]

@@ -66,7 +66,12 @@ def _along(t: float, z: np.ndarray, slope: np.ndarray, h: float, scales: bool, f
 
 @njit(cache=True, nogil=True)
 def slice_sweep(
-    coef: np.ndarray, sigma2: float, frame: Frame, axes: np.ndarray, widths: np.ndarray, rng: np.random.Generator
+    coef: np.ndarray,
+    sigma2: float,
+    frame: Frame,
+    axes: np.ndarray,
+    widths: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, float]:
     """Slice-sample the marginal posterior of (δ, h) along each of ``axes`` (Neal 2003, Slice sampling).
 

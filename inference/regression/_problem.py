@@ -96,7 +96,9 @@ class Problem:
     def extended(self, design: np.ndarray, y: np.ndarray) -> "Problem":
         """The same problem with more uncensored rows."""
         censored = np.concatenate([self.censored, np.zeros(len(y), dtype=bool)])
-        return Problem(np.vstack([self.design, design]), np.append(self.y, y), censored, self.prior, self.extreme)
+        return Problem(
+            np.vstack([self.design, design]), np.append(self.y, y), censored, self.prior, self.extreme
+        )
 
     def log_likelihood(self, coef: np.ndarray, sigma2: np.ndarray) -> np.ndarray:
         """Pointwise, along a new last axis, for any array of draws."""

@@ -60,5 +60,8 @@ class RegressionStep(KernelStep):
         super().__init__(declaration, ["coef", "sigma2"])
         self._sweep = sweep
 
+    def start(self) -> State:
+        return dict(zip(self._updates, self._sweep.start(self.rng), strict=True))
+
     def sweep(self, state: State) -> None:
         state["coef"], state["sigma2"] = self._sweep(state["coef"], float(state["sigma2"]), self.rng)

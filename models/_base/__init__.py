@@ -6,4 +6,12 @@ from ._findings import Findings
 from ._inputs import ExtrapolationWarning
 from ._model import Model, load
 
-__all__ = ["ConvergenceWarning", "ExtrapolationWarning", "Findings", "Model", "Verdict", "compare_priors", "load"]
+__all__ = [
+    "ConvergenceWarning",
+    "ExtrapolationWarning",
+    "Findings",
+    "Model",
+    "Verdict",
+    "compare_priors",
+    "load",
+]

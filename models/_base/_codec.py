@@ -41,9 +41,15 @@ def encode(value: Any, name: str, arrays: dict[str, xr.Variable]) -> Any:
             return {"series": inner(pd.Index(value), "values"), "rows": inner(value.index, "rows")}
         case pd.DataFrame():
             columns = [inner(pd.Index(value.iloc[:, j]), j) for j in range(value.shape[1])]
-            return {"frame": columns, "rows": inner(value.index, "rows"), "columns": inner(value.columns, "names")}
+            return {
+                "frame": columns,
+                "rows": inner(value.index, "rows"),
+                "columns": inner(value.columns, "names"),
+            }
         case xr.Dataset():
-            parts = [{k: (v.dims, v.to_numpy(), v.attrs) for k, v in p.items()} for p in (value, value.coords)]
+            parts = [
+                {k: (v.dims, v.to_numpy(), v.attrs) for k, v in p.items()} for p in (value, value.coords)
+            ]
             return {"dataset": inner([*parts, value.attrs], "parts")}
         case Mapping():
             keys = [k if isinstance(k, str) and k.isidentifier() else i for i, k in enumerate(value)]
@@ -83,7 +89,9 @@ def decode(spec: Any, arrays: xr.Dataset) -> Any:
         case {"series": values, "rows": rows}:
             return inner(values).to_series(index=inner(rows))
         case {"frame": columns, "rows": rows, "columns": names}:
-            return pd.DataFrame(dict(enumerate(inner(columns))), index=inner(rows)).set_axis(inner(names), axis=1)
+            return pd.DataFrame(dict(enumerate(inner(columns))), index=inner(rows)).set_axis(
+                inner(names), axis=1
+            )
         case {"dataset": parts}:
             return xr.Dataset(*inner(parts))
         case {"mapping": pairs}:

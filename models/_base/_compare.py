@@ -10,7 +10,9 @@ from ...inference import _compat
 from ._model import Model
 
 
-def compare_priors(models: Mapping[str, Model], *, method: str = "stacking", **fit_options: Any) -> pd.DataFrame:
+def compare_priors(
+    models: Mapping[str, Model], *, method: str = "stacking", **fit_options: Any
+) -> pd.DataFrame:
     """ArviZ's comparison table of leave-one-out scores, the best first.
 
     Parameters
@@ -29,7 +31,9 @@ def compare_priors(models: Mapping[str, Model], *, method: str = "stacking", **f
         if len(observed) != len(reference) or not all(
             np.array_equal(a, b, equal_nan=True) for a, b in zip(observed, reference, strict=True)
         ):
-            raise ValueError(f"{first!r} and {name!r} have different observations, so their scores do not compare.")
+            raise ValueError(
+                f"{first!r} and {name!r} have different observations, so their scores do not compare."
+            )
     for model in models.values():
         if model.idata is None:
             model.fit(**fit_options)

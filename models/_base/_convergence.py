@@ -58,7 +58,10 @@ def diagnose(labels: list[str], draws: np.ndarray, mcse: bool = False) -> pd.Dat
         if usable.any():
             scaled = xr.Dataset({"x": (("chain", "draw", "scalar"), draws[..., usable] / spread[usable])})
             found = [az.mcse(scaled, method="mean")["x"] * spread[usable]] if mcse else []
-            found += [az.ess(scaled, method="bulk")["x"], az.ess(scaled, method="tail", prob=(0.05, 0.95))["x"]]
+            found += [
+                az.ess(scaled, method="bulk")["x"],
+                az.ess(scaled, method="tail", prob=(0.05, 0.95))["x"],
+            ]
             found += [az.rhat(scaled)["x"]] if len(draws) > 1 else []
             table[usable, : len(found)] = np.column_stack(found)
     return pd.DataFrame(table, index=pd.Index(labels, name="parameter"), columns=columns)

@@ -79,10 +79,10 @@ class Model(ABC):
         return {}
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
-        """A dispersed start for one chain; ``None`` leaves the declared initial values."""
+        """A dispersed start for one chain of PyMC's own samplers; ``None`` leaves it to them."""
         return None
 
-    def _finish(self, idata: InferenceData) -> None:
+    def _finish(self, idata: InferenceData) -> None:  # noqa: B027
         """Amend a new fit in place, as by relabelling it."""
 
     def _parameters(self) -> xr.Dataset:
@@ -106,12 +106,12 @@ class Model(ABC):
 
     def _sample(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> InferenceData:
         model = self.pymc_model
-        if "initvals" not in options:
+        if sampler == "pymc":
             starts = [self._start(rng) for _ in range(options["chains"])]
-            options["initvals"] = starts if any(starts) else None
-        if sampler != "pymc":
+            options.setdefault("initvals", starts if any(starts) else None)
+        else:
             options["step"] = self.steps(sampler)
-            point = model.initial_point(random_seed=0)
+            point = self._declaration.default_point
             if "var_names" not in options:
                 options.setdefault("trace", quick_trace(model, point))
             if options.get("cores") != 1:  # Compile the kernels once here, not in every worker.
@@ -195,9 +195,11 @@ class Model(ABC):
 
     def sample_posterior_predictive(self, *, random_seed: int | None = None) -> InferenceData:
         """The fit, with one replicate of the data for each draw as its ``posterior_predictive``."""
+        self._declaration.check()
         drawn = pm.sample_posterior_predictive(
             self._fitted, model=self.pymc_model, random_seed=random_seed, progressbar=False
         )
+        _compat.forget_repeats(self.pymc_model)
         return self._extend(drawn, "posterior_predictive")
 
     def log_likelihood(self) -> xr.Dataset:
@@ -257,7 +259,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     """The model that :meth:`Model.save` wrote, with its fit."""
     name, arguments, groups = _storage.read(path)
     if name not in _FAMILIES:
-        raise ValueError(f"{path} holds the unknown model {name!r}. Upgrade strucbayes, or import that class.")
+        raise ValueError(
+            f"{path} holds the unknown model {name!r}. Upgrade strucbayes, or import that class."
+        )
     model = _FAMILIES[name]._restore(arguments)
     model.idata = _compat.from_groups(groups)
     return model

@@ -41,7 +41,9 @@ def write(
         "model": model,
         "arguments": json.dumps({name: encode(value, name, arrays) for name, value in arguments.items()}),
     }
-    tree = {name: _storable(group) for name, group in groups.items()} | {_GROUP: xr.Dataset(arrays, attrs=attrs)}
+    tree = {name: _storable(group) for name, group in groups.items()} | {
+        _GROUP: xr.Dataset(arrays, attrs=attrs)
+    }
     with replacing(path) as temporary:
         xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf")
 

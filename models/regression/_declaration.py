@@ -7,24 +7,26 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf
+from pymc.distributions.transforms import log
 
 from ...inference.regression._problem import Problem
 
 
-def declare(problem: Problem, priors: Mapping[str, Any], names: list[str], start: tuple[np.ndarray, float]) -> None:
+def declare(problem: Problem, priors: Mapping[str, Any], names: list[str]) -> None:
     """y = Xθ + σε, under σ^−r or the Normal-Inverse-Gamma."""
     pm.modelcontext(None).add_coords({"coefficient": names, "observation": np.arange(len(problem.y))})
     design = pm.Data("design", problem.design, dims=("observation", "coefficient"))
     y = pm.Data("response", problem.y, dims="observation")
 
     if "r" in priors:
-        sigma2 = pm.HalfFlat("sigma2", initval=start[1])
-        coef = pm.Flat("coef", dims="coefficient", initval=start[0])
-        pm.Potential("sigma_prior", -priors["r"] / 2 * pt.log(sigma2))
+        sigma2 = pm.CustomDist(
+            "sigma2", np.float64(priors["r"]), logp=_power_logp, support_point=_one, default_transform=log
+        )
+        coef = pm.Flat("coef", dims="coefficient")
     else:
-        sigma2 = pm.InverseGamma("sigma2", priors["a"], np.float64(priors["b"]), initval=start[1])
+        sigma2 = pm.InverseGamma("sigma2", np.float64(priors["a"]), np.float64(priors["b"]))
         root = pt.sqrt(sigma2) * np.linalg.cholesky(priors["V"])
-        coef = pm.MvNormal("coef", priors["m"], chol=root, dims="coefficient", initval=start[0])
+        coef = pm.MvNormal("coef", priors["m"], chol=root, dims="coefficient")
 
     line, sigma = design @ coef, pt.sqrt(sigma2)
     if problem.conjugate:
@@ -33,6 +35,14 @@ def declare(problem: Problem, priors: Mapping[str, Any], names: list[str], start
         censored = pm.Data("censored", problem.censored.astype(float), dims="observation")
         draw, logp = (_extreme, _extreme_logp) if problem.extreme else (_normal, _normal_logp)
         pm.CustomDist("y", line, sigma, censored, dist=draw, logp=logp, observed=y, dims="observation")
+
+
+def _power_logp(sigma2: Any, r: Any) -> Any:
+    return pt.switch(sigma2 > 0, -r / 2 * pt.log(sigma2), -np.inf)
+
+
+def _one(sigma2: Any, size: Any, r: Any) -> Any:
+    return pt.ones(())
 
 
 # A censored row contributes its survival probability. Predictive draws are whole lives, never censored.

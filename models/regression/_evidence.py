@@ -31,7 +31,11 @@ def fitting(problem: Problem, priors: Mapping[str, Any], method: str, sigma_rang
         return value + log_constant
     variance = _exact.variance(problem)
     # Subtract on the side where the probabilities are small.
-    ends = variance.logsf([low**2, high**2]) if low**2 > variance.median() else variance.logcdf([high**2, low**2])
+    ends = (
+        variance.logsf([low**2, high**2])
+        if low**2 > variance.median()
+        else variance.logcdf([high**2, low**2])
+    )
     log_mass = ends[0] + np.log(-np.expm1(ends[1] - ends[0])) if ends[0] > -np.inf else -np.inf
     return float(_exact.log_integral(problem) + log_mass + log_constant)
 

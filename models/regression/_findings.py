@@ -58,17 +58,21 @@ def _notes(model: "FatigueCurve") -> list[str]:
     scatter = (
         f"Lives are Weibull, with shape {1 / (sigma * np.log(10)):.3g}"
         if model.errors == "weibull"
-        else f"Lives are log-normal, with a standard deviation of {sigma:.3g} in log10"
+        else f"Lives are log-normal, with σ = {sigma:.3g} in log10 (posterior median)"
     )
+    line = f"{intercept:.5g} {'-' if slope < 0 else '+'} {abs(slope):.5g}".replace("-", "−")
+    interval = f"{low:.4g} to {high:.4g}".replace("-", "−")
     notes = [
         f"Of {total} specimens, {run_outs} were read as run-outs and {total - run_outs} as failures.",
-        f"{model._y_name} = {intercept:.5g} {'−' if slope < 0 else '+'} {abs(slope):.5g} × {model._names[0]}. "
-        f"The slope's 95 % credible interval is {low:.4g} to {high:.4g}. {scatter}.",
+        f"{model._y_name} = {line} × {model._names[0]}. The slope's 95 % credible interval is {interval}. "
+        f"{scatter}.",
     ]
     if high > 0:
         notes.append("These tests do not show that life falls as the load rises. Check the columns.")
     if run_outs and model._cycles[model.censored].median() < model._cycles[~model.censored].median():
-        notes.append("The run-outs are mostly shorter than the failures. Check that their sense is not reversed.")
+        notes.append(
+            "The run-outs are mostly shorter than the failures. Check that their sense is not reversed."
+        )
     return notes
 
 
@@ -78,7 +82,7 @@ def _add_other_priors(findings: Findings, model: "FatigueCurve", load: float, po
     models, left_out = {}, {}
     for r in _EXPONENTS:
         try:
-            models[f"r={r}"] = type(model)(**model._arguments() | {"priors": {"r": r}})
+            models[f"r={r}"] = model._restore(model._arguments() | {"priors": {"r": r}})
         except ValueError as error:
             left_out[f"r={r}"] = str(error)
     models[own] = model
@@ -102,7 +106,9 @@ def _add_other_priors(findings: Findings, model: "FatigueCurve", load: float, po
     except ValueError as error:
         findings.notes.append(f"The priors are not ranked. {error}")
     findings.tables[caption] = table.rename_axis("prior")
-    findings.figures["What each prior does to the design life."] = plot_design_life(models, pof, reference=own)
+    findings.figures["What each prior does to the design life."] = plot_design_life(
+        models, pof, reference=own
+    )
     least, most = table[column].min(), table[column].max()
     classical = " r = 2 equals the classical interval of ASTM E739." if model._problem.conjugate else ""
     findings.notes.append(

@@ -19,12 +19,16 @@ def predictors(x: Any) -> pd.DataFrame:
     if np.ndim(x) == 1:
         x = as_column(x, "x").to_frame()
     elif np.ndim(x) != 2:
-        raise ValueError(f"'x' must be a column or a table of rows × predictors, but has the shape {np.shape(x)}.")
+        raise ValueError(
+            f"'x' must be a column or a table of rows × predictors, but has the shape {np.shape(x)}."
+        )
     elif not isinstance(x, pd.DataFrame):
         x = pd.DataFrame(x).rename(columns=lambda j: f"x{j + 1}")
     names = [str(name) for name in x.columns]
     if len({"intercept", *names}) <= len(names):
-        raise ValueError(f"The predictors {names} need distinct names, none of them 'intercept'. Rename them.")
+        raise ValueError(
+            f"The predictors {names} need distinct names, none of them 'intercept'. Rename them."
+        )
     return pd.DataFrame({name: numbers(x.iloc[:, j], name) for j, name in enumerate(names)}, index=x.index)
 
 
@@ -39,8 +43,8 @@ def run_outs(values: Any, name: str) -> np.ndarray:
     heading = label(values, name)
     if words.isin(_YES).any() and re.search("fail|fractur|^broke|event|status", heading, re.IGNORECASE):
         warn(
-            f"{flags.sum()} of {flags.size} specimens were read as run-outs, because true or 1 means a run-out. "
-            f"If it means a failure in {heading!r}, invert that column."
+            f"{flags.sum()} of {flags.size} specimens were read as run-outs, which true or 1 marks. "
+            f"If it marks a failure in {heading!r}, invert that column."
         )
     return flags.copy()
 
@@ -81,7 +85,9 @@ def improper_fault(problem: Problem, names: list[str], rows: str) -> str | None:
         needed = max(k + 1, int(np.floor(k + 2 - r)) + 1)
         read = f" ({problem.censored.sum()} rows were read as run-outs)" if problem.censored.any() else ""
         cure = f"Add {rows}, {'raise r, ' if n > k else ''}or give a proper prior."
-        return f"Too few {rows} for r = {r:g}: {k} coefficients need {needed}, but there are {n}{read}. {cure}"
+        return (
+            f"Too few {rows} for r = {r:g}: {k} coefficients need {needed}, but there are {n}{read}. {cure}"
+        )
     if fault := design_fault(design, names, rows):
         return fault
     if not residual_sd(design, y):

@@ -63,7 +63,9 @@ def fatigue(model: "FatigueCurve", prob: float, pof: float, ax: Axes | None) -> 
     return figure
 
 
-def plot_design_life(models: "Mapping[str, FatigueCurve]", pof: float = 0.01, *, reference: str | None = None) -> Figure:
+def plot_design_life(
+    models: "Mapping[str, FatigueCurve]", pof: float = 0.01, *, reference: str | None = None
+) -> Figure:
     """What each prior does to the design life: the curves, and their ratio to the ``reference``.
 
     The reference is by default the model with r = 2, or else the first.
@@ -88,10 +90,14 @@ def plot_design_life(models: "Mapping[str, FatigueCurve]", pof: float = 0.01, *,
     return figure
 
 
-def _points(ax: Axes, x: np.ndarray, y: np.ndarray, censored: np.ndarray, names: tuple[str, str], arrow: str) -> None:
+def _points(
+    ax: Axes, x: np.ndarray, y: np.ndarray, censored: np.ndarray, names: tuple[str, str], arrow: str
+) -> None:
     ax.plot(x[~censored], y[~censored], "o", color=INK, ms=4.5, label=f"{names[0]} ({np.sum(~censored)})")
     if censored.any():
-        ax.plot(x[censored], y[censored], arrow, color=INK, mfc="white", label=f"{names[1]} ({censored.sum()})")
+        ax.plot(
+            x[censored], y[censored], arrow, color=INK, mfc="white", label=f"{names[1]} ({censored.sum()})"
+        )
 
 
 def _plain_ticks(axis: Any) -> None:

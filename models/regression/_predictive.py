@@ -31,9 +31,13 @@ class SampledPredictive:
             each = line + self.sigma * (stats.gumbel_l if self.extreme else stats.norm).ppf(share)
             margin = self.sigma.min()
             ends = each.min() - margin, each.max() + margin
-            quantiles.append(optimize.brentq(self._excess, *ends, (line, share), xtol=1e-9 * margin, maxiter=500))
+            quantiles.append(
+                optimize.brentq(self._excess, *ends, (line, share), xtol=1e-9 * margin, maxiter=500)
+            )
         return np.array(quantiles)
 
     def _excess(self, y: float, line: np.ndarray, share: float) -> float:
         with np.errstate(over="ignore"):
-            return (stats.gumbel_l if self.extreme else stats.norm).cdf((y - line) / self.sigma).mean() - share
+            return (stats.gumbel_l if self.extreme else stats.norm).cdf(
+                (y - line) / self.sigma
+            ).mean() - share

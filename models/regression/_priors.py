@@ -16,22 +16,28 @@ _VAGUENESS = 1e6
 def resolve(
     priors: str | Mapping[str, Any] | None, r: float, design: np.ndarray, y: np.ndarray, names: list[str]
 ) -> dict[str, Any]:
-    """``{"r": …}`` or ``{"m", "V", "a", "b"}``. Defaults are scaled to the uncensored ``design`` and ``y``."""
+    """``{"r": …}`` or ``{"m", "V", "a", "b"}``. Defaults are scaled to these uncensored rows."""
     if isinstance(priors, Mapping):
         given = {
-            choice(name, "hyperparameter", ("r", *_PROPER)): hyperparameter(value, name, positive=name in ("a", "b"))
+            choice(name, "hyperparameter", ("r", *_PROPER)): hyperparameter(
+                value, name, positive=name in ("a", "b")
+            )
             for name, value in priors.items()
         }
         proper = any(name in given for name in _PROPER)
     else:
         given = {}
-        proper = choice("default" if priors is None else priors, "priors", ("default", "paper", "nig")) == "nig"
+        proper = (
+            choice("default" if priors is None else priors, "priors", ("default", "paper", "nig")) == "nig"
+        )
     r = hyperparameter(r, "r")
     for name, value in [("r", r), *given.items()]:
         if name in ("r", "a", "b") and np.ndim(value):
             raise ValueError(f"The hyperparameter {name!r} must be one number.")
     if proper and (r != 2 or "r" in given):
-        raise ValueError("'r' belongs to the prior σ^−r and m, V, a, b to the Normal-Inverse-Gamma. Give one kind.")
+        raise ValueError(
+            "'r' belongs to the prior σ^−r and m, V, a, b to the Normal-Inverse-Gamma. Give one kind."
+        )
     if r != 2 and given.get("r", r) != r:
         raise ValueError(f"'r' is given twice, as {r:g} and {given['r']:g}. Give it once.")
     if not proper:
@@ -39,7 +45,12 @@ def resolve(
     if not given.keys() >= {"m", "V", "b"}:
         given = _weak(design, y, names, given.get("a", 1.0)) | given
     k = design.shape[1]
-    return {"m": _mean(given["m"], k), "V": _covariance(given["V"], k), "a": given.get("a", 1.0), "b": given["b"]}
+    return {
+        "m": _mean(given["m"], k),
+        "V": _covariance(given["V"], k),
+        "a": given.get("a", 1.0),
+        "b": given["b"],
+    }
 
 
 def as_prior(priors: Mapping[str, Any], k: int) -> Prior:
@@ -69,7 +80,11 @@ def _weak(design: np.ndarray, y: np.ndarray, names: list[str], a: float) -> dict
         cause = fault or "The uncensored rows are too few or a perfect fit."
         raise ValueError(f"{cause} No default prior can be scaled to these data, short of giving m, V and b.")
     inverse = np.linalg.inv(np.linalg.qr(design, mode="r"))
-    return {"m": np.append(y.mean(), np.zeros(k - 1)), "V": _VAGUENESS * n * inverse @ inverse.T, "b": (a + k / 2) * sd**2}
+    return {
+        "m": np.append(y.mean(), np.zeros(k - 1)),
+        "V": _VAGUENESS * n * inverse @ inverse.T,
+        "b": (a + k / 2) * sd**2,
+    }
 
 
 def _mean(m: Any, k: int) -> np.ndarray:
@@ -80,7 +95,9 @@ def _mean(m: Any, k: int) -> np.ndarray:
 
 def _covariance(v: Any, k: int) -> np.ndarray:
     if np.shape(v) not in ((), (k,), (k, k)):
-        raise ValueError(f"'V' must be a number, {k} diagonal values or {k} × {k}, but has the shape {np.shape(v)}.")
+        raise ValueError(
+            f"'V' must be a number, {k} diagonal values or {k} × {k}, but has the shape {np.shape(v)}."
+        )
     v = v if np.ndim(v) == 2 else np.eye(k) * v
     try:
         size = np.linalg.norm(np.linalg.cholesky(v), axis=1)

@@ -120,7 +120,10 @@ class SmallSampleRegression(Model):
             raise ValueError(f"Least squares has no answer here. {fault}")
         at_once = k if kind == "working-hotelling" else 1
         factor = at_once * stats.f.ppf(prob, at_once, classical.df)
-        line, spread = design @ classical.frame.centre, _exact.leverage(classical, design) + (kind == "prediction")
+        line, spread = (
+            design @ classical.frame.centre,
+            _exact.leverage(classical, design) + (kind == "prediction"),
+        )
         half = classical.frame.scale * np.sqrt(factor * spread)
         return self._bounds(line, line - half, line + half)
 
@@ -150,8 +153,14 @@ class SmallSampleRegression(Model):
         if choice(method, "method", ("exact", "laplace")) == "exact":
             self._need_closed_form("The evidence", "Use method='laplace', or compare by loo().")
         if (held_out is None) != (kind == "fitting"):
-            raise ValueError("The predictive and combined evidence need held_out=(x, y); the fitting takes none.")
-        total = 0.0 if kind == "predictive" else _evidence.fitting(self._problem, self.priors, method, sigma_range)
+            raise ValueError(
+                "The predictive and combined evidence need held_out=(x, y); the fitting takes none."
+            )
+        total = (
+            0.0
+            if kind == "predictive"
+            else _evidence.fitting(self._problem, self.priors, method, sigma_range)
+        )
         if held_out is not None:
             design, y = self._design(held_out[0]), self._response(held_out[1])
             same_rows(x=design, y=y)
@@ -174,11 +183,15 @@ class SmallSampleRegression(Model):
                 raise ValueError(f"Leave-one-out is undefined without row {self._x.index[i]}. {fault}")
         if problem.conjugate:
             return _loo.exact(problem)
-        return _loo.refitted(problem, super().loo, self.log_likelihood()["y"], self.settings.get("random_seed", 0))
+        return _loo.refitted(
+            problem, super().loo, self.log_likelihood()["y"], self.settings.get("random_seed", 0)
+        )
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
         if "r" in self.priors:
-            raise ValueError("The prior σ^−r is improper, so it has no draws. Use priors='nig' or give m, V, a, b.")
+            raise ValueError(
+                "The prior σ^−r is improper, so it has no draws. Use priors='nig' or give m, V, a, b."
+            )
         return super().sample_prior_predictive(draws, random_seed=random_seed)
 
     def describe_priors(self) -> list[str]:
@@ -202,7 +215,7 @@ class SmallSampleRegression(Model):
         )
 
     def _declare(self) -> None:
-        declare(self._problem, self.priors, ["intercept", *self._names], self._sweep.start())
+        declare(self._problem, self.priors, ["intercept", *self._names])
 
     def _steps(self, sampler: str) -> list[Any]:
         sweep = self._sweep if sampler == "auto" else Sweep(self._problem, collapse=False)
@@ -215,8 +228,6 @@ class SmallSampleRegression(Model):
         return {"tune": 0 if self._problem.conjugate else 250, "cores": 1, "progressbar": False}
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
-        if self._problem.conjugate:
-            return None
         return dict(zip(("coef", "sigma2"), self._sweep.start(rng), strict=True))
 
     def _parameters(self) -> xr.Dataset:
@@ -255,7 +266,9 @@ class SmallSampleRegression(Model):
             x = np.reshape(np.asarray(x), (-1, 1) if k == 1 else (1, -1))
         rows = predictors(x).to_numpy()
         if rows.shape[1] != k:
-            raise ValueError(f"The new data have {rows.shape[1]} predictors, but the model has {k}: {self._names}.")
+            raise ValueError(
+                f"The new data have {rows.shape[1]} predictors, but the model has {k}: {self._names}."
+            )
         return np.column_stack([np.ones(len(rows)), rows])
 
     def _response(self, y: Any) -> np.ndarray:
@@ -264,7 +277,9 @@ class SmallSampleRegression(Model):
     def _predictive(self, design: np.ndarray) -> Any:
         if self._problem.conjugate:
             return _exact.predictive(self._problem, design)
-        return SampledPredictive(design, self._draws("coef"), np.sqrt(self._draws("sigma2")), self._problem.extreme)
+        return SampledPredictive(
+            design, self._draws("coef"), np.sqrt(self._draws("sigma2")), self._problem.extreme
+        )
 
     def _interval(self, design: np.ndarray, prob: float) -> pd.DataFrame:
         predictive, tail = self._predictive(design), (1 - float(probabilities(prob, "prob"))) / 2

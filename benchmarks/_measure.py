@@ -1,0 +1,37 @@
+"""What the benchmarks share. Run them one at a time, on an idle machine."""
+
+import logging
+import os
+import platform
+import time
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from statistics import median
+
+logging.getLogger("pymc").setLevel(logging.ERROR)
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median wall time of ``work``."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return median(times)
+
+
+def heading(title: str, *peers: str) -> None:
+    """Print the title, the machine and the versions."""
+    versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "numba", *peers))
+    machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    print(f"\n## {title}\n\n{machine}, {versions}")
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a Markdown table."""
+    print()
+    for row in [header, ["---"] * len(header), *rows]:
+        print(
+            "| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
+        )
