@@ -33,7 +33,7 @@ class ChainHook:
 
 def forget_repeats(model: Any) -> None:
     """Undo PyMC 5's posterior predictive, which lists each observed variable again and so breaks ``logp``."""
-    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)
+    list.__setitem__(model.observed_RVs, slice(None), dict.fromkeys(model.observed_RVs))
 
 
 def groups(idata: InferenceData) -> dict[str, xr.Dataset]:
