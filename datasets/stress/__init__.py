@@ -1,0 +1,1 @@
+"""Stress records, their peaks and simulated mixtures."""

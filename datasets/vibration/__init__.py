@@ -1,0 +1,1 @@
+"""Structures to update, and their simulated records."""

@@ -1,0 +1,1 @@
+"""Variance change points in crack-width logs."""

@@ -1,0 +1,1 @@
+"""Crack growth with jumps."""

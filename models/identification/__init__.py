@@ -1,0 +1,1 @@
+"""Modal identification from ambient vibration records."""

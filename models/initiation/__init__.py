@@ -1,0 +1,1 @@
+"""Crack initiation, by region and as a continuous field."""

@@ -1,0 +1,1 @@
+"""Hierarchical finite-element model updating."""
