@@ -4,7 +4,7 @@ VENV ?= .venv
 PINS ?=
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark calibrate
 
 demo: $(VENV)/has-base
 	$(BIN)/strucbayes demo --seed 1 --out results
@@ -19,6 +19,9 @@ lint: $(VENV)/has-lint $(VENV)/has-test
 
 benchmark: $(VENV)/has-benchmark
 	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
+
+calibrate: $(VENV)/has-base
+	$(BIN)/python calibration
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12 ...")'

@@ -40,7 +40,7 @@ def evidence() -> None:
             (0.05, 10, "exact"),
         ]
     }
-    for i in (0, 4):
+    for i in (1, 4):
         rest, one = tests.drop(index=i), (tests.strain[i], tests.cycles[i])
         fits = [FatigueCurve(rest.strain, rest.cycles, r=r) for r in EXPONENTS]
         scores[f"predictive, test {i + 1} held out"] = [
