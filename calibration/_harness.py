@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018), judged by simultaneous ECDF bands (Säilynoja et al. 2022).
+"""Simulation-based calibration, judged by simultaneous bands on the ranks' ECDF.
 
 If the sampler is right, the true value's rank among its thinned posterior draws is uniform.
 """

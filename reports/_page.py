@@ -45,6 +45,8 @@ def write_report(
     raised = {str(w.message): w.category for w in caught if issubclass(w.category, UserWarning)}
     for message, category in raised.items():
         warnings.warn(message, category, stacklevel=2)
+    summary = model.summary()
+    summary["r_hat"] = summary["r_hat"].map("{:.3f}".format, na_action="ignore")
     call = ", ".join(f"{name}={value!r}" for name, value in model.settings.items())
     write_page(
         path,
@@ -53,7 +55,7 @@ def write_report(
         command or f"model.fit({call})",
         [caution for caution in (*cautions, *raised) if caution != verdict.message],
         verdict=verdict,
-        summary=_cells(model.summary()),
+        summary=_cells(summary),
         priors=model.describe_priors(),
     )
     return findings

@@ -110,7 +110,7 @@ def _add_other_priors(findings: Findings, model: "FatigueCurve", load: float, po
         models, pof, reference=own
     )
     least, most = table[column].min(), table[column].max()
-    classical = " r = 2 equals the classical interval of ASTM E739." if model._problem.conjugate else ""
+    classical = " r = 2 equals classical least squares, as in ASTM E739." if model._problem.conjugate else ""
     findings.notes.append(
         f"Across the priors compared, the design life at {load:g} runs from {_rounded(least)} to "
         f"{_rounded(most)}.{classical} A larger r claims more life from the same tests."
