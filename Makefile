@@ -2,9 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 # More requirements for the environment, as in PINS='pymc==5.28.*'.
 PINS ?=
+# With DRAWS=50, `make notebooks` only checks that they run.
+DRAWS ?=
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark calibrate
+.PHONY: demo test lint benchmark calibrate notebooks
 
 demo: $(VENV)/has-base
 	$(BIN)/strucbayes demo --seed 1 --out results
@@ -22,6 +24,9 @@ benchmark: $(VENV)/has-benchmark
 
 calibrate: $(VENV)/has-base
 	$(BIN)/python calibration
+
+notebooks: $(VENV)/has-notebooks
+	$(BIN)/python notebooks/run.py $(if $(DRAWS),--draws $(DRAWS))
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12 ...")'

@@ -5,6 +5,7 @@ from ._convergence import ConvergenceWarning, Verdict
 from ._findings import Findings
 from ._inputs import ExtrapolationWarning
 from ._model import Model, load
+from ._plots import plot_style
 
 __all__ = [
     "ConvergenceWarning",
@@ -14,4 +15,5 @@ __all__ = [
     "Verdict",
     "compare_priors",
     "load",
+    "plot_style",
 ]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -12,16 +12,29 @@ INK, GREY = "#222222", "#8A8A8A"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 
 
+def plot_style() -> dict[str, Any]:
+    """The look of our figures, for your own to match: ``matplotlib.style.use(plot_style())``."""
+    return {
+        "axes.prop_cycle": cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.color": "#E4E4E4",
+        "grid.linewidth": 0.6,
+        "legend.frameon": False,
+        "figure.constrained_layout.use": True,
+    }
+
+
 def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.4), **options: Any) -> Any:
     """A styled figure and its axes, as from ``pyplot.subplots``."""
     from matplotlib import pyplot  # Slow to import, and most fits never plot.
 
-    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", **options)
-    for ax in np.ravel(axes):
-        ax.set_prop_cycle(color=COLOURS)
-        ax.spines[["top", "right"]].set_visible(False)
+    with pyplot.rc_context(plot_style()):
+        figure, axes = pyplot.subplots(rows, columns, figsize=size, **options)
+    for ax in figure.axes:  # Ticks are made later, outside that context.
         ax.grid(color="#E4E4E4", linewidth=0.6)
-        ax.set_axisbelow(True)
     return figure, axes
 
 

@@ -1,0 +1,48 @@
+"""Run the notebooks and store their outputs; with ``--draws``, only check that they run."""
+
+import argparse
+import re
+import tempfile
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+# Stored outputs should hold no path of the machine that ran them, and no progress bar or sampler log.
+PREAMBLE = """
+import logging, warnings
+import matplotlib, pymc
+%matplotlib inline
+matplotlib.rcParams["figure.dpi"] = 75
+warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\\n"
+logging.getLogger("pymc").setLevel(logging.ERROR)
+for _name in ("sample", "sample_smc"):
+    def _quiet(*args, _run=getattr(pymc, _name), **options):
+        return _run(*args, **options | {"progressbar": False})
+    setattr(pymc, _name, _quiet)
+"""
+
+
+def run(path: Path, draws: int | None) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    if draws:
+        for cell in notebook.cells:
+            cell.source = re.sub(r"^DRAWS = \d+", f"DRAWS = {draws}", cell.source, flags=re.MULTILINE)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(PREAMBLE))
+    with tempfile.TemporaryDirectory() as folder:
+        NotebookClient(notebook, timeout=None, record_timing=False, coalesce_streams=True).execute(cwd=folder)
+    del notebook.cells[0]
+    if not draws:
+        nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path, help="all by default")
+    parser.add_argument("--draws", type=int)
+    options = parser.parse_args()
+    for path in options.notebooks or sorted(Path(__file__).parent.glob("*.ipynb")):
+        start = time.perf_counter()
+        run(path, options.draws)
+        print(f"{path.name}: ran in {time.perf_counter() - start:.0f} s", flush=True)
