@@ -1,0 +1,53 @@
+"""The Dataset of modes, which identification makes and updating reads."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+REQUIRED = ("frequency", "frequency_sd", "damping", "damping_sd", "shape", "shape_cov")
+_DIMS = {
+    "shape": ("dataset", "mode", "sensor"),
+    "shape_cov": ("dataset", "mode", "sensor", "sensor_b"),
+    "force_coherence": ("dataset", "mode", "mode_b"),
+}
+
+
+def assemble(
+    variables: Mapping[str, np.ndarray], datasets: Sequence[Any], modes: Sequence[Any], sensors: Sequence[Any]
+) -> xr.Dataset:
+    """Arrays under their dims, which are (dataset, mode) unless listed above."""
+    names = {"dataset": datasets, "mode": modes, "sensor": sensors, "sensor_b": sensors, "mode_b": modes}
+    result = xr.Dataset({n: (_DIMS.get(n, ("dataset", "mode")), values) for n, values in variables.items()})
+    for name in ("frequency", "frequency_sd"):
+        result[name].attrs["units"] = "Hz"
+    return result.assign_coords({dim: labels(names[str(dim)], str(dim)) for dim in result.dims})
+
+
+def labels(names: Sequence[Any], dim: str) -> np.ndarray:
+    """Distinct names as whole numbers if all are, or else as text, so that netCDF holds them."""
+    whole = all(isinstance(name, int | np.integer) for name in names)
+    array = np.array([int(name) if whole else str(name) for name in names])
+    if (repeated := pd.Index(array).duplicated()).any():
+        raise ValueError(f"The {dim} name {array[repeated][0].item()!r} is used twice. Give each its own.")
+    return array
+
+
+def checked(modes: Any) -> xr.Dataset:
+    """The modes with their dims in order, also after one data set or one mode was selected."""
+    if not isinstance(modes, xr.Dataset) or not set(REQUIRED) <= set(modes.data_vars):
+        raise ValueError(
+            "'modes' must be a Dataset from identify_modes, modes_from_arrays or modes_from_table, "
+            f"with the variables {', '.join(REQUIRED)}."
+        )
+    for dim in ("mode", "dataset"):
+        modes = modes if dim in modes.dims else modes.expand_dims(dim)
+    # Selecting sensors leaves the covariance's second axis whole.
+    return modes.sel(sensor_b=modes["sensor"].values).transpose("dataset", "mode", "sensor", "sensor_b", ...)
+
+
+def shape_sd(modes: xr.Dataset) -> np.ndarray:
+    """The standard deviation of each entry of each shape, as dataset × mode × sensor."""
+    return np.sqrt(np.einsum("dmss->dms", modes["shape_cov"].values).clip(0))
