@@ -12,7 +12,7 @@ INK, GREY = "#222222", "#8A8A8A"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 
 
-def plot_style() -> dict[str, Any]:
+def plot_style() -> dict[Any, Any]:
     """The look of our figures, for your own to match: ``matplotlib.style.use(plot_style())``."""
     return {
         "axes.prop_cycle": cycler(color=COLOURS),
