@@ -1,8 +1,10 @@
 """How a command reads a user's file."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,9 +14,42 @@ if TYPE_CHECKING:
 class Reading:
     """The options of every command that reads a table."""
 
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet, or group of channels, by name or number.")
+    ] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250. Usually detected.")] = None
+    separator: Annotated[
+        str | None, Option(metavar="MARK", help="One character, tab or space. Usually detected.")
+    ] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark, if ambiguous.")] = None
+    thousands: Annotated[str | None, Option(metavar="MARK", help="The thousands mark, if ambiguous.")] = None
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read a date such as 01/02/2024.")
+    ] = None
+    header_row: Annotated[
+        int | None, Option(metavar="ROW", help="The row of column names, or 0 for none. Usually detected.")
+    ] = None
+    text_columns: Annotated[
+        list[str] | None, Option("--text-column", metavar="COLUMN", help="Keep it as text. Repeatable.")
+    ] = None
+    missing_values: Annotated[
+        list[str] | None,
+        Option("--missing-value", metavar="WORD", help="It marks a gap, as -9999 may. Repeatable."),
+    ] = None
+    max_size: Annotated[
+        float | None, Option(metavar="MB", help="Refuse a larger file. The default is 2000.")
+    ] = None
+    layout: Annotated[
+        Path | None, Option(metavar="FILE", help="The layout of a raw 16-bit logger file, in TOML or JSON.")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        """The keywords of ``read_table``."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
     def table(self, path: Path) -> "pd.DataFrame":
         """The file's table, with rows numbered as a spreadsheet would show them, for error messages."""
-        from ..datasets import read_table
+        from ..datasets.tables._options import Options
+        from ..datasets.tables._read import read_numbered
 
-        table = read_table(path)
-        return table.set_axis(table.index + 2)
+        return read_numbered(path, Options(**self.options()))

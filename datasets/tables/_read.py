@@ -1,26 +1,151 @@
 """The one reader behind every command."""
 
 import os
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from ._instruments import read_parquet, read_tdms, read_uff
+from ._options import MAX_SIZE, Options, ReadingWarning, key, listed, notes
+from ._raw import load_layout, read_raw
+from ._text import read_text
+from ._workbook import read_workbook
 
-def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A UTF-8, comma-separated file with one header row, as a frame."""
-    with open(path, "rb") as file:
-        try:
-            table = pd.read_csv(file)
-        except (UnicodeError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-            raise ValueError(f"{path} is not a UTF-8 CSV file with a header row: {error}") from error
-    if not isinstance(table.index, pd.RangeIndex):
-        raise ValueError(f"{path} has more values in a row than names in its header. Name every column.")
+# A file is known by how it starts, whatever its name ends in.
+_FORMATS = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": read_workbook,
+    rb"TDSm": read_tdms,
+    rb"PAR1[\x00-\x1f]": read_parquet,
+    rb"\s*    -1 *\r?\n(?:    58b|[ \d]{5}\d *\r?\n)": read_uff,
+}
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    dayfirst: bool | None = None,
+    header_row: int | None = None,
+    max_size: float = MAX_SIZE,
+    layout: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    text_columns: Collection[str] = (),
+    missing_values: Collection[str | float] = (),
+) -> pd.DataFrame:
+    """A text file, workbook, TOA5, TDMS, UFF58, Parquet or raw logger file, as a frame.
+
+    Every spelling of one table gives the same frame. The options are for what a file leaves open.
+
+    Parameters
+    ----------
+    path
+        A local file. It is never taken for a URL.
+    sheet
+        A workbook's sheet or an instrument's group of channels, by name or by number from 1.
+    encoding, separator
+        Such as ``"cp1250"``; one character, ``"tab"``, or ``"space"`` for any run of blanks.
+    decimal, thousands
+        The marks in numbers. Either settles what 1,234 means.
+    dayfirst
+        Whether 01/02/2024 is in February.
+    header_row
+        The row of column names, counted from 1, or 0 if there is none.
+    max_size
+        In megabytes. It also bounds what a compressed file expands to.
+    layout
+        The layout of a raw 16-bit file: a mapping, or the path of a TOML or JSON file.
+    text_columns
+        Columns to keep as text, whatever they hold.
+    missing_values
+        Further words or numbers that mark a missing value, such as -9999.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its ``attrs`` hold ``"units"`` by column, ``"sampling_rate"`` in Hz and ``"start_time"``, where the
+        file states them.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous, damaged or too large, or has a stray word in a column of numbers.
+
+    Warns
+    -----
+    ReadingWarning
+        If a row was left out or a choice made that you should check.
+    """
+    options = Options(
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        thousands=thousands,
+        dayfirst=dayfirst,
+        header_row=header_row,
+        max_size=max_size,
+        layout=layout,
+        text_columns=text_columns,
+        missing_values=missing_values,
+    )
+    table = read_numbered(path, options)
+    table.index = pd.RangeIndex(len(table))
     return table
 
 
+def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFrame:
+    """The table, indexed by each row's number in the file. Errors and warnings name the file."""
+    layout = None if options.layout is None else load_layout(options.layout)
+    token = notes.set(said := [])
+    try:
+        raw = _contents(Path(path), options)
+        if layout is not None:
+            table = read_raw(raw, Path(path).name, layout, options)
+        else:
+            reader = next((r for start, r in _FORMATS.items() if re.match(start, raw[:400])), read_text)
+            if options.sheet is not None and reader in (read_text, read_parquet):
+                raise ValueError("It has no sheets. Leave out --sheet.")
+            table = reader(raw, options)
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
+    finally:
+        notes.reset(token)
+    for message in dict.fromkeys(said):
+        warnings.warn(f"{os.fspath(path)}: {message}", ReadingWarning, stacklevel=3)
+    return table
+
+
+def _contents(path: Path, options: Options) -> bytes:
+    with open(os.path.expanduser(path), "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        options.check_size(size)
+        if size:
+            return file.read()
+        blocks = []  # A pipe does not tell its size.
+        while block := file.read(2**20):
+            blocks.append(block)
+            options.check_size(size := size + len(block), "It holds at least")
+        return b"".join(blocks)
+
+
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
-    """The column of this name, or an error that lists the real ones."""
-    if name not in table:
-        raise ValueError(
-            f"There is no column {name!r}. The columns are {', '.join(map(repr, table.columns))}."
-        )
-    return table[name]
+    """The column of this name, whatever its case or stray spaces, or an error that lists the real ones.
+
+    Examples
+    --------
+    >>> find_column(pd.DataFrame({"Load": [310, 280]}), " load").tolist()
+    [310, 280]
+    """
+    found = [name] if name in table else [other for other in table.columns if key(other) == key(name)]
+    if not found:
+        raise ValueError(f"There is no column {name!r}. The columns are {listed(table.columns)}.")
+    if len(found) > 1:
+        raise ValueError(f"{name!r} may be any of the columns {listed(found)}. Spell it exactly.")
+    return table[found[0]]

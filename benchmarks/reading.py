@@ -1,0 +1,52 @@
+"""The reader against ``pandas.read_csv`` on large simulated CSV files."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from _measure import heading, seconds, table
+
+from strucbayes.datasets import read_table
+
+
+def cases(rows: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """A title, a table, and how pandas writes and reads it."""
+    rng = np.random.default_rng(1)
+    sensors = pd.DataFrame(rng.normal(size=(rows, 16)).round(4)).add_prefix("sensor ")
+    narrow = pd.DataFrame({"strain": rng.normal(size=4 * rows).round(4)})
+
+    def timed(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(time=pd.date_range("2016-06-01", periods=len(frame), freq="2s"))
+
+    yield "16 sensors", sensors, {}
+    yield "16 sensors and times", timed(sensors), {}
+    yield "the same, semicolons and decimal commas", timed(sensors), {"sep": ";", "decimal": ","}
+    yield "one sensor", narrow, {}
+    yield "one sensor and times", timed(narrow), {}
+    yield "numbers and words", narrow.assign(end=rng.choice(["Failure", "RunOut"], len(narrow))), {}
+
+
+def main() -> None:
+    heading("Reading a large CSV file", "pandas")
+    quick = "--quick" in sys.argv
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+        for title, frame, style in cases(20_000 if quick else 300_000):
+            frame.to_csv(path, index=False, **style)
+            theirs, ours = partial(pd.read_csv, path, **style), partial(read_table, path)
+            pairs = [(seconds(theirs), seconds(ours)) for _ in range(1 if quick else 7)]
+            times = [median(column) for column in zip(*pairs, strict=True)]
+            results.append([title, round(path.stat().st_size / 1e6), *times, f"{times[1] / times[0]:.2f}"])
+    table(["file", "MB", "pandas, s", "read_table, s", "ratio"], results)
+    print("\npandas is told the separator and leaves times as text; read_table detects and parses.")
+
+
+if __name__ == "__main__":
+    main()

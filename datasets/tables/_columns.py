@@ -1,0 +1,157 @@
+"""Columns of cells as numbers, times, flags or text."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from . import _dates, _numbers
+from ._header import as_text
+from ._options import Options, key, listed
+
+# Columns in which 1, 2, 3, 3a are labels and not a slip.
+_LABELS = re.compile(
+    r"(specimen|sample|test|probe|region|window|batch|sensor|crack)?[ _-]?(id|no\.?|nr\.?|name|label)?"
+    r"|(note|comment|remark)s?|bemerkung(en)?|kommentar"
+)
+
+
+def convert(
+    table: pd.DataFrame, options: Options, shown: Collection[str], doubt_points: bool
+) -> pd.DataFrame:
+    """Give each column of objects its type.
+
+    Parameters
+    ----------
+    shown
+        The decimal marks that the file is already known to use.
+    doubt_points
+        Whether 1.234 may be a thousand and more, as in a file with semicolons.
+    """
+    as_given = {key(name) for name in options.text_columns}
+    if unknown := [name for name in options.text_columns if key(name) not in map(key, table.columns)]:
+        raise ValueError(f"There is no column {unknown[0]!r}. The columns are {listed(table.columns)}.")
+    needed = {key(name) for name in (table.columns if options.needed is None else options.needed)}
+    words = {str(value).strip().casefold() for value in options.missing_values}
+    codes = _numbers.parse(np.array(sorted(words), dtype=object), ".")
+    columns = dict(table.items())
+    pending = {}
+    for name, column in columns.items():
+        if column.dtype == object:
+            times = None if key(name) in as_given else _dates.quick_iso(column)
+            if times is None:
+                pending[name] = _Cells(column, _numbers.MISSING | words)
+            else:
+                columns[name] = times
+    shown = {*shown, *(mark for cells in pending.values() if cells.numeric for mark in cells.shown)}
+    for name, cells in pending.items():
+        lenient = key(name) not in needed or bool(_LABELS.fullmatch(key(name)))
+        columns[name] = (
+            cells.text() if key(name) in as_given else cells.typed(options, shown, doubt_points, lenient)
+        )
+    for name, column in columns.items():
+        if column.dtype.kind in "iuf":
+            column = column.mask(column.isin(codes)) if words else column
+            columns[name] = _dates.from_serials(_numbers.whole_if_possible(column))
+    return pd.DataFrame(columns, copy=False)
+
+
+class _Cells:
+    """One column as its distinct cells, so that each spelling is looked at once."""
+
+    def __init__(self, column: pd.Series, missing: Collection[str]) -> None:
+        self.name, self.rows = column.name, column.index
+        codes, found = pd.factorize(column.to_numpy())
+        cells = np.array([cell.strip() if isinstance(cell, str) else cell for cell in found], dtype=object)
+        present = np.array([not isinstance(c, str) or c.casefold() not in missing for c in cells], dtype=bool)
+        self.cells = cells[present]
+        # A missing cell has the code -1, which picks the extra last element of any look-up table.
+        self.codes = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)[codes]
+        self.counts = np.bincount(self.codes + 1, minlength=len(self.cells) + 1)[1:]
+        marks = [_numbers.marks(cell) if isinstance(cell, str) else ".," for cell in self.cells]
+        self.numeric = self._mostly(np.array([bool(found) for found in marks], dtype=bool))
+        self.shown = {mark: marks.count(mark) for mark in ".," if mark in marks}
+
+    def typed(self, options: Options, shown: set[str], doubt_points: bool, lenient: bool) -> pd.Series:
+        """The column in its own type. If ``lenient``, one of numbers and words is text."""
+        if self.numeric:
+            try:
+                return self._numbers(options.decimal or self._decimal(shown, doubt_points))
+            except ValueError:
+                if not lenient:
+                    raise
+        elif self._mostly(np.array([bool(_dates.STAMP.fullmatch(str(cell))) for cell in self.cells])):
+            return self._times(options.dayfirst)
+        elif {str(cell).lower() for cell in self.cells} <= {"true", "false"}:
+            return self._spread([cell.lower() == "true" for cell in self.cells]).infer_objects()
+        return self.text()
+
+    def text(self) -> pd.Series:
+        cells = [unicodedata.normalize("NFC", as_text(cell)).replace("\r\n", "\n") for cell in self.cells]
+        return self._spread(cells).infer_objects()
+
+    def _mostly(self, chosen: np.ndarray) -> bool:
+        """Whether the chosen cells are at least half of the column, or most of its distinct cells."""
+        return bool(2 * self.counts[chosen].sum() >= self.counts.sum() or 2 * chosen.sum() > len(chosen))
+
+    def _spread(self, values: Any, dtype: type = object) -> pd.Series:
+        table = np.append(np.asarray(values, dtype=dtype), np.nan)
+        return pd.Series(table[self.codes], self.rows, dtype=dtype, name=self.name)
+
+    def _row(self, i: Any) -> Any:
+        return self.rows[np.argmax(self.codes == i)]
+
+    def _decimal(self, in_file: set[str], doubt_points: bool) -> str:
+        """The decimal mark that this column shows, or else the rest of the file."""
+        if self.shown:
+            mark = max(self.shown, key=lambda mark: self.shown[mark])
+            if any(_numbers.is_grouped(cell, mark) for cell in self.cells):
+                return mark
+            doubtful = _numbers.OTHER[mark]  # A lone 1,234 among 0.5 and 1.25 may be a slip.
+        else:
+            mark = next(iter(in_file)) if len(in_file) == 1 else "."
+            doubtful = "" if len(in_file) == 1 else ".," if doubt_points or in_file else ","
+            written = {m for cell in self.cells if _numbers.undecided(cell) for m in ".," if m in cell}
+            doubtful = _numbers.OTHER[mark] if len(written) == 2 else doubtful
+        for i, cell in enumerate(self.cells):
+            if isinstance(cell, str) and (sign := next((m for m in doubtful if m in cell), "")):
+                if not _numbers.undecided(cell):
+                    continue
+                raise ValueError(
+                    f"{self.name!r} is ambiguous: in {cell!r} in row {self._row(i)}, {sign!r} may be a "
+                    f"decimal mark or a thousands separator. Give --decimal '{sign}' or --thousands '{sign}'."
+                )
+        return mark
+
+    def _numbers(self, decimal: str) -> pd.Series:
+        values = _numbers.parse(self.cells, decimal)
+        if (bad := np.isnan(values)).any():
+            if _numbers.marks(self.cells[bad][0]):
+                self._refuse(bad, f"a number with the decimal mark {decimal!r}", "or give --decimal")
+            self._refuse(
+                bad,
+                "a number",
+                "or give --missing-value if it marks a gap, --text-column if the column is text, "
+                "or --header-row if the table starts elsewhere",
+            )
+        return self._spread(values, float)
+
+    def _times(self, dayfirst: bool | None) -> pd.Series:
+        codes, first = np.unique(self.codes, return_index=True)
+        cells = pd.Series(self.cells, self.rows[first[codes >= 0]], dtype=object, name=self.name)
+        times = _dates.parse(cells, dayfirst)
+        if (bad := times.isna().to_numpy()).any():
+            order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
+            self._refuse(bad, f"a date{order}", "or give --text-column if the column is text")
+        return pd.Series(times.array.take(self.codes, allow_fill=True), self.rows, name=self.name)
+
+    def _refuse(self, bad: np.ndarray, expected: str, cure: str) -> NoReturn:
+        first, others = np.argmax(bad), self.counts[bad].sum() - 1
+        more = f" and {others} more" if others else ""
+        raise ValueError(
+            f"{self.name!r} is not {expected} in row {self._row(first)} ({as_text(self.cells[first])[:60]!r})"
+            f"{more}. Correct the value, {cure}."
+        )

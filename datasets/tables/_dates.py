@@ -1,0 +1,148 @@
+"""Dates and times in their common spellings."""
+
+import re
+from contextlib import suppress
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "january januar",
+            "february februar",
+            "march märz mrz",
+            "april",
+            "may mai",
+            "june juni",
+            "july juli",
+            "august",
+            "september sept",
+            "october oktober",
+            "november",
+            "december dezember",
+        ],
+        start=1,
+    )
+    for full in names.split()
+    for name in (full, full[:3])
+}
+_MONTH = "(?:" + "|".join(_MONTHS) + r")\.?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d"
+    rf"|\d\d?\.?[- /]?{_MONTH}[- /,]*(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+)
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?"
+CLOCK = re.compile(_CLOCK, re.IGNORECASE)
+STAMP = re.compile(rf"({_DAY})(?:(?:T|_|,? +){_CLOCK} ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_SERIAL_NAMES = ("date", "datum", "datetime", "date time", "date/time", "date_time")
+
+
+def standard(times: pd.Series) -> pd.Series:
+    """Times in microseconds unless they are finer, and in UTC if they have a zone."""
+    times = times if times.dt.tz is None else times.dt.tz_convert("UTC")
+    return times if times.dt.unit == "ns" and times.dt.nanosecond.any() else times.dt.as_unit("us")
+
+
+def quick_iso(cells: pd.Series) -> pd.Series | None:
+    """The times, if every cell is an ISO time without a zone and of the same length."""
+    values = cells.to_numpy()
+    if isinstance(values[0], str) and _ISO.fullmatch(values[0]):
+        # pandas would take a cut-off "2024-03" for a date, and "now" for a time.
+        with suppress(ValueError, TypeError):
+            if min(map(len, values)) >= min(len(values[0]), 19):
+                times = pd.to_datetime(cells, format="ISO8601", cache=False)
+                return standard(times) if times.dtype.kind == "M" else None
+    return None
+
+
+def from_serials(column: pd.Series) -> pd.Series:
+    """A spreadsheet's day numbers as times, where both the name and the range (1954 to 2119) say so."""
+    if str(column.name).casefold() not in _SERIAL_NAMES or not 2e4 < column.min() <= column.max() < 8e4:
+        return column
+    elapsed = pd.to_timedelta((column * 86_400_000.0).round(), unit="ms")
+    return standard(pd.Timestamp("1899-12-30") + elapsed)
+
+
+def parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Cells without gaps as times, with NaT for whatever is none."""
+    matches = [STAMP.fullmatch(str(cell)) for cell in cells]
+    days = {m[1]: row for m, row in zip(matches[::-1], cells.index[::-1], strict=True) if m}
+    if dayfirst is None:
+        dayfirst = _day_comes_first(days, cells.name)
+    midnights = {day: _midnight(day, dayfirst) for day in days}
+    zoned = np.array([bool(m and m[7]) for m in matches])
+    if zoned.any() and (bare := ~zoned & np.array([bool(m) for m in matches])).any():
+        raise ValueError(
+            f"{cells.name!r} has a time zone in row {cells.index[zoned][0]} but none in row "
+            f"{cells.index[bare][0]}. Give every time a zone, or none."
+        )
+
+    def nanoseconds(match: re.Match[str] | None) -> int:
+        if match is None:
+            return pd.NaT.value
+        midnight, clock = midnights[match[1]], since_midnight(*match.groups()[1:6])
+        return pd.NaT.value if midnight is None or clock is None else midnight + clock - _offset(match[7])
+
+    times = pd.Series(np.array([nanoseconds(m) for m in matches]).view("M8[ns]"), cells.index)
+    return standard(times.dt.tz_localize("UTC") if zoned.any() else times)
+
+
+def since_midnight(*parts: Any) -> int | None:
+    """The groups of ``CLOCK`` in nanoseconds, or ``None`` for an impossible time. 24:00 ends a day."""
+    hour, minute, second = (int(part or 0) for part in parts[:3])
+    fraction, half = parts[3:]
+    if minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0) or (half and hour > 12):
+        return None
+    if half:
+        hour = hour % 12 + 12 * (half.lower() == "pm")
+    return (3600 * hour + 60 * minute + second) * 10**9 + int((fraction or "").ljust(9, "0")[:9])
+
+
+def _day_comes_first(days: dict[str, int], name: object) -> bool:
+    """The order of day and month that the dates, given with their first rows, leave possible."""
+    differ = sorted((row, day) for day, row in days.items() if _midnight(day, True) != _midnight(day, False))
+    by_day = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, False) is None]
+    by_month = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, True) is None]
+    if by_day and by_month:
+        raise ValueError(
+            f"{name!r} has the day first in {by_day[0]} but the month first in {by_month[0]}. "
+            "Write all dates alike."
+        )
+    if by_day or by_month or all("." in day for _, day in differ):
+        return not by_month
+    row, day = differ[0]
+    raise ValueError(
+        f"{name!r} is ambiguous: {day!r} in row {row} may have the day or the month first. "
+        "Give --dayfirst or --monthfirst (in Python, dayfirst=True or False)."
+    )
+
+
+def _midnight(text: str, dayfirst: bool) -> int | None:
+    """The start of a day in nanoseconds since 1970, or ``None`` if there is no such day."""
+    parts = re.findall(r"\d+|[^\W\d]+", text.lower())
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        year, month, day = parts
+    elif parts[1] in _MONTHS or (dayfirst and parts[0] not in _MONTHS):
+        day, month, year = parts
+    else:
+        month, day, year = parts
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    with suppress(ValueError):
+        found = date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+        if 1678 < found.year < 2262:
+            return (found - date(1970, 1, 1)).days * 86_400 * 10**9
+    return None
+
+
+@cache
+def _offset(zone: str | None) -> int:
+    if not zone or zone[0] not in "+-":
+        return 0
+    digits = zone[1:].replace(":", "").ljust(4, "0")
+    return int(zone[0] + "1") * (60 * int(digits[:2]) + int(digits[2:])) * 60 * 10**9

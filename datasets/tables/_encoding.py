@@ -1,0 +1,90 @@
+"""Text in any encoding as UTF-8 with plain line ends."""
+
+import codecs
+import re
+
+from ._options import caution
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950, 874)]
+# A few signs among digits are too little for a statistical detector, so everyday Western text is known by
+# its characters: units, punctuation, and accented letters that come at most two in a row.
+_WESTERN = re.compile("[äöüÄÖÜßéèàçÉñáíóúâôåÅØ]{0,2}|[µ°²³±·×‰€–—‘’“”„§…Ø\xa0]+")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_PROBE = 65536
+
+
+def as_utf8(raw: bytes, encoding: str | None) -> bytes:
+    """The text without a byte-order mark or padding, and with no bare carriage return."""
+    encoding = encoding or _declared(raw)
+    if encoding is None and len(_CONTROL.findall(raw[:_PROBE].rstrip(b"\0"))) > 2:
+        raise ValueError(
+            "It is neither text nor a workbook, TDMS, UFF or Parquet file. "
+            "For a logger's raw 16-bit file, give --layout."
+        )
+    if encoding is not None:
+        raw = _decoded(raw, encoding).encode("utf-8", "replace")
+    elif not raw.isascii():
+        try:
+            raw.decode("utf-8")
+        except UnicodeDecodeError:
+            raw = _decoded(raw, _code_page(raw)).encode()
+    raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\r" in raw and re.search(rb"\r(?!\n)", raw):
+        raw = re.sub(rb"\r+\n|\r", b"\n", raw)
+    if (place := raw.find(b"\0")) >= 0:
+        line = raw.count(b"\n", 0, place) + 1
+        raise ValueError(f"Line {line} holds a NUL byte. Repair the file, or give its --encoding.")
+    return raw
+
+
+def _declared(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by a mark or by a zero in every other byte."""
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:2000:2], raw[1:2000:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.7 * len(high) and len(_CONTROL.findall(low)) < 0.01 * len(low):
+            return encoding
+    return None
+
+
+def _decoded(raw: bytes, encoding: str) -> str:
+    try:
+        return raw.decode(encoding)
+    except LookupError:
+        raise ValueError(f"Unknown --encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"Line {line} is not {encoding} text. Give the right --encoding.") from None
+
+
+def _code_page(raw: bytes) -> str:
+    """The encoding of text that is not UTF-8."""
+    from charset_normalizer import from_bytes
+
+    lines = b"\n".join(dict.fromkeys(line for line in raw.splitlines() if not line.isascii()))[:_PROBE]
+    as_unicode = lines.decode("utf-8", "replace")
+    invalid = as_unicode.count("\ufffd")
+    if raw.startswith(codecs.BOM_UTF8) or sum(not c.isascii() for c in as_unicode) >= 2 * invalid + 1:
+        return "utf-8"  # Damaged, and the caller names the line.
+    runs = re.findall(r"[^\x00-\x7f]+", lines.decode("cp1252", "replace"))
+    if all(_WESTERN.fullmatch(run) for run in runs):
+        return "cp1252"
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff][@-~\x80-\xff]*", lines)))
+    matches = list(from_bytes(words, cp_isolation=[*_CODE_PAGES, "gb18030"]))
+    if not matches:
+        raise ValueError("It is not UTF-8, and its code page is unclear. Give --encoding, such as cp1252.")
+    best = matches[0]
+    alike = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence - 0.02]
+    names = {name for match in alike for name in match.could_be_from_charset}
+    encoding = next((name for name in _CODE_PAGES if name in names), best.encoding)
+    example = next(word for word in words.decode(encoding, "replace").split() if not word.isascii())
+    caution(f"Its encoding was taken as {encoding}, which gives {example!r}. If wrong, give --encoding.")
+    return encoding

@@ -1,0 +1,213 @@
+"""Finding the names and units among the first rows of a sheet or a text file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+from . import _dates, _numbers
+from ._options import caution, tidy
+
+SAMPLE_ROWS = 300
+TAIL_ROWS = 20
+VALUE, WORD, GAP = "value", "word", "gap"
+Row = Sequence[Any]
+
+_COMMENT = re.compile(r"(?:#+|%+|//)\s*(?=[^\s#%/])|```|#{2,}$")
+_SYMBOL = (
+    r"(?:[nµμumcdhkMG]?(?:m|s|g|N|Pa|V|A|W|J|Hz|Nm|ε|e|strain|bar|rad|Ohm|Ω)|°\s?[CFK]?|deg\s?[CF]?|[CFKht%‰1-]"
+    r"|(?i:[km]pa|kn|[kp]si|kips?|lbf?|in|inch|ft|min|sec|hr?s?|rpm|ppm|gal|utc|k?cyc|cycles?|counts?|days?"
+    r"|seconds?|hours?|volts?|microns?|microstrain|degrees?|percent|units?|text|zyklen|lastwechsel))"
+    r"(?:\^?-?[1-4]|[²³])?"
+)
+_UNIT = re.compile(rf"\[.*\]|\(.*\)|{_SYMBOL}(?:\s?[/*·\\ ]\s?{_SYMBOL})*|(?i:[ymdhs]{{2,4}}[-/.: ]?){{2,}}")
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|abtastrate|messrate)[\s:=]+(\d+(?:[.,]\d+)?)\s*(k?)Hz",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Header:
+    """The cells of the header and the unit row, the index of the first data row, and what stood above."""
+
+    names: list[str]
+    start: int
+    units: list[str] = field(default_factory=list)
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+def kind(cell: Any) -> str:
+    """Whether a stripped cell is a number, date or time, a word, or missing."""
+    if not isinstance(cell, str):
+        return VALUE
+    if cell.casefold() in _numbers.MISSING:
+        return GAP
+    is_value = _numbers.marks(cell) or _dates.STAMP.fullmatch(cell) or _dates.CLOCK.fullmatch(cell)
+    return VALUE if is_value else WORD
+
+
+def is_empty(row: Row) -> bool:
+    """Whether nothing at all is written in a row."""
+    return all(cell == "" for cell in row)
+
+
+def is_comment(row: Row) -> bool:
+    """Whether a row starts as a comment does. A specimen #3 or a cell #REF! does not."""
+    first = row[0] if row else ""
+    if not isinstance(first, str) or not _COMMENT.match(first) or kind(first) == GAP:
+        return False
+    return not re.fullmatch(r"#\S*[!?]|#\w*\d\w*([,;|\t].*)?", first)
+
+
+def as_text(cell: Any) -> str:
+    """A workbook's number as it would be typed."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
+    """The header among the first rows of a table, or the one in row ``header_row``."""
+    if header_row is None and rows and rows[0][:1] == ["TOA5"]:
+        if len(rows) < 4:
+            raise ValueError("Its TOA5 header is cut off: there must be four lines.")
+        return Header([tidy(cell) for cell in rows[1]], 4, [tidy(cell) for cell in rows[2]])
+    if header_row is not None and header_row > 0 and all(map(is_empty, rows[header_row - 1 : header_row])):
+        raise ValueError(f"Row {header_row} is empty, so it cannot be the --header-row.")
+    sample = _Sample(rows)
+    place = sample.names_row() if header_row is None else header_row - 1
+    if place < 0:
+        start = 0 if header_row == 0 else sample.first
+        if header_row is None:
+            caution(
+                f"Row {start + 1} was read as data, and the columns named 'column 1' and so on. "
+                "If it holds their names, give --header-row; --header-row 0 says that there are none."
+            )
+        return Header([], start, attrs=_stated(rows[:start]))
+    names = [tidy(as_text(cell)) for cell in rows[place]]
+    if header_row is None and is_comment(names):
+        names[0] = _COMMENT.sub("", names[0], count=1)
+    header = Header(names, place + 1, attrs=_stated(rows[:place]))
+    below = next((i for i in range(place + 1, len(rows)) if not is_empty(rows[i])), None)
+    if below is not None and sample.holds_units(below, certain=header_row is not None):
+        header.start = below + 1
+        header.units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", tidy(as_text(cell))) for cell in rows[below]]
+    return header
+
+
+def _stated(preamble: Sequence[Row]) -> dict[str, Any]:
+    """The sampling rate, if a line such as "Sampling rate: 100 Hz" states it beyond doubt."""
+    for row in preamble:
+        if (match := _RATE.search(" ".join(map(as_text, row)))) and not _numbers.undecided(match[1]):
+            return {"sampling_rate": float(match[1].replace(",", ".")) * (1000 if match[2] else 1)}
+    return {}
+
+
+class _Sample:
+    """The first rows, judged against the last of them, which are taken to be data.
+
+    Attributes
+    ----------
+    used, valued
+        The columns in which the data have anything, and those in which they mostly have values.
+    first
+        The first row that looks like those data.
+    """
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.rows, self._kinds = rows, {}
+        tail: list[int] = []
+        for i in reversed(range(len(rows))):
+            if self.where(i, VALUE) and not is_comment(rows[i]):
+                tail.append(i)
+            if len(tail) == TAIL_ROWS or (tail and self.is_wordy(i) and not is_comment(rows[i])):
+                break
+        self.used = {j for i in tail for j in self.where(i, VALUE) | self.where(i, WORD)}
+        self.valued = {
+            j
+            for j in self.used
+            if sum((j in self.where(i, VALUE)) - (j in self.where(i, WORD)) for i in tail) >= 0
+        }
+        self.first = next((i for i in range(len(rows)) if self.is_data(i)), min(tail, default=len(rows)))
+
+    def where(self, i: int, wanted: str) -> set[int]:
+        """The columns in which row ``i`` has this kind of cell."""
+        if i not in self._kinds:
+            self._kinds[i] = {VALUE: set(), WORD: set(), GAP: set()}
+            for j, cell in enumerate(self.rows[i]):
+                self._kinds[i][kind(cell)].add(j)
+        return self._kinds[i][wanted]
+
+    def is_wordy(self, i: int) -> bool:
+        return bool(self.where(i, WORD)) and not self.where(i, VALUE)
+
+    def is_data(self, i: int) -> bool:
+        filled = 2 * len(self.where(i, VALUE) & self.valued) > len(self.valued)
+        return filled and not self.where(i, WORD) & self.valued and not is_comment(self.rows[i])
+
+    def cover(self, i: int) -> float:
+        """The share of the data's columns that row ``i`` fills. The first often has no name."""
+        columns = sorted(self.used)[1:] or self.used
+        return sum(j < len(self.rows[i]) and self.rows[i][j] != "" for j in columns) / len(columns)
+
+    def holds_units(self, i: int, *, certain: bool = False) -> bool:
+        """Whether a row reads as units. Below a header that is ``certain``, any two words over numbers do."""
+        cells = [as_text(cell) for cell in self.rows[i] if cell != ""]
+        words = self.where(i, WORD) & self.valued
+        if not words or any(as_text(self.rows[i][j]) != "1" for j in self.where(i, VALUE)):
+            return False
+        known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+        return 2 * known > len(cells) or (len(words) > 1 and (certain or len(set(cells)) == 1))
+
+    def names_row(self) -> int:
+        """The index of the header, or -1 if there is none."""
+        if not self.used:
+            widths = [0 if is_comment(row) else sum(cell != "" for cell in row) for row in self.rows]
+            return widths.index(max(widths))
+        above = [i for i in range(self.first) if self.cover(i) >= 0.5]
+        plain = [i for i in above if not is_comment(self.rows[i])]
+        if wordy := [i for i in plain if self.is_wordy(i)]:
+            return self._upper_or_lower(wordy, above)
+        if numbered := [i for i in plain if self.cover(i) == 1]:
+            return numbered[0] if self._adjacent(numbered[0], numbered[-1]) else numbered[-1]
+        if self._names_are_numbers():
+            return self.first
+        fitting = [i for i in above if self.is_wordy(i) and len(self.rows[i]) == max(self.used) + 1]
+        if fitting:
+            return self._upper_or_lower(fitting, fitting)
+        # A header that is too short must be refused, and not passed over as a title.
+        short = self.first - 1
+        return short if short >= 0 and self.is_wordy(short) and len(self.where(short, WORD)) > 1 else -1
+
+    def _adjacent(self, upper: int, lower: int) -> bool:
+        return not any(map(is_empty, self.rows[upper:lower]))
+
+    def _upper_or_lower(self, wordy: list[int], above: list[int]) -> int:
+        """The last row of words names the columns, unless it is a unit row or a faulty row of data."""
+        lower = wordy[-1]
+        upper = max((i for i in (wordy if len(wordy) > 1 else above) if i < lower), default=-1)
+        if upper < 0 or not self.is_wordy(upper) or self.cover(upper) < self.cover(lower):
+            return lower
+        between = self.rows[upper + 1 : lower]
+        names = [cell for cell in self.rows[upper] if cell != ""]
+        if not all(map(is_empty, between)) or names[0].endswith(":"):
+            return lower
+        if self.holds_units(lower) and (len(self.used) > 2 or not between):
+            return upper
+        if between or is_comment(self.rows[upper]) or len(set(names)) < len(names):
+            return lower
+        is_title = len(names[0].split()) > 2 or ":" in names[0] or upper - 1 in above
+        lone_word = len(self.valued) == 1 and not is_title
+        return upper if lone_word or self.cover(upper) > self.cover(lower) else lower
+
+    def _names_are_numbers(self) -> bool:
+        """Whether the first row of values is a header such as "specimen, 1, 2, 3" or "0, 1, 2"."""
+        row, rest = self.rows[self.first], self.rows[self.first + 1 :]
+        values = [as_text(row[j]) for j in sorted(self.where(self.first, VALUE))]
+        if not rest or not all(value.isdecimal() for value in values):
+            return False
+        if words := self.where(self.first, WORD):
+            return not any(other[j : j + 1] == row[j : j + 1] for other in rest for j in words)
+        counts_up = values[0] in ("0", "1") and all(int(b) == int(a) + 1 for a, b in pairwise(values))
+        fractions = any(not as_text(cell).lstrip("-").isdecimal() for cell in rest[0])
+        return counts_up and fractions and len(values) > 1

@@ -1,0 +1,112 @@
+"""Workbooks, through calamine."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ._grid import from_rows
+from ._header import SAMPLE_ROWS, VALUE, find_header, is_empty, kind
+from ._options import Options, caution, find_part, listed
+
+_CELL_BYTES = 32  # What calamine takes for each cell of a sheet's rectangle, filled or not.
+_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^>/]*>""")
+_SHARED_CELL = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
+
+
+def read_workbook(raw: bytes, options: Options) -> pd.DataFrame:
+    """The table on one sheet, indexed by row number."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        if raw.startswith(b"PK"):
+            _check_expansion(raw, options)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if options.sheet is None:
+            name = _sheet_with_data(
+                book, [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible], options
+            )
+        else:
+            name = find_part([sheet.name for sheet in sheets], options.sheet, "sheet")
+        rows = _rows(book, name, options)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise ValueError(f"It is damaged, locked or not a workbook ({error}).") from error
+    if all(map(is_empty, rows)):
+        raise ValueError(f"The sheet {name!r} is empty.")
+    header = find_header(rows[: SAMPLE_ROWS + (options.header_row or 0)], options.header_row)
+    return from_rows(rows, header, options)
+
+
+def _sheet_with_data(book: Any, names: list[str], options: Options) -> str:
+    """The only sheet with a table of values. A cover sheet or an empty one does not count."""
+    if not names:
+        raise ValueError("It has no visible sheet. Give --sheet.")
+    if len(names) == 1:
+        return names[0]
+    samples = {name: _rows(book, name, options, SAMPLE_ROWS) for name in names}
+    filled = [name for name in names if not all(map(is_empty, samples[name]))] or names[:1]
+    tables = [name for name in filled if sum(VALUE in map(kind, row) for row in samples[name]) > 1] or filled
+    if len(tables) > 1:
+        caution(f"The sheet {tables[0]!r} was read, and not {listed(tables[1:])}. Choose with --sheet.")
+    return tables[0]
+
+
+def _rows(book: Any, name: str, options: Options, count: int | None = None) -> list[list[Any]]:
+    sheet = book.get_sheet_by_name(name)
+    if sheet.end is None:
+        return []
+    options.check_size((sheet.end[0] + 1) * (sheet.end[1] + 1) * _CELL_BYTES, "Its sheet expands to")
+    rows = [[_cell(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=count)]
+    return [[] if is_empty(row) else row for row in rows]
+
+
+def _cell(cell: Any) -> float | str:
+    """A number, or the text that a CSV file would hold."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell)
+    if isinstance(cell, datetime.timedelta):
+        return cell.total_seconds()
+    return str(cell).strip()
+
+
+def _check_expansion(raw: bytes, options: Options) -> None:
+    """Refuse a small archive that unpacks to a lot, before calamine tries to hold it in memory."""
+    what = "It expands to"
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members = archive.infolist()
+        options.check_size(sum(member.file_size for member in members), what)
+        lengths = [
+            len(text)
+            for member in members
+            if member.filename.lower().endswith("sharedstrings.xml")
+            for text in re.split(rb"<(?:\w+:)?si[ >/]", archive.read(member))[1:]
+        ]
+        for member in members:
+            height = width = strings = 0
+            for block in _blocks(archive, member):
+                if places := _FILLED_CELL.findall(block):
+                    letters, rows = zip(*places, strict=True)
+                    height = max(height, *map(int, set(rows)))
+                    width = max(width, *map(_column_number, set(letters)))
+                strings += sum(lengths[i] for i in map(int, _SHARED_CELL.findall(block)) if i < len(lengths))
+                options.check_size(height * width * _CELL_BYTES + strings, f"{what} at least")
+
+
+def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    """A member in overlapping pieces. Reading to the end exposes one that is larger than it declares."""
+    with archive.open(member) as file:
+        overlap = b""
+        while block := file.read(2**20):
+            if member.filename.lower().endswith(".xml"):
+                yield overlap + block
+                overlap = block[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters.upper())))
