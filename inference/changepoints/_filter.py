@@ -1,0 +1,103 @@
+"""Forward filtering and backward sampling of a level that stays, or is redrawn uniformly.
+
+``table[codes[t], g]`` is the likelihood of reading t at level g, divided by its mean over the levels.
+An outlier has a level of its own, so with their share ε the likelihood is (1 − ε)·table + ε. That is
+bounded on both sides, and nothing underflows.
+"""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+def forward(
+    codes: np.ndarray, table: np.ndarray, hazard: float, share: float, first: np.ndarray, every: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's likelihood given those before it, and marks of the filter.
+
+    Mark i is the distribution of the level after ``i * every`` readings, so mark 0 is ``first``.
+    """
+    levels = table.shape[1]
+    evidence, marks = np.empty(codes.size), np.empty((codes.size // every + 1, levels))
+    state, total = first.copy(), 1.0
+    enter, keep = hazard / levels, 1 - share
+    for g in range(levels):
+        marks[0, g] = first[g]
+    mark, due = 0, every
+    for t in range(codes.size):
+        row, stay = np.uint64(codes[t]), (1 - hazard) / total
+        total = 0.0
+        for g in range(levels):
+            state[g] = (stay * state[g] + enter) * (keep * table[row, g] + share)
+            total += state[g]
+        evidence[t] = total
+        due -= 1
+        if due == 0:
+            mark, due = mark + 1, every
+            for g in range(levels):
+                marks[mark, g] = state[g] / total
+    return evidence, marks
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def sample_path(
+    codes: np.ndarray,
+    table: np.ndarray,
+    hazard: float,
+    share: float,
+    evidence: np.ndarray,
+    marks: np.ndarray,
+    every: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """One posterior path from the result of :func:`forward`: where each segment starts, and its level.
+
+    It goes back a segment at a time. The filter is needed only at a segment's end, where it is redone
+    from the last mark, and the start is then found along that one level. A redraw may repeat a level.
+    """
+    levels = table.shape[1]
+    starts, drawn = np.empty(codes.size, np.int32), np.empty(codes.size, np.int32)
+    state = np.empty(levels)
+    enter, keep = hazard / levels, 1 - share
+    stop = slot = codes.size
+    while stop > 0:
+        for g in range(levels):
+            state[g] = marks[stop // every, g]
+        for t in range(stop - stop % every, stop):
+            row, scale = np.uint64(codes[t]), 1 / evidence[t]
+            for g in range(levels):
+                state[g] = ((1 - hazard) * state[g] + enter) * (keep * table[row, g] + share) * scale
+        level, left = 0, rng.random() - state[0]
+        while left > 0 and level < levels - 1:
+            level += 1
+            left -= state[level]
+        weight, left = 1 / (1 - hazard), rng.random() * state[level]
+        while left >= 0 and stop > 0:
+            stop -= 1
+            weight *= (1 - hazard) * (keep * table[codes[stop], level] + share) / evidence[stop]
+            left -= weight * enter
+        slot -= 1
+        starts[slot], drawn[slot] = stop, level
+    return starts[slot:].copy(), drawn[slot:].copy()
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def count_outliers(
+    codes: np.ndarray,
+    table: np.ndarray,
+    share: float,
+    starts: np.ndarray,
+    levels: np.ndarray,
+    rng: np.random.Generator,
+) -> int:
+    """A draw of the number of outliers given the path. Code 0 is a missing reading, and is not counted."""
+    count, survival, limit = 0, 1.0, rng.random()
+    for i in range(starts.size):
+        for t in range(starts[i], starts[i + 1] if i + 1 < starts.size else codes.size):
+            if codes[t]:
+                # Waiting for the next outlier takes one random number an outlier, not one a reading.
+                ordinary = (1 - share) * table[codes[t], levels[i]]
+                survival *= ordinary / (ordinary + share)
+                if survival <= limit:
+                    count, survival, limit = count + 1, 1.0, rng.random()
+    return count

@@ -1,0 +1,90 @@
+"""What one of the paper's detectors found, and the paper's error rate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._base import Findings
+from . import _findings, _plots
+from ._series import covered, whole
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """A detector's result with its intermediate series.
+
+    Attributes
+    ----------
+    method, name
+        The detector, and the name of the series.
+    anomalous
+        The sequences, as the detector's own function returns them.
+    stages
+        A row for each reading, NaN or false where it is missing. Always ``value``, ``trend``,
+        ``residual`` and ``anomalous``, and by method:
+
+        - lcp: ``log_square``, ``statistic``, ``candidate``, ``change``, ``mad``
+        - vcp: ``change``, ``long_change``, ``mad``
+        - mvcp: those of vcp, ``forward`` and ``backward``
+        - cmad: ``mad``, ``candidate``, ``lasting``
+    threshold
+        The ``mad`` above which a stretch is a candidate; NaN if they were all alike.
+    """
+
+    method: str
+    name: str
+    anomalous: pd.DataFrame
+    stages: pd.DataFrame
+    threshold: float
+
+    def plot(self) -> Figure:
+        """The stages, a panel each, as in the paper's Figs. 3 to 5."""
+        return _plots.stages(self)
+
+    def findings(self) -> Findings:
+        """The answer, with the table and figure of a report."""
+        return _findings.detection(self)
+
+
+def error_rate(found: Any, truth: Any, length: int | None = None) -> float:
+    """The share of readings that two classifications disagree on.
+
+    Parameters
+    ----------
+    found, truth
+        Each is a frame of ``start`` and ``stop``, or a true or false value for every reading.
+    length
+        The number of readings, needed only if both are frames.
+
+    Examples
+    --------
+    >>> error_rate(pd.DataFrame({"start": [1], "stop": [3]}), [False, True, True, True])
+    0.25
+    """
+    lengths = {len(each) for each in (found, truth) if not isinstance(each, pd.DataFrame)}
+    lengths |= set() if length is None else {whole(length, "length")}
+    if len(lengths) != 1 or 0 in lengths:
+        raise ValueError(
+            f"The classifications must have one length, but have {sorted(lengths)}."
+            if lengths
+            else "Two frames of sequences do not say how many readings there are. Give 'length'."
+        )
+    (size,) = lengths
+    return float(np.mean(_flags(found, size, "found") != _flags(truth, size, "truth")))
+
+
+def _flags(given: Any, size: int, name: str) -> np.ndarray:
+    if isinstance(given, pd.DataFrame):
+        if not {"start", "stop"} <= set(given):
+            raise ValueError(f"{name!r} must have the columns 'start' and 'stop', or be one column of flags.")
+        spans = given[["start", "stop"]].to_numpy(int)
+        if ((spans < 0) | (spans > size)).any() or (spans[:, 0] > spans[:, 1]).any():
+            raise ValueError(f"The sequences in {name!r} must have 0 ≤ start ≤ stop ≤ {size}.")
+        return covered(spans, size)
+    flags = np.asarray(given)
+    if flags.ndim != 1 or not np.isin(flags, (0, 1)).all():
+        raise ValueError(f"{name!r} must be true or false for every reading.")
+    return flags.astype(bool)
