@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 REQUIRED = ("frequency", "frequency_sd", "damping", "damping_sd", "shape", "shape_cov")
+PAIRWISE = ("force_coherence", "force_coherence_sd", "force_phase", "force_phase_sd")
 _DIMS = {
     "shape": ("dataset", "mode", "sensor"),
     "shape_cov": ("dataset", "mode", "sensor", "sensor_b"),
-    "force_coherence": ("dataset", "mode", "mode_b"),
-}
+} | dict.fromkeys(PAIRWISE, ("dataset", "mode", "mode_b"))
 
 
 def assemble(

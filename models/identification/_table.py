@@ -80,7 +80,11 @@ def modes_to_table(modes: xr.Dataset, *, covariances: bool = True) -> pd.DataFra
     """
     modes = checked(modes)
     grid = modes["frequency"].to_series().index.to_frame(index=False)
-    columns = {name: modes[name].values for name in (*_MEASURES, *_DESCRIPTIVE) if name in modes}
+    columns = {
+        name: modes[name].broadcast_like(modes["frequency"]).values
+        for name in (*_MEASURES, *_DESCRIPTIVE)
+        if name in modes
+    }
     sensors = list(enumerate(modes["sensor"].values))
     for kind, values in (("shape", modes["shape"].values), ("shape_sd", shape_sd(modes))):
         columns |= {f"{kind}[{name}]": values[..., i] for i, name in sensors}

@@ -1,0 +1,108 @@
+"""One band of one record, from Fourier coefficients to modes with their uncertainties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import fft
+
+from ._checks import least_gain, peak_gain, unexplained_peak
+from ._likelihood import Band, Point
+from ._newton import covariance_root, on_limit
+from ._starts import best_fits
+
+
+@dataclass
+class BandFit:
+    """What a band holds.
+
+    Attributes
+    ----------
+    estimates
+        Arrays by name, with the modes first and in order of frequency. Empty if no mode was found.
+    shortfall
+        Why there are fewer modes than were asked for: "edge", "absent" or "unconverged".
+    unexplained
+        The frequency of a peak that the modes do not explain.
+    """
+
+    estimates: dict[str, np.ndarray] = field(default_factory=dict)
+    shortfall: str | None = None
+    unexplained: float | None = None
+
+
+def fourier(record: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies strictly between zero and Nyquist's, and coefficients whose mean square is the
+    one-sided spectral density. A straight line is removed first, since drift would leak into every band."""
+    samples = len(record)
+    time = np.linspace(-1, 1, samples)
+    level = record - record.mean(0) - np.outer(time, time @ record / (time @ time))
+    lines = slice(1, (samples + 1) // 2)
+    return fft.rfftfreq(samples, 1 / fs)[lines], fft.rfft(level, axis=0)[lines] * np.sqrt(2 / (fs * samples))
+
+
+def fit_band(
+    hertz: np.ndarray, coefficients: np.ndarray, order: int, count: int, guesses: Sequence[float] = ()
+) -> BandFit:
+    """The most modes, up to ``count``, that the lines bear out."""
+    scale = np.sqrt(np.mean(np.abs(coefficients) ** 2))
+    if not scale:
+        return BandFit(shortfall="absent")
+    fits, shortfall = best_fits(Band(hertz, coefficients / scale, order), count, guesses), None
+    while fits:
+        point = fits.pop()
+        fault = _fault(point, fits[-1].value if fits else np.inf)
+        if not fault and (root := covariance_root(point)) is not None:
+            return BandFit(_estimates(point, root, scale), shortfall, unexplained_peak(point))
+        shortfall = shortfall or fault or "unconverged"
+    return BandFit(shortfall=shortfall)
+
+
+def _fault(point: Point, with_fewer: float) -> str | None:
+    frequency, damping = on_limit(point)
+    needed = least_gain(point)
+    if with_fewer - point.value < needed:
+        return "absent"
+    if frequency.any():
+        return "edge"
+    weakest = min(peak_gain(point, i) for i in range(len(point.modes)))
+    return "absent" if weakest < needed or (damping > 0).any() else None
+
+
+def _estimates(point: Point, root: np.ndarray, scale: float) -> dict[str, np.ndarray]:
+    """The optimum in the record's units, with standard deviations to first order."""
+    modes, band, count = point.modes, point.band, len(point.modes)
+    d_root, d_noise, d_shapes = point.changes(root)
+    force, half = modes.force_root @ modes.force_root.conj().T, d_root @ modes.force_root.conj().T
+    power, d_force = np.real(force.diagonal()), half + half.conj().mT
+    d_log_power = np.einsum("aii->ai", d_force).real / power
+    coherence = force / np.sqrt(np.outer(power, power))
+    d_log_coherence = d_force / force - (d_log_power[:, None] + d_log_power[..., None]) / 2
+    force_unit, every = (scale * (2 * np.pi * band.hertz[-1]) ** band.order) ** 2, np.ones(count)
+
+    def sd(changes: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(changes, axis=0)
+
+    # The second term is the variance of a square about zero, and matters only where the noise vanishes.
+    noise_sd = np.hypot(2 * modes.noise_root * sd(d_noise), np.sqrt(2) * sd(d_noise) ** 2)
+    estimates = {
+        "frequency": modes.frequency,
+        "frequency_sd": modes.frequency * sd(root[:, :count]),
+        "damping": modes.damping,
+        "damping_sd": modes.damping * sd(root[:, count : 2 * count]),
+        "shape": modes.shapes.T,
+        "shape_cov": d_shapes.transpose(2, 1, 0) @ d_shapes.transpose(2, 0, 1),
+        "force_psd": force_unit * power,
+        "force_psd_sd": force_unit * power * sd(d_log_power),
+        "noise_psd": scale**2 * modes.noise * every,
+        "noise_psd_sd": scale**2 * noise_sd * every,
+        "signal_to_noise": power * (band.weight(modes.frequency) / (2 * modes.damping)) ** 2 / modes.noise,
+    }
+    pairs = {
+        "force_coherence": np.abs(coherence),
+        "force_coherence_sd": np.abs(coherence) * sd(d_log_coherence.real),
+        "force_phase": np.angle(coherence),
+        "force_phase_sd": sd(d_log_coherence.imag),
+    }
+    rising = np.argsort(modes.frequency)
+    return {n: v[rising] for n, v in estimates.items()} | {n: v[rising][:, rising] for n, v in pairs.items()}

@@ -1,0 +1,55 @@
+"""Whether a fitted mode is a resonance, and whether the fit has left one out."""
+
+import numpy as np
+from scipy import ndimage, optimize, special
+
+from ._likelihood import Point
+
+# The chance that noise passes for a mode in one band.
+_FALSE_ALARM = 1e-3
+
+
+def least_gain(point: Point) -> float:
+    """The log-likelihood that a mode must gain, given that it could pick any line and any shape."""
+    lines, channels = point.band.data.shape
+    return float(special.gammainccinv((channels + 1) / 2, _FALSE_ALARM / lines))
+
+
+def peak_gain(point: Point, mode: int) -> float:
+    """The log-likelihood by which the mode's peak beats a sloping spectrum, along its own shape.
+
+    A slope and not a flat spectrum, because the tails of other modes are no evidence for this one.
+    """
+    shapes = point.modes.shapes
+    others = np.delete(shapes, mode, axis=1)
+    own = shapes[:, mode] - others @ np.linalg.lstsq(others, shapes[:, mode], rcond=None)[0]
+    direction = own if own @ own > 0.1 else shapes[:, mode]
+    power = (np.abs(point.band.data @ direction) ** 2).clip(1e-300)
+    peak = (np.abs(direction @ shapes @ point.root) ** 2).sum(1)
+
+    def misfit(spectra: np.ndarray) -> np.ndarray:
+        """With the level of each spectrum at its optimum."""
+        return np.log(spectra).sum(-1) + len(power) * np.log((power / spectra).mean(-1))
+
+    position = np.linspace(-1, 1, len(power))
+    sloping = optimize.minimize_scalar(lambda slope: misfit(np.exp(slope * position)), bounds=(-20, 20))
+    floors = peak.min() * np.geomspace(1e-2, max(peak.max() / peak.min(), 1), 30)
+    return float(sloping.fun - misfit(peak + floors[:, None]).min())
+
+
+def unexplained_peak(point: Point) -> float | None:
+    """The frequency of a peak that stands at least four times above what the fit expects, if there is one."""
+    expected = np.einsum("kii->k", point.m).real
+    series = [np.abs((point.y.conj() * point.u[..., 0]).mean(1))]
+    if point.z.size:
+        direction = np.linalg.eigh(np.real(point.z.conj().T @ point.z))[1][:, -1]
+        power = np.abs(point.z @ direction) ** 2
+        # Channels that differ a little in phase echo a mode across its shape, which is no further mode.
+        series.append(power / (np.median(power) / np.log(2) + 0.01 * expected))
+    lines, found = len(expected), []
+    for width in 2 ** np.arange(1, np.log2(lines / 4)).astype(int) + 1:
+        limit = max(4, special.gammainccinv(width, 1e-2 * _FALSE_ALARM / lines) / width)
+        for means in ndimage.uniform_filter1d(np.array(series), width):
+            if means[line := means.argmax()] > limit and width <= line < lines - width:
+                found.append((means[line] / limit, float(point.band.hertz[line])))
+    return max(found)[1] if found else None

@@ -1,0 +1,193 @@
+"""Checks of vibration records and of the bands to look in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base._inputs import numbers, warn
+from ._dataset import labels
+
+ORDERS = {"acceleration": 0, "velocity": 1, "displacement": 2}
+_LEAST_SAMPLES = 64
+_MOST_MODES = 6
+
+
+@dataclass(frozen=True)
+class Record:
+    """One data set: finite samples × channels."""
+
+    name: Any
+    values: np.ndarray
+    channels: list[Any]
+    fs: float
+
+    @property
+    def duration(self) -> float:
+        return len(self.values) / self.fs
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A band in Hz, the number of modes in it, and any guesses of their frequencies."""
+
+    low: float
+    high: float
+    count: int = 1
+    guesses: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.low:g} to {self.high:g} Hz"
+
+    def holds(self, hertz: np.ndarray) -> np.ndarray:
+        """Which frequencies are in the band. Rounding does not decide about one on its edge."""
+        return (hertz >= self.low * (1 - 1e-12)) & (hertz <= self.high * (1 + 1e-12))
+
+
+def read_records(records: Any, fs: Any) -> list[Record]:
+    """One record, a list of them or a mapping from their names, each with its sampling rate."""
+    if isinstance(records, Mapping):
+        given = dict(records)
+    elif isinstance(records, list | tuple) or np.ndim(records) == 3:
+        given = dict(enumerate(records))
+    else:
+        given = {0: records}
+    if not given:
+        raise ValueError("There are no records. Give a list of samples × channels arrays.")
+    try:
+        rates = np.broadcast_to(np.asarray(fs, float), len(given))
+    except (TypeError, ValueError):
+        rates = np.array([np.nan])
+    if not ((rates > 0) & (rates < np.inf)).all():
+        raise ValueError(f"'fs' must be the sampling rate in Hz, or one for each record, but is {fs!r}.")
+    names = labels(list(given), "record").tolist()
+    result = [_record(*parts) for parts in zip(names, given.values(), rates.tolist(), strict=True)]
+    named = [isinstance(values, pd.DataFrame) for values in given.values()]
+    for record in result:
+        if not all(named) and record.channels != result[0].channels:
+            raise ValueError(
+                f"Record {record.name!r} has the channels {record.channels}, but record {result[0].name!r} "
+                f"has {result[0].channels}. Give every record as a frame, whose column names tell the "
+                "sensors apart."
+            )
+    return result
+
+
+def _record(name: Any, values: Any, fs: float) -> Record:
+    if np.ndim(values) not in (1, 2):
+        raise ValueError(
+            f"Record {name!r} has the shape {np.shape(values)}. Give an array of samples × channels."
+        )
+    frame = pd.DataFrame(values)
+    samples, count = frame.shape
+    if count > samples:
+        raise ValueError(
+            f"Record {name!r} has {samples} samples of {count} channels, so it looks transposed. "
+            "Give samples × channels, with one column for each sensor."
+        )
+    if samples < _LEAST_SAMPLES or not count:
+        raise ValueError(
+            f"Record {name!r} has only {samples} samples of {count} channels. Give a list of samples × "
+            "channels arrays, each some hundreds of periods long."
+        )
+    channels = labels(list(frame.columns), "channel").tolist()
+    columns = []
+    for channel, (_, column) in zip(channels, frame.items(), strict=True):
+        where = f"Record {name!r}, channel {channel!r}"
+        if (gaps := column.isna()).any():
+            raise ValueError(
+                f"{where} is missing (NaN) in row {column.index[gaps.argmax()]}, and in {gaps.sum()} rows "
+                "in all. Removing rows would shift time: interpolate a short gap, split the record, or "
+                "leave the channel out."
+            )
+        try:
+            columns.append(numbers(column, str(channel)))
+        except ValueError as error:
+            raise ValueError(f"Record {name!r}, channel {error}") from None
+        _check_channel(columns[-1], where)
+    record = Record(name, np.transpose(columns), channels, fs)
+    _compare_channels(record)
+    return record
+
+
+def _check_channel(values: np.ndarray, where: str) -> None:
+    steps = np.diff(values)
+    if not steps.any():
+        raise ValueError(f"{where} is dead: every sample is {values[0]:g}. Leave the channel out.")
+    if (steps >= 0).all() and np.count_nonzero(steps) > 2:
+        raise ValueError(f"{where} only ever rises, like a time or a counter. Leave the channel out.")
+    still = np.diff(np.flatnonzero(np.concatenate([[True], steps != 0, [True]]))).max()
+    if still > max(0.05 * len(values), _LEAST_SAMPLES / 2):
+        warn(
+            f"{where} is dead for {still} samples on end, which distorts the shapes. "
+            "Cut that stretch from the record, or leave the channel out."
+        )
+
+
+def _compare_channels(record: Record) -> None:
+    levels, first = record.values.std(0), {}
+    for channel, level, values in zip(record.channels, levels, record.values.T, strict=True):
+        where = f"Record {record.name!r}, channel {channel!r}"
+        if level < 1e-3 * np.median(levels):
+            warn(
+                f"{where} is over a thousand times weaker than is usual in the record, so it may be dead "
+                "or in another unit. Convert it, or leave it out."
+            )
+        if (twin := first.setdefault(hash(values.tobytes()), channel)) != channel:
+            warn(
+                f"{where} is a copy of channel {twin!r}, which makes the noise look too small. Leave it out."
+            )
+
+
+def read_bands(bands: Any, records: list[Record]) -> list[Limits]:
+    """Bands that every record can resolve."""
+    given = list(bands) if np.iterable(bands) else [bands]
+    if not given:
+        raise ValueError(
+            "There are no bands. Give (low, high) in Hz about each peak of plot_singular_values."
+        )
+    result = [_band(band) for band in (given if np.iterable(given[0]) else [given])]
+    for band in result:
+        for record in records:
+            if band.high > record.fs / 2:
+                raise ValueError(
+                    f"The band {band} reaches past the Nyquist frequency of record {record.name!r}, "
+                    f"{record.fs / 2:g} Hz. Lower the band, or check the sampling rate."
+                )
+            if (lines := (band.high - band.low) * record.duration) < (needed := 6 + 4 * band.count):
+                raise ValueError(
+                    f"The band {band} holds only {int(lines)} spectral lines of record {record.name!r}, "
+                    f"which lasts {record.duration:g} s, and needs {needed}. Widen the band, or record for "
+                    "longer."
+                )
+    return result
+
+
+def _band(band: Any) -> Limits:
+    try:
+        low, high, *rest = band
+        low, high = float(low), float(high)
+        (modes,) = rest or [1]
+        guesses = tuple(map(float, modes)) if np.iterable(modes) else ()
+        count = float(len(guesses) if np.iterable(modes) else modes)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"A band is (low, high) in Hz, (low, high, number of modes) or (low, high, [their frequencies]), "
+            f"but one is {band!r}."
+        ) from None
+    if not 0 <= low < high:
+        raise ValueError(
+            f"The band {low:g} to {high:g} Hz must rise from its first limit to its second, above 0."
+        )
+    if count not in range(1, _MOST_MODES + 1):
+        raise ValueError(
+            f"The band {low:g} to {high:g} Hz is said to hold {count:g} modes. "
+            f"Give a whole number from 1 to {_MOST_MODES}, and split a band that holds more."
+        )
+    if not all(low <= guess <= high for guess in guesses):
+        raise ValueError(
+            f"The frequencies {list(guesses)} are not all in their band, {low:g} to {high:g} Hz."
+        )
+    return Limits(low, high, int(count), guesses)
