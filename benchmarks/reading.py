@@ -40,12 +40,17 @@ def main() -> None:
         path = Path(folder, "table.csv")
         for title, frame, style in cases(20_000 if quick else 300_000):
             frame.to_csv(path, index=False, **style)
-            theirs, ours = partial(pd.read_csv, path, **style), partial(read_table, path)
-            pairs = [(seconds(theirs), seconds(ours)) for _ in range(1 if quick else 7)]
-            times = [median(column) for column in zip(*pairs, strict=True)]
-            results.append([title, round(path.stat().st_size / 1e6), *times, f"{times[1] / times[0]:.2f}"])
-    table(["file", "MB", "pandas, s", "read_table, s", "ratio"], results)
-    print("\npandas is told the separator and leaves times as text; read_table detects and parses.")
+            readers = [
+                partial(read_table, path),
+                partial(pd.read_csv, path, **style),
+                partial(pd.read_csv, path, parse_dates=["time"] if "time" in frame else None, **style),
+            ]
+            rounds = [[seconds(read) for read in readers] for _ in range(1 if quick else 7)]
+            ours, *theirs = (median(times) for times in zip(*rounds, strict=True))
+            results.append(
+                [title, round(path.stat().st_size / 1e6), ours, *(f"{ours / t:.2f}" for t in theirs)]
+            )
+    table(["file", "MB", "read_table, s", "÷ pandas, times left as text", "÷ pandas, times parsed"], results)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from . import _dates, _numbers
-from ._header import as_text
+from . import _dates, _numbers, _stamps
+from ._header import SAMPLE_ROWS, as_text
 from ._options import Options, key, listed
 
 # Columns in which 1, 2, 3, 3a are labels and not a slip.
@@ -40,12 +40,14 @@ def convert(
     columns = dict(table.items())
     pending = {}
     for name, column in columns.items():
-        if column.dtype == object:
-            times = None if key(name) in as_given else _dates.quick_iso(column)
-            if times is None:
-                pending[name] = _Cells(column, _numbers.MISSING | words)
-            else:
-                columns[name] = times
+        if isinstance(column.iloc[0], bytes):
+            times = _stamps.from_bytes(column, options.dayfirst)
+            columns[name] = column = _decoded(column) if times is None else times
+        if column.dtype.kind == "O" and _is_varied_text(column):
+            column = column.astype("str").where(column.notna()).str.strip().str.normalize("NFC")
+            columns[name] = column.mask(column.str.lower().isin(_numbers.MISSING | words))
+        elif column.dtype.kind == "O":
+            pending[name] = _Cells(column, _numbers.MISSING | words)
     shown = {*shown, *(mark for cells in pending.values() if cells.numeric for mark in cells.shown)}
     for name, cells in pending.items():
         lenient = key(name) not in needed or bool(_LABELS.fullmatch(key(name)))
@@ -59,21 +61,37 @@ def convert(
     return pd.DataFrame(columns, copy=False)
 
 
+def _is_varied_text(column: pd.Series) -> bool:
+    """Whether a column starts with so many different words that a look at each would be slow and idle."""
+    cells = {str(cell).strip() for cell in column.iloc[:SAMPLE_ROWS].tolist()}
+    return 2 * len(cells) > SAMPLE_ROWS and not any(_numbers.marks(c) or _dates.STAMP.match(c) for c in cells)
+
+
+def _decoded(column: pd.Series) -> pd.Series:
+    return pd.Series([cell.decode() for cell in column.to_numpy()], column.index, object, column.name)
+
+
 class _Cells:
     """One column as its distinct cells, so that each spelling is looked at once."""
 
     def __init__(self, column: pd.Series, missing: Collection[str]) -> None:
         self.name, self.rows = column.name, column.index
-        codes, found = pd.factorize(column.to_numpy())
-        cells = np.array([cell.strip() if isinstance(cell, str) else cell for cell in found], dtype=object)
+        codes, found = pd.factorize(column)
+        cells = np.array(
+            [cell.strip() if isinstance(cell, str) else cell for cell in found.tolist()], dtype=object
+        )
         present = np.array([not isinstance(c, str) or c.casefold() not in missing for c in cells], dtype=bool)
         self.cells = cells[present]
-        # A missing cell has the code -1, which picks the extra last element of any look-up table.
-        self.codes = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)[codes]
-        self.counts = np.bincount(self.codes + 1, minlength=len(self.cells) + 1)[1:]
+        # A missing cell has the code -1, which picks the extra last element of this look-up table.
+        renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+        self.codes = codes if present.all() else renumbered[codes]
         marks = [_numbers.marks(cell) if isinstance(cell, str) else ".," for cell in self.cells]
         self.numeric = self._mostly(np.array([bool(found) for found in marks], dtype=bool))
         self.shown = {mark: marks.count(mark) for mark in ".," if mark in marks}
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes + 1, minlength=len(self.cells) + 1)[1:]
 
     def typed(self, options: Options, shown: set[str], doubt_points: bool, lenient: bool) -> pd.Series:
         """The column in its own type. If ``lenient``, one of numbers and words is text."""
@@ -86,20 +104,24 @@ class _Cells:
         elif self._mostly(np.array([bool(_dates.STAMP.fullmatch(str(cell))) for cell in self.cells])):
             return self._times(options.dayfirst)
         elif {str(cell).lower() for cell in self.cells} <= {"true", "false"}:
-            return self._spread([cell.lower() == "true" for cell in self.cells]).infer_objects()
+            return self._spread(pd.Series([cell.lower() == "true" for cell in self.cells]))
         return self.text()
 
     def text(self) -> pd.Series:
         cells = [unicodedata.normalize("NFC", as_text(cell)).replace("\r\n", "\n") for cell in self.cells]
-        return self._spread(cells).infer_objects()
+        return self._spread(pd.Series(cells))
 
     def _mostly(self, chosen: np.ndarray) -> bool:
         """Whether the chosen cells are at least half of the column, or most of its distinct cells."""
+        if chosen.all() or not chosen.any():
+            return bool(chosen.all())
         return bool(2 * self.counts[chosen].sum() >= self.counts.sum() or 2 * chosen.sum() > len(chosen))
 
-    def _spread(self, values: Any, dtype: type = object) -> pd.Series:
-        table = np.append(np.asarray(values, dtype=dtype), np.nan)
-        return pd.Series(table[self.codes], self.rows, dtype=dtype, name=self.name)
+    def _spread(self, values: pd.Series) -> pd.Series:
+        """The whole column, from a value for each distinct cell."""
+        return pd.Series(
+            values.array.take(self.codes, allow_fill=True), self.rows, name=self.name, copy=False
+        )
 
     def _row(self, i: Any) -> Any:
         return self.rows[np.argmax(self.codes == i)]
@@ -137,7 +159,7 @@ class _Cells:
                 "or give --missing-value if it marks a gap, --text-column if the column is text, "
                 "or --header-row if the table starts elsewhere",
             )
-        return self._spread(values, float)
+        return self._spread(pd.Series(values))
 
     def _times(self, dayfirst: bool | None) -> pd.Series:
         codes, first = np.unique(self.codes, return_index=True)
@@ -146,7 +168,7 @@ class _Cells:
         if (bad := times.isna().to_numpy()).any():
             order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
             self._refuse(bad, f"a date{order}", "or give --text-column if the column is text")
-        return pd.Series(times.array.take(self.codes, allow_fill=True), self.rows, name=self.name)
+        return self._spread(times)
 
     def _refuse(self, bad: np.ndarray, expected: str, cure: str) -> NoReturn:
         first, others = np.argmax(bad), self.counts[bad].sum() - 1

@@ -39,7 +39,6 @@ _DAY = (
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?"
 CLOCK = re.compile(_CLOCK, re.IGNORECASE)
 STAMP = re.compile(rf"({_DAY})(?:(?:T|_|,? +){_CLOCK} ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?", re.IGNORECASE)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _SERIAL_NAMES = ("date", "datum", "datetime", "date time", "date/time", "date_time")
 
 
@@ -47,18 +46,6 @@ def standard(times: pd.Series) -> pd.Series:
     """Times in microseconds unless they are finer, and in UTC if they have a zone."""
     times = times if times.dt.tz is None else times.dt.tz_convert("UTC")
     return times if times.dt.unit == "ns" and times.dt.nanosecond.any() else times.dt.as_unit("us")
-
-
-def quick_iso(cells: pd.Series) -> pd.Series | None:
-    """The times, if every cell is an ISO time without a zone and of the same length."""
-    values = cells.to_numpy()
-    if isinstance(values[0], str) and _ISO.fullmatch(values[0]):
-        # pandas would take a cut-off "2024-03" for a date, and "now" for a time.
-        with suppress(ValueError, TypeError):
-            if min(map(len, values)) >= min(len(values[0]), 19):
-                times = pd.to_datetime(cells, format="ISO8601", cache=False)
-                return standard(times) if times.dtype.kind == "M" else None
-    return None
 
 
 def from_serials(column: pd.Series) -> pd.Series:

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+import numpy as np
+
 from ._options import caution
 
 _MARKS = {
@@ -31,16 +33,25 @@ def as_utf8(raw: bytes, encoding: str | None) -> bytes:
         raw = _decoded(raw, encoding).encode("utf-8", "replace")
     elif not raw.isascii():
         try:
-            raw.decode("utf-8")
+            # Often only the header has a µ, and decoding the rest would be wasted.
+            head = raw.find(b"\n", _PROBE)
+            plain_rest = head > 0 and np.frombuffer(raw, np.uint8, offset=head).max() < 128
+            (raw[:head] if plain_rest else raw).decode("utf-8")
         except UnicodeDecodeError:
             raw = _decoded(raw, _code_page(raw)).encode()
     raw = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
-    if b"\r" in raw and re.search(rb"\r(?!\n)", raw):
+    if b"\r" in raw and _has_bare_return(raw):
         raw = re.sub(rb"\r+\n|\r", b"\n", raw)
     if (place := raw.find(b"\0")) >= 0:
         line = raw.count(b"\n", 0, place) + 1
         raise ValueError(f"Line {line} holds a NUL byte. Repair the file, or give its --encoding.")
     return raw
+
+
+def _has_bare_return(raw: bytes) -> bool:
+    codes = np.frombuffer(raw, np.uint8)
+    blocks = (codes[start : start + _PROBE + 1] for start in range(0, len(codes), _PROBE))
+    return raw.endswith(b"\r") or any(((b[:-1] == ord("\r")) & (b[1:] != ord("\n"))).any() for b in blocks)
 
 
 def _declared(raw: bytes) -> str | None:

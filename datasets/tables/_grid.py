@@ -59,7 +59,7 @@ def finish(
 ) -> pd.DataFrame:
     """Name the columns, drop those with neither a name nor a value, and give each its type."""
     names = dict(enumerate(header.names))
-    kept = [j for j in body.columns if names.get(j) or (body[j].notna() & (body[j] != "")).any()]
+    kept = [j for j in body.columns if names.get(j) or any(cell != "" for cell in body[j].dropna())]
     labels = distinct([names.get(j) or f"column {n}" for n, j in enumerate(kept, start=1)])
     body = body if len(kept) == body.shape[1] else body[kept]
     body.columns = labels

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -38,6 +39,7 @@ class Header:
     attrs: dict[str, Any] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=4096)
 def kind(cell: Any) -> str:
     """Whether a stripped cell is a number, date or time, a word, or missing."""
     if not isinstance(cell, str):
@@ -50,7 +52,7 @@ def kind(cell: Any) -> str:
 
 def is_empty(row: Row) -> bool:
     """Whether nothing at all is written in a row."""
-    return all(cell == "" for cell in row)
+    return row.count("") == len(row)
 
 
 def is_comment(row: Row) -> bool:

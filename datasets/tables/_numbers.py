@@ -32,7 +32,7 @@ def _plain(cell: str) -> str:
 def marks(cell: str) -> str:
     """The decimal marks under which a cell is a number: both for 12 and 1,234, and none for a word."""
     cell = _plain(cell)
-    return "".join(mark for mark, spelling in _SPELLING.items() if spelling.fullmatch(cell))
+    return "." * bool(_SPELLING["."].fullmatch(cell)) + "," * bool(_SPELLING[","].fullmatch(cell))
 
 
 def shown_marks(cells: Iterable[Any]) -> dict[str, int]:

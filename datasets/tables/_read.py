@@ -105,14 +105,15 @@ def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFram
     layout = None if options.layout is None else load_layout(options.layout)
     token = notes.set(said := [])
     try:
-        raw = _contents(Path(path), options)
+        raw = _contents(local := Path(os.path.expanduser(path)), options)
         if layout is not None:
-            table = read_raw(raw, Path(path).name, layout, options)
+            table = read_raw(raw, local.name, layout, options)
         else:
             reader = next((r for start, r in _FORMATS.items() if re.match(start, raw[:400])), read_text)
             if options.sheet is not None and reader in (read_text, read_parquet):
                 raise ValueError("It has no sheets. Leave out --sheet.")
-            table = reader(raw, options)
+            again = local if local.is_file() else None
+            table = read_text(raw, options, again) if reader is read_text else reader(raw, options)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     finally:
@@ -123,7 +124,7 @@ def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFram
 
 
 def _contents(path: Path, options: Options) -> bytes:
-    with open(os.path.expanduser(path), "rb") as file:
+    with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         options.check_size(size)
         if size:

@@ -229,6 +229,12 @@ def test_times_with_zones_fractions_and_serial_numbers(read):
     ]
 
 
+def test_a_long_column_of_labels(read):
+    labels = read("a,b\n" + "".join(f"e\u0301{i} ,1\n" for i in range(400)) + "Null,1\n,1\n")["a"]
+    assert labels[:400].tolist() == [f"é{i}" for i in range(400)]
+    assert labels[400:].isna().tolist() == [True, True]
+
+
 def test_options_and_stated_facts(read):
     table = read(
         "Sampling rate: 2.5 kHz\na,b\n[kN],µm/m\n007,-9999\n8,OVER\n9,1\n",
@@ -278,3 +284,24 @@ def test_the_public_tables_read_as_pandas_reads_them(public_data):
         for name in table.select_dtypes("datetime"):
             expected[name] = pd.to_datetime(expected[name], format="ISO8601")
         assert_frame_equal(table, expected, check_dtype=False, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda t: t.strftime("%Y-%m-%d %H:%M:%S.%f"),
+        lambda t: t.strftime("%Y-%m-%d %H:%M:%S.%f").str.rstrip("0").str.rstrip("."),
+        lambda t: t.strftime("%d.%m.%Y %H:%M:%S,%f"),
+        lambda t: t.strftime("%m/%d/%Y %I:%M:%S.%f %p"),
+        lambda t: t.strftime("%Y-%m-%d %H:%M:%S.%f").str.replace(" 0", " "),
+        lambda t: t.tz_localize("UTC").tz_convert("Europe/Berlin").strftime("%Y-%m-%dT%H:%M:%S.%f%z"),
+    ],
+)
+def test_a_long_column_of_times(read, spell):
+    times = pd.date_range("2024-10-20 12:00", periods=17_000, freq="61250ms", unit="us")
+    cells = list(spell(times))
+    found = read("t;x\n" + "".join(f"{cell};1\n" for cell in cells))["t"]
+    assert (found.dt.tz_localize(None) == times).all()
+    for wrong in (re.sub(r":\d\d:", ":61:", cells[900]), cells[900][:13], cells[900] + " and then some more"):
+        with pytest.raises(ValueError, match="not a date in row 902"):
+            read("t;x\n" + "".join(f"{cell};1\n" for cell in [*cells[:900], wrong, *cells[901:1000]]))
