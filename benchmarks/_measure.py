@@ -3,11 +3,18 @@
 import logging
 import os
 import platform
+import sys
 import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from statistics import median
+from typing import Any
 
+import xarray as xr
+
+# With --quick a benchmark only shows that it runs.
+QUICK = "--quick" in sys.argv
+HEADLINE = "Headline: "
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
 
@@ -35,3 +42,17 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         print(
             "| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
         )
+
+
+def headline(model: str, task: str, peer: str, found: str, target: str, met: bool) -> None:
+    """Print a row of the one table that ``python benchmarks`` gathers."""
+    print(f"\n{HEADLINE}{model} | {task} | {peer} | {found} | {target} | {'yes' if met else '**no**'}")
+
+
+def least_ess(idata: Any, names: Sequence[str]) -> float:
+    """The least bulk ESS over every element of the named variables."""
+    from strucbayes.inference._compat import az, group
+
+    draws = idata if isinstance(idata, xr.Dataset) else group(idata, "posterior")
+    ess = az.ess(draws[list(names)], method="bulk")
+    return min(float(ess[name].min()) for name in names)
