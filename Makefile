@@ -6,13 +6,16 @@ PINS ?=
 DRAWS ?=
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark calibrate notebooks
+.PHONY: demo test test-slow lint benchmark calibrate notebooks
 
 demo: $(VENV)/has-base
 	$(BIN)/strucbayes demo --seed 1 --out results
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+test-slow: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/has-lint $(VENV)/has-test
 	$(BIN)/ruff check .
