@@ -23,7 +23,7 @@ lint: $(VENV)/has-lint $(VENV)/has-test
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 
 benchmark: $(VENV)/has-benchmark
-	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
+	$(BIN)/python benchmarks
 
 calibrate: $(VENV)/has-base
 	$(BIN)/python calibration

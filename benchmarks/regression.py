@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pymc as pm
-from _measure import heading, seconds, table
+from _measure import heading, headline, seconds, table
 
 from strucbayes import datasets
 from strucbayes.models import FatigueCurve
@@ -35,6 +35,9 @@ def warm_fits() -> None:
     }
     times = {name: (run(), seconds(run, 5))[1] for name, run in runs.items()}
     table(["warm call", "seconds", "times `fit()`"], [[n, t, t / times["`fit()`"]] for n, t in times.items()])
+    ours, pymc, nutpie = times.values()
+    found = f"{pymc / ours:.0f}× faster ({nutpie / ours:.0f}× than with nutpie)"
+    headline("FatigueCurve", "a warm fit of 9 tests", "PyMC's NUTS", found, "10×", pymc / ours >= 10)
 
 
 def start_up() -> None:
@@ -62,6 +65,10 @@ def start_up() -> None:
         )
         again = kernels().items() - compiled.items()
         print(f"\n{len(compiled)} kernels were cached, and {len(again)} compiled again.")
+        peer, shown, first, _ = times.values()
+        for task, spent, limit in [("`--help`", shown, 0.5), ("the first fit after installing", first, 30)]:
+            found = f"{spent:.2g} s, {spent / peer:.2g}× its time"
+            headline("FatigueCurve", task, "`import pymc`", found, f"{limit} s", spent < limit)
 
 
 if __name__ == "__main__":

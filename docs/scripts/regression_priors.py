@@ -1,7 +1,7 @@
-"""What r does: coverage on simulated samples of six, and the evidence under several ranges of σ."""
+"""The tables of docs/regression.md: coverage on simulated samples of six, and the evidence of each r."""
 
 import numpy as np
-from _measure import heading, table
+import pandas as pd
 from scipy import stats
 
 from strucbayes import datasets
@@ -9,6 +9,10 @@ from strucbayes.models import FatigueCurve, SmallSampleRegression
 
 EXPONENTS = range(6)
 TRIALS = 20_000
+
+
+def table(header: list[str], rows: list[list[object]]) -> None:
+    print(pd.DataFrame(rows, columns=header).to_string(index=False), end="\n\n")
 
 
 def coverage() -> None:
@@ -52,6 +56,5 @@ def evidence() -> None:
 
 
 if __name__ == "__main__":
-    heading("Regression: the choice of r")
     coverage()
     evidence()
