@@ -4,6 +4,8 @@ from ._arrays import modes_from_arrays
 from ._cautions import IdentificationWarning
 from ._files import load_modes, save_modes
 from ._identify import identify_modes
+from ._plots import plot_band_fits, plot_frequencies, plot_mode_shapes, plot_singular_values
+from ._spectrum import singular_values, suggest_bands
 from ._table import modes_from_table, modes_to_table
 
 __all__ = [
@@ -13,5 +15,11 @@ __all__ = [
     "modes_from_arrays",
     "modes_from_table",
     "modes_to_table",
+    "plot_band_fits",
+    "plot_frequencies",
+    "plot_mode_shapes",
+    "plot_singular_values",
     "save_modes",
+    "singular_values",
+    "suggest_bands",
 ]

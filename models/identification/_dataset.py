@@ -51,3 +51,13 @@ def checked(modes: Any) -> xr.Dataset:
 def shape_sd(modes: xr.Dataset) -> np.ndarray:
     """The standard deviation of each entry of each shape, as dataset × mode × sensor."""
     return np.sqrt(np.einsum("dmss->dms", modes["shape_cov"].values).clip(0))
+
+
+def signs(shapes: np.ndarray) -> np.ndarray:
+    """Signs that turn each shape like those of the data sets before it, or else its largest entry up."""
+    result, total = np.ones(shapes.shape[:2]), np.zeros(shapes.shape[1:])
+    for row, shape in enumerate(np.nan_to_num(shapes)):
+        agreement, largest = (shape * total).sum(1), shape[np.arange(len(shape)), np.abs(shape).argmax(1)]
+        result[row] = np.where(np.where(agreement == 0, largest, agreement) < 0, -1, 1)
+        total += result[row, :, None] * shape
+    return result

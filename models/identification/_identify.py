@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from ...inference.identification._band import BandFit, fit_band, fourier
 from .._base._inputs import choice
 from ._cautions import warn_of_band, warn_of_repeats
-from ._dataset import PAIRWISE, assemble
+from ._dataset import PAIRWISE, assemble, signs
 from ._records import ORDERS, Limits, Record, read_bands, read_records
 
 _SCALARS = [
@@ -105,11 +105,11 @@ def _gather(records: list[Record], bands: list[Limits], fits: Sequence[Sequence[
                 values = fit.estimates[name]
                 further = [slots] if name in PAIRWISE else [columns] * (values.ndim - 1)
                 arrays[name][row][np.ix_(slots, *further)] = values
-    signs = _signs(arrays["shape"])
-    arrays["shape"] *= signs[..., None]
+    turns = signs(arrays["shape"])
+    arrays["shape"] *= turns[..., None]
     if "force_phase" in arrays:
         arrays["force_phase"] = np.angle(
-            np.exp(1j * arrays["force_phase"]) * signs[:, None] * signs[..., None]
+            np.exp(1j * arrays["force_phase"]) * turns[:, None] * turns[..., None]
         )
     names = [record.name for record in records], range(1, size[1] + 1), sensors
     edges = np.repeat([(band.low, band.high) for band in bands], counts, axis=0)
@@ -126,13 +126,3 @@ def _places(band: Limits, fits: Sequence[BandFit]) -> list[np.ndarray]:
     if most < band.count and band.guesses:
         usual = np.sort(band.guesses)
     return [linear_sum_assignment((frequencies[:, None] - usual) ** 2)[1] for frequencies in found]
-
-
-def _signs(shapes: np.ndarray) -> np.ndarray:
-    """Signs that turn each shape like those of the data sets before it, or else its largest entry up."""
-    signs, total = np.ones(shapes.shape[:2]), np.zeros(shapes.shape[1:])
-    for row, shape in enumerate(np.nan_to_num(shapes)):
-        agreement, largest = (shape * total).sum(1), shape[np.arange(len(shape)), np.abs(shape).argmax(1)]
-        signs[row] = np.where(np.where(agreement == 0, largest, agreement) < 0, -1, 1)
-        total += signs[row, :, None] * shape
-    return signs

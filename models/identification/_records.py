@@ -12,7 +12,7 @@ from ._dataset import labels
 
 ORDERS = {"acceleration": 0, "velocity": 1, "displacement": 2}
 _LEAST_SAMPLES = 64
-_MOST_MODES = 6
+MOST_MODES = 6
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,11 @@ def _compare_channels(record: Record) -> None:
             )
 
 
+def least_lines(count: int) -> int:
+    """The spectral lines that a band with this many modes must hold."""
+    return 6 + 4 * count
+
+
 def read_bands(bands: Any, records: list[Record]) -> list[Limits]:
     """Bands that every record can resolve."""
     given = list(bands) if np.iterable(bands) else [bands]
@@ -156,7 +161,7 @@ def read_bands(bands: Any, records: list[Record]) -> list[Limits]:
                     f"The band {band} reaches past the Nyquist frequency of record {record.name!r}, "
                     f"{record.fs / 2:g} Hz. Lower the band, or check the sampling rate."
                 )
-            if (lines := (band.high - band.low) * record.duration) < (needed := 6 + 4 * band.count):
+            if (lines := (band.high - band.low) * record.duration) < (needed := least_lines(band.count)):
                 raise ValueError(
                     f"The band {band} holds only {int(lines)} spectral lines of record {record.name!r}, "
                     f"which lasts {record.duration:g} s, and needs {needed}. Widen the band, or record for "
@@ -181,10 +186,10 @@ def _band(band: Any) -> Limits:
         raise ValueError(
             f"The band {low:g} to {high:g} Hz must rise from its first limit to its second, above 0."
         )
-    if count not in range(1, _MOST_MODES + 1):
+    if count not in range(1, MOST_MODES + 1):
         raise ValueError(
             f"The band {low:g} to {high:g} Hz is said to hold {count:g} modes. "
-            f"Give a whole number from 1 to {_MOST_MODES}, and split a band that holds more."
+            f"Give a whole number from 1 to {MOST_MODES}, and split a band that holds more."
         )
     if not all(low <= guess <= high for guess in guesses):
         raise ValueError(
