@@ -10,6 +10,7 @@ from ._checks import least_gain, peak_gain, unexplained_peak
 from ._likelihood import Band, Point
 from ._newton import covariance_root, on_limit
 from ._starts import best_fits
+from ._uneven import in_channels, uneven_fit
 
 
 @dataclass
@@ -42,9 +43,18 @@ def fourier(record: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_band(
-    hertz: np.ndarray, coefficients: np.ndarray, order: int, count: int, guesses: Sequence[float] = ()
+    hertz: np.ndarray,
+    coefficients: np.ndarray,
+    order: int,
+    count: int,
+    guesses: Sequence[float] = (),
+    *,
+    even: bool = True,
 ) -> BandFit:
-    """The most modes, up to ``count``, that the lines bear out."""
+    """The most modes, up to ``count``, that the lines bear out.
+
+    Unless ``even``, the noise about a lone mode may differ between directions, where the lines show it to.
+    """
     scale = np.sqrt(np.mean(np.abs(coefficients) ** 2))
     if not scale:
         return BandFit(shortfall="absent")
@@ -53,7 +63,11 @@ def fit_band(
         point = fits.pop()
         fault = _fault(point, fits[-1].value if fits else np.inf)
         if not fault and (root := covariance_root(point)) is not None:
-            return BandFit(_estimates(point, root, scale), shortfall, unexplained_peak(point))
+            if not even and (uneven := uneven_fit(point)):
+                estimates = in_channels(uneven, _estimates(uneven.point, uneven.root, scale), scale)
+            else:
+                estimates = _estimates(point, root, scale)
+            return BandFit(estimates, shortfall, unexplained_peak(point))
         shortfall = shortfall or fault or "unconverged"
     return BandFit(shortfall=shortfall)
 
@@ -97,6 +111,7 @@ def _estimates(point: Point, root: np.ndarray, scale: float) -> dict[str, np.nda
         "noise_psd": scale**2 * modes.noise * every,
         "noise_psd_sd": scale**2 * noise_sd * every,
         "signal_to_noise": power * (band.weight(modes.frequency) / (2 * modes.damping)) ** 2 / modes.noise,
+        "uneven_noise": np.zeros(count),
     }
     pairs = {
         "force_coherence": np.abs(coherence),

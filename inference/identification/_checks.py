@@ -11,14 +11,18 @@ _FALSE_ALARM = 1e-3
 
 def least_gain(point: Point) -> float:
     """The log-likelihood that a mode must gain, given that it could pick any line and any shape."""
-    lines, channels = point.band.data.shape
+    data = point.band.data
+    lines, channels = data.shape
+    if len(point.modes) == 1:  # It has a choice only among the directions that hold much of the power.
+        powers = np.linalg.eigvalsh(np.real(data.conj().T @ data))
+        channels = np.count_nonzero(powers > 0.1 * np.vdot(point.y, point.y).real)
     return float(special.gammainccinv((channels + 1) / 2, _FALSE_ALARM / lines))
 
 
 def peak_gain(point: Point, mode: int) -> float:
-    """The log-likelihood by which the mode's peak beats a sloping spectrum, along its own shape.
+    """The log-likelihood by which the mode's peak beats a spectrum without one, along its own shape.
 
-    A slope and not a flat spectrum, because the tails of other modes are no evidence for this one.
+    That spectrum may slope and sag, because the tails of other modes are no evidence for this one.
     """
     shapes = point.modes.shapes
     others = np.delete(shapes, mode, axis=1)
@@ -32,9 +36,10 @@ def peak_gain(point: Point, mode: int) -> float:
         return np.log(spectra).sum(-1) + len(power) * np.log((power / spectra).mean(-1))
 
     position = np.linspace(-1, 1, len(power))
-    sloping = optimize.minimize_scalar(lambda slope: misfit(np.exp(slope * position)), bounds=(-20, 20))
+    terms, limits = np.array([position, position**2]), [(-20, 20), (0, 20)]
+    valley = optimize.minimize(lambda weights: misfit(np.exp(weights @ terms)), [0, 0], bounds=limits)
     floors = peak.min() * np.geomspace(1e-2, max(peak.max() / peak.min(), 1), 30)
-    return float(sloping.fun - misfit(peak + floors[:, None]).min())
+    return float(valley.fun - misfit(peak + floors[:, None]).min())
 
 
 def unexplained_peak(point: Point) -> float | None:

@@ -15,11 +15,11 @@ def best_fits(band: Band, count: int, guesses: Sequence[float] = ()) -> list[Poi
     widths = _widths(band)
     starts = [_start(band, [_highest(band, band.data, width)], width) for width in widths]
     fits = [_refined(minimise(band, min(starts, key=lambda start: Point(band, start).value)))]
-    while len(fits) < count:
+    while len(fits) < count - bool(len(guesses)):
         fits.append(_best(band, _further_starts(fits[-1])))
     if len(guesses):
         starts = (_start(band, guesses, w, distinct) for w in widths[:3] for distinct in (False, True))
-        fits[-1] = _best(band, starts)
+        fits[count - 1 :] = [_best(band, starts)]
     return fits
 
 

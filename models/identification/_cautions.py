@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...inference.identification._band import BandFit
 from .._base._inputs import warn
+from ._dataset import shape_sd
 from ._records import Limits, Record
 
 
@@ -17,6 +18,7 @@ class IdentificationWarning(UserWarning):
     """A band did not give the modes that were asked for, or gave them with a doubt."""
 
 
+_LEAST_MAC = 0.8
 _MESSAGES = {
     "absent": "The band {band} holds no mode that stands out from its background in {records}, so the "
     "result is NaN. Choose a band about a peak of the singular-value spectrum, several times as wide as the "
@@ -66,6 +68,31 @@ def warn_of_repeats(modes: xr.Dataset) -> None:
                 "Give each peak one band.",
                 IdentificationWarning,
             )
+
+
+def warn_of_changed_shapes(modes: xr.Dataset) -> None:
+    """Warn if a shape differs between records by more than any structure's would, errors allowed for."""
+    shapes, names = modes["shape"].values, modes["dataset"].values.tolist()
+    variance = np.nansum(shape_sd(modes) ** 2, axis=2)
+    affected, odd = [], np.zeros(len(names), bool)
+    for i in range(shapes.shape[1]):
+        shape = np.nan_to_num(shapes[:, i])
+        shared = shape**2 @ ~np.isnan(shapes[:, i]).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mac, doubt = (shape @ shape.T) ** 2 / (shared * shared.T), variance[:, [i]] / shared
+        unlike = (mac < _LEAST_MAC - 9 * (doubt + doubt.T)) & (np.minimum(shared, shared.T) > 0.1)
+        usual = np.where(shape.any(1), unlike.sum(1), len(names)).argmin()
+        if unlike[usual].any():
+            affected.append(str(modes["mode"].values[i]))
+            odd |= unlike[usual]
+    if affected:
+        where = _listed([name for name, flag in zip(names, odd, strict=True) if flag], len(names))
+        warn(
+            f"The shape of mode {', '.join(affected)} in {where} is unlike that in other records (MAC below "
+            f"{_LEAST_MAC}). If sensors were moved or swapped, give each position a column name of its own. "
+            "Otherwise the band holds different modes in different records.",
+            IdentificationWarning,
+        )
 
 
 def _causes(band: Limits, record: Record, fit: BandFit) -> Iterator[str]:

@@ -10,18 +10,19 @@ from scipy.optimize import linear_sum_assignment
 
 from ...inference.identification._band import BandFit, fit_band, fourier
 from .._base._inputs import choice
-from ._cautions import warn_of_band, warn_of_repeats
+from ._cautions import warn_of_band, warn_of_changed_shapes, warn_of_repeats
 from ._dataset import PAIRWISE, assemble, signs
 from ._records import ORDERS, Limits, Record, read_bands, read_records
 
 _SCALARS = [
     *(f"{name}{sd}" for name in ("frequency", "damping", "force_psd", "noise_psd") for sd in ("", "_sd")),
     "signal_to_noise",
+    "uneven_noise",
 ]
 
 
 def identify_modes(
-    records: Any, fs: ArrayLike, bands: Sequence[Any], *, quantity: str = "acceleration"
+    records: Any, fs: ArrayLike, bands: Sequence[Any], *, quantity: str = "acceleration", noise: str = "auto"
 ) -> xr.Dataset:
     """Identify modes, with their uncertainties, from records of ambient vibration.
 
@@ -40,21 +41,26 @@ def identify_modes(
         ``(low, high, [4.1, 4.2])`` to say where to start. ``suggest_bands`` proposes them.
     quantity
         "acceleration", "velocity" or "displacement".
+    noise
+        "paper" is independent noise of one level in every channel. "auto" is the same, unless a band with
+        one mode rejects it, as the tails of other modes or unequal channels make it do. The noise may then
+        have any covariance between the channels, and ``noise_psd`` is its mean over them.
 
     Returns
     -------
     xarray.Dataset
         ``frequency`` in Hz, the ratio ``damping``, and the one-sided spectral densities ``force_psd`` and
         ``noise_psd``, each (dataset, mode) and with a standard deviation named by adding ``_sd``; the
-        unit-norm ``shape`` (dataset, mode, sensor) and ``shape_cov``; and ``signal_to_noise`` at resonance.
-        Close modes add ``force_coherence`` and ``force_phase`` (dataset, mode, mode_b). Modes are numbered
-        from 1 in the order of the bands, and by frequency within one. A mode that was not found is NaN.
+        unit-norm ``shape`` (dataset, mode, sensor) and ``shape_cov``; ``signal_to_noise`` at resonance; and
+        ``uneven_noise``, 1 where the paper's noise was rejected. Close modes add ``force_coherence`` and
+        ``force_phase`` (dataset, mode, mode_b). Modes are numbered from 1 in the order of the bands, and by
+        frequency within one. A mode that was not found is NaN.
 
     Warns
     -----
     IdentificationWarning
-        If a band holds fewer modes than asked or seems to hold more, if the fit ends at its edge, or if
-        the record is too short to resolve a peak.
+        If a band holds fewer modes than asked or seems to hold more, if the fit ends at its edge, if the
+        record is too short to resolve a peak, or if a shape differs between the records.
 
     Examples
     --------
@@ -65,20 +71,25 @@ def identify_modes(
     (2.0, array([[[0.6, 0.8]]]))
     """
     checked = read_records(records, fs)
-    return identify(checked, read_bands(bands, checked), quantity)
+    return identify(checked, read_bands(bands, checked), quantity, noise)
 
 
 def identify(
-    records: list[Record], bands: list[Limits], quantity: str, advance: Callable[[], object] = lambda: None
+    records: list[Record],
+    bands: list[Limits],
+    quantity: str,
+    noise: str,
+    advance: Callable[[], object] = lambda: None,
 ) -> xr.Dataset:
     """The same for checked input. ``advance`` is called after each record."""
     order, fits = ORDERS[choice(quantity, "quantity", ORDERS)], []
+    even = choice(noise, "noise", ("auto", "paper")) == "paper"
     for record in records:
         hertz, coefficients = fourier(record.values, record.fs)
         inside = [band.holds(hertz) for band in bands]
         fits.append(
             [
-                fit_band(hertz[lines], coefficients[lines], order, band.count, band.guesses)
+                fit_band(hertz[lines], coefficients[lines], order, band.count, band.guesses, even=even)
                 for band, lines in zip(bands, inside, strict=True)
             ]
         )
@@ -86,8 +97,9 @@ def identify(
     by_band = list(zip(*fits, strict=True))
     for band, found in zip(bands, by_band, strict=True):
         warn_of_band(band, records, found)
-    modes = _gather(records, bands, by_band).assign_attrs(quantity=quantity)
+    modes = _gather(records, bands, by_band).assign_attrs(quantity=quantity, noise=noise)
     warn_of_repeats(modes)
+    warn_of_changed_shapes(modes)
     return modes
 
 
