@@ -1,0 +1,91 @@
+"""The growth kernels, offered to PyMC."""
+
+import numpy as np
+
+from .._declaration import Declaration
+from .._independence import LearnedProposal
+from .._step import KernelStep, State
+from ._collapsed import collapsed_sweep, unbounded
+from ._paper import Latents, draw_latents, paper_sweep
+from ._problem import JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack
+
+
+def dispersed_start(cracks: Cracks, hyper: np.ndarray, rng: np.random.Generator) -> State:
+    """A point scattered widely about rough estimates that the jumps do not disturb."""
+    y, load, stress, region = cracks
+    rate = np.empty(2)
+    for k, (low, high) in enumerate(hyper[:2]):
+        stressed = ~load & (stress[:, k] > 0)
+        rough = np.median(y[stressed] / stress[stressed, k]) if stressed.any() else 0.0
+        rate[k] = np.clip(rough, low + 0.001 * (high - low), high - 0.02 * (high - low))
+        rate[k] += rng.uniform(-0.5, 0.5) * min(rate[k] - low, high - rate[k], abs(rate[k]))
+    growth = stress @ rate
+    starts = (y - growth / 2)[load] if load.any() else hyper[START_MEAN, :1]
+
+    def precision(deviations: np.ndarray) -> float:
+        sd = 1.5 * np.median(np.abs(deviations)) if deviations.size > 2 else 0.3
+        return np.exp(rng.uniform(-1, 1)) / max(sd, 0.01) ** 2
+
+    state = {
+        "rate": rate,
+        "noise_precision": precision((y - growth)[~load]),
+        "jump_probability": rng.uniform(0.02, 0.4),
+        "jump_mean": rng.uniform(-1, 2),
+        "jump_precision": np.exp(rng.uniform(-2, 0)),
+        "start_mean": np.median(starts) + rng.uniform(-0.5, 0.5),
+        "start_precision": precision(starts - np.median(starts)),
+    }
+    if scale := hyper[JUMP_SPREAD, 1]:
+        state |= {
+            "jump_spread": scale * rng.uniform(0.1, 1),
+            "region_offset": rng.normal(size=region.max() + 1),
+        }
+    return state
+
+
+class _GrowthStep(KernelStep):
+    def __init__(self, declaration: Declaration, cracks: Cracks, hyper: np.ndarray) -> None:
+        self._regional = bool(hyper[JUMP_SPREAD, 1])
+        super().__init__(declaration, ["rate", *SCALARS, *["jump_spread", "region_offset"] * self._regional])
+        # In this order the kernels' branches are easy to predict.
+        order = np.lexsort((cracks.y, cracks.load))
+        self._cracks, self._hyper = Cracks(*(column[order] for column in cracks)), hyper
+        self.reset_tuning()
+
+    def start(self) -> State:
+        return dispersed_start(self._cracks, self._hyper, self.rng)
+
+
+class CollapsedStep(_GrowthStep):
+    """Draws every parameter, with the starts and the jumps' sizes integrated out."""
+
+    name = "collapsed_growth"
+    stats_dtypes_shapes = {"accepted": (bool, [])}  # noqa: RUF012
+
+    def reset_tuning(self) -> None:
+        self._proposal = LearnedProposal(df=12.0)
+
+    def sweep(self, state: State) -> dict[str, bool]:
+        theta, offsets = pack(state)
+        shape = (self._proposal.centre, self._proposal.factor, self._proposal.df)
+        accepted = collapsed_sweep(theta, offsets, self._cracks, self._hyper, shape, self.rng)
+        if self.tune:
+            self._proposal.observe(unbounded(theta, self._hyper))
+        state |= unpack(theta, offsets, self._regional)
+        return {"accepted": accepted}
+
+
+class PaperStep(_GrowthStep):
+    """The thesis's sampler. It keeps each crack's latents from sweep to sweep, outside the trace."""
+
+    name = "paper_growth"
+
+    def reset_tuning(self) -> None:
+        self._latents: Latents | None = None
+
+    def sweep(self, state: State) -> None:
+        theta, offsets = pack(state)
+        if self._latents is None:
+            self._latents = draw_latents(theta, offsets, self._cracks, self.rng)
+        paper_sweep(theta, offsets, self._latents, self._cracks, self._hyper, self.rng)
+        state |= unpack(theta, offsets, self._regional)
