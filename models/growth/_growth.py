@@ -235,7 +235,7 @@ class CrackGrowth(Model):
             return {"init": "adapt_diag", "target_accept": 0.9}
         # A small fit is over before worker processes would have started.
         quick = {"cores": 1, "progressbar": False} if len(self.cracks) <= 5000 else {}
-        return {"tune": 500 if sampler == "auto" else 2000} | quick
+        return {"tune": 250 if sampler == "auto" else 2000} | quick
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any]:
         return dispersed_start(self._arrays, self._hyper, rng)
