@@ -79,8 +79,14 @@ def _fault(point: Point, with_fewer: float) -> str | None:
         return "absent"
     if frequency.any():
         return "edge"
-    weakest = min(peak_gain(point, i) for i in range(len(point.modes)))
-    return "absent" if weakest < needed or (damping > 0).any() else None
+    gains = [peak_gain(point, i) for i in range(len(point.modes))]
+    if min(gains) >= needed:
+        return "absent" if (damping > 0).any() else None
+    # Half a peak looks like a slope, but its cure is another.
+    weakest, (low, high) = np.argmin(gains), point.band.hertz[[0, -1]]
+    centre = point.modes.frequency[weakest]
+    width = 2 * centre * point.modes.damping[weakest]
+    return "edge" if min(centre - low, high - centre) < width < (high - low) / 3 else "absent"
 
 
 def _estimates(point: Point, root: np.ndarray, scale: float) -> dict[str, np.ndarray]:

@@ -90,4 +90,4 @@ def in_channels(fit: Uneven, alone: dict[str, np.ndarray], scale: float) -> dict
 
 
 def _real(values: np.ndarray) -> np.ndarray:
-    return np.vstack([values.real, values.imag])
+    return np.vstack([np.real(values), np.imag(values)])

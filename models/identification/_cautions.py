@@ -25,8 +25,8 @@ _MESSAGES = {
     "peak.",
     "fewer": "The band {band} holds fewer than the {band.count} modes asked for in {records}. Those found "
     "are kept and the rest are NaN. Lower the number, or give their frequencies to start from.",
-    "edge": "The fit ends at the edge of the band {band} in {records}, so the band holds no mode there and "
-    "the result for it is NaN. Move or widen the band, until the peak is in its middle.",
+    "edge": "The fit ends at the edge of the band {band} in {records}, so the band holds no whole peak there "
+    "and the result is NaN. Move or widen the band, until the peak is in its middle.",
     "unconverged": "The fit in the band {band} found no proper optimum in {records}, so a mode is NaN. "
     "Change the band's width or its number of modes.",
     "cut": "The edge of the band {band} cuts through a mode's peak in {records}, which makes the frequency "

@@ -53,7 +53,7 @@ def findings(
 
 def _readable(table: pd.DataFrame, several: bool) -> pd.DataFrame:
     columns = {
-        "band (Hz)": table["band_low"].combine(table["band_high"], "{:g} to {:g}".format),
+        "band (Hz)": table["band_low"].combine(table["band_high"], "{:g}\xa0to\xa0{:g}".format),
         "records": table["datasets"],
     }
     for name, unit, scale, digits in (("frequency", "Hz", 1, 5), ("damping", "%", 100, 3)):

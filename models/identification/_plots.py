@@ -52,14 +52,24 @@ def spectrum_figure(spectrum: xr.DataArray, bands: list[Limits], ax: Axes | None
     hertz, values = spectrum["frequency"].values, spectrum.values.T
     colours = [colour for colour in COLOURS if colour != ORANGE]
     for rank, (line, colour) in enumerate(zip(values, colours, strict=False), 1):
-        ax.semilogy(hertz, line, color=colour, lw=1.2 if rank == 1 else 0.7, label=str(rank), zorder=9 - rank)
+        ax.semilogy(
+            hertz, line, color=colour, lw=1.2 if rank == 1 else 0.7, label=f"rank {rank}", zorder=9 - rank
+        )
     for i, band in enumerate(bands):
         ax.axvspan(band.low, band.high, fc=(ORANGE, 0.2), ec="white", label=None if i else "band")
     # The spectrum of an acceleration falls without end towards zero, as does that of a copied channel.
     bottom = max(np.quantile(values[-1], 0.02) / 3, np.quantile(values[0], 0.02) * 1e-5)
     ax.set(xlabel="frequency (Hz)", ylabel="singular value (unit²/Hz)")
     ax.set(xlim=(0, hertz[-1]), ylim=(bottom, 3 * values.max()))
-    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=7, borderaxespad=0)
+    ax.legend(
+        frameon=False,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=7,
+        borderaxespad=0,
+        handlelength=1.2,
+        columnspacing=1,
+    )
     return figure
 
 

@@ -19,6 +19,8 @@ FRAME = {
     "force_psd": [1.2e-3, 6.6e-5, 5.2e-6],
     "noise_psd": 2e-5,
 }
+# One force drives all its modes, as on a shaking table.
+SHAKEN = FRAME | {"force_psd": np.sqrt(np.outer(FRAME["force_psd"], FRAME["force_psd"]))}
 FRAME_BANDS = [(3.2, 5.2), (12, 14), (17.5, 19.5)]
 
 
@@ -30,7 +32,8 @@ def coverage(truth, fs, duration, bands, repeats, modes=slice(None), **options):
     found = identify_modes([ambient_record(**given) for _ in range(repeats)], fs, bands, **options)
     shares = {}
     for name in ("frequency", "damping", "force_psd", "noise_psd"):
-        value = np.broadcast_to(truth.get(name, truth["frequencies"]), len(shapes))[modes]
+        value = truth.get(name, truth["frequencies"])
+        value = np.broadcast_to(np.diag(value) if np.ndim(value) == 2 else value, len(shapes))[modes]
         shares[name] = (abs(found[name] - value) < 1.96 * found[f"{name}_sd"]).mean("dataset")
     shape, shapes = found["shape"].values, shapes[modes]
     error = shape * np.sign((shape * shapes).sum(2, keepdims=True)) - shapes
@@ -64,6 +67,7 @@ def test_the_table_in_the_manual():
         "close modes": coverage(CLOSE, 8, 600, [(1.8, 2.25, 2)], 300),
         "frame": coverage(FRAME, 50, 120, FRAME_BANDS, 300),
         "frame, paper": coverage(FRAME, 50, 120, FRAME_BANDS, 300, noise="paper"),
+        "frame, shaken": coverage(SHAKEN, 50, 120, FRAME_BANDS, 300),
     }
     table = pd.concat(cases)
     print(table.round(3))

@@ -79,9 +79,11 @@ def test_records_may_differ_in_sensors_rate_and_length():
     ("record", "band", "message", "found"),
     [
         (RECORD, (0.3, 0.7), "holds no mode", 0),
-        (RECORD, (2.1, 2.5), "holds no mode", 0),
-        (RECORD[:, 0], (2.4, 5.4), "holds no mode", 0),
-        (RECORD, (2.03, 2.6), "edge of the band", None),
+        (RECORD, (2.1, 2.5), "holds no ", 0),
+        (RECORD[:, 0], (2.4, 5.4), "holds no ", 0),
+        (RECORD, (2.03, 2.6), "ends at the edge", 0),
+        (RECORD, (1.7, 2.01), "ends at the edge", 0),
+        (simulate([2], damping=0.05), (1.93, 3.5), "cuts through a mode's peak", 1),
         (RECORD, (1.8, 2.2, 2), "fewer than the 2 modes", 1),
         (simulate([2, 2.1]), (1.8, 2.3), "does not explain", 1),
         (simulate([2], damping=1e-5, noise_psd=1), (1.8, 2.2), "narrower than one spectral line", 1),
@@ -92,7 +94,7 @@ def test_a_doubtful_band_warns(record, band, message, found):
         modes = identify_modes(record, 16, [band])
     assert any(message in str(warning.message) for warning in caught)
     assert caught[0].filename == __file__
-    assert found in (None, modes["frequency"].count())
+    assert modes["frequency"].count() == found
 
 
 def test_noise_is_not_taken_for_a_mode():
