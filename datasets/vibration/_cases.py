@@ -1,0 +1,209 @@
+"""The three examples of Sedehi, Papadimitriou and Katafygiotis, all with simulated data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import fft, linalg, sparse
+
+from .._ambient import ambient_record
+
+Seed = int | np.random.Generator | None
+
+
+@dataclass(frozen=True)
+class VibrationCase:
+    """A structure, simulated measurements of it, and the truth behind them.
+
+    Attributes
+    ----------
+    matrices
+        The arguments of the structure: ``Structure(**case.matrices)``.
+    sensors
+        The DOF of each channel, counted from 0.
+    truth
+        ``theta`` of each data set, and the ``mu_theta``, ``sd_theta`` and ``corr_theta`` behind them.
+    modes
+        The exact modes of each data set at the sensors.
+    records, fs, bands
+        Accelerations in m/s² as samples × channels, their sampling rate, and a band in Hz round each
+        mode: ``identify_modes(case.records, case.fs, case.bands)``. The two-storey frame has none.
+    """
+
+    matrices: dict[str, Any] = field(repr=False)
+    sensors: list[int]
+    truth: xr.Dataset = field(repr=False)
+    modes: xr.Dataset = field(repr=False)
+    records: list[np.ndarray] = field(default_factory=list, repr=False)
+    fs: float = np.nan
+    bands: list[tuple[float, float]] = field(default_factory=list)
+
+
+def two_storey_frame() -> VibrationCase:
+    """The paper's first example: three sets of exact modes, with the upper storey at 0.98, 1 and 1.02.
+
+    Each ω² and each entry of a shape is said to be known with a coefficient of variation of 0.001.
+
+    Examples
+    --------
+    >>> two_storey_frame().modes["frequency"].values[1].round(3)
+    array([3.111, 8.143])
+    """
+    lower, upper = _storeys([1000.0, 1000.0]).values()
+    matrices = {"stiffness": {"storey 2": upper}, "mass": np.eye(2), "fixed_stiffness": lower}
+    theta = np.array([[0.98], [1.0], [1.02]])
+    modes = _exact_modes(matrices, theta, [0, 1], [0, 1])
+    shape = modes["shape"].to_numpy()
+    across = np.eye(2) - shape[..., None] * shape[..., None, :]
+    modes["frequency_sd"] = 0.0005 * modes["frequency"]
+    modes["shape_cov"] = (
+        (*modes["shape"].dims, "sensor_b"),
+        across * (0.001 * shape[..., None, :]) ** 2 @ across,
+    )
+    truth = _truth(matrices, theta, [1.0], theta.std(axis=0), [[1.0]])
+    return VibrationCase(matrices, [0, 1], truth, modes.assign_coords(sensor_b=[0, 1]))
+
+
+def three_storey_frame(
+    datasets: int = 19, *, duration: float = 120.0, loss: ArrayLike = 0.0, random_seed: Seed = 0
+) -> VibrationCase:
+    """The paper's shaking-table frame, as records simulated from its Tables 3 and 6.
+
+    Parameters
+    ----------
+    datasets, duration
+        The number of records, and the length of each in seconds, at 200 Hz.
+    loss
+        The share of its mean stiffness that each storey has lost, to simulate damage.
+    """
+    matrices = {"stiffness": _storeys([20880.0, 22370.0, 24210.0]), "mass": np.diag([5.63, 6.03, 4.66])}
+    correlation = [[1, -0.7577, 0.3373], [-0.7577, 1, 0.2448], [0.3373, 0.2448, 1]]
+    mean = [0.8247, 1.1499, 1.0334]
+    hyper = (_damaged(mean, loss), [0.0083, 0.0043, 0.0024], correlation)
+    ambient = {
+        "damping": [0.0150, 0.0126, 0.0065],
+        "force_psd": [1.2e-3, 6.6e-5, 5.2e-6],
+        "noise_psd": 2e-5,
+        "fs": 200.0,
+        "duration": duration,
+    }
+    # The paper's bands, which follow the modes down if the frame is damaged.
+    sound, now = _exact_modes(matrices, np.array([mean, hyper[0]]), [0], [0, 1, 2])["frequency"].to_numpy()
+    edges = np.array([(3.2, 5.2), (12.0, 14.0), (17.5, 19.5)]) * (now / sound)[:, None]
+    bands = [(low, high) for low, high in edges.round(2).tolist()]
+    return _simulate(matrices, [0, 1, 2], [0, 1, 2], hyper, ambient, bands, datasets, random_seed)
+
+
+def footbridge(
+    datasets: int = 19, *, duration: float = 300.0, loss: ArrayLike = 0.0, random_seed: Seed = 0
+) -> VibrationCase:
+    """A cable-stayed footbridge of our own design, with simulated records of six vertical sensors at 100 Hz.
+
+    Its substructures are the steel, the cables and the deck, and its rotations have no mass. The paper's
+    own model is not published; the hyperparameters are those of its Table 10.
+
+    Parameters
+    ----------
+    datasets, duration, loss
+        As in :func:`three_storey_frame`.
+    """
+    from ._footbridge import MEASURED_MODES, assemble
+
+    matrices, sensors = assemble()
+    correlation = [[1, -0.3671, 0.4685], [-0.3671, 1, -0.2234], [0.4685, -0.2234, 1]]
+    mean = [1.0298, 1.1680, 0.9800]
+    hyper = (_damaged(mean, loss), [0.0086, 0.0282, 0.0150], correlation)
+    ambient = {"damping": 0.008, "force_psd": 1e-8, "noise_psd": 1e-8, "fs": 100.0, "duration": duration}
+    centres = _exact_modes(matrices, hyper[0][None], sensors, MEASURED_MODES)["frequency"].to_numpy()[0]
+    bands = [(round(0.93 * float(centre), 2), round(1.07 * float(centre), 2)) for centre in centres]
+    return _simulate(matrices, sensors, MEASURED_MODES, hyper, ambient, bands, datasets, random_seed)
+
+
+def _storeys(stiffnesses: Sequence[float]) -> dict[str, np.ndarray]:
+    drifts = np.eye(len(stiffnesses)) - np.eye(len(stiffnesses), k=-1)
+    return {f"storey {i + 1}": k * np.outer(drifts[i], drifts[i]) for i, k in enumerate(stiffnesses)}
+
+
+def _damaged(mean: list[float], loss: ArrayLike) -> np.ndarray:
+    loss = np.asarray(loss, dtype=float)
+    if loss.shape not in ((), (len(mean),)) or not (loss <= 0.8).all():
+        raise ValueError(f"'loss' must be one share or {len(mean)}, each at most 0.8, as in 0.1 for 10 %.")
+    return (1 - loss) * np.array(mean)
+
+
+def _exact_modes(
+    matrices: dict[str, Any], theta: np.ndarray, sensors: list[int], which: list[int]
+) -> xr.Dataset:
+    *parts, mass = (
+        m.toarray() if sparse.issparse(m) else m for m in (*matrices["stiffness"].values(), matrices["mass"])
+    )
+    frequencies, shapes, highest = [], [], (len(mass) - 1 - max(which), len(mass) - 1)
+    for factors in theta:
+        stiffness = np.tensordot(factors, parts, 1) + matrices.get("fixed_stiffness", 0)
+        inverse, vectors = linalg.eigh(mass, stiffness, subset_by_index=highest)
+        shape = vectors.T[::-1][which][:, sensors]
+        frequencies.append(inverse[::-1][which] ** -0.5 / (2 * np.pi))
+        shapes.append(shape * np.copysign(1 / np.linalg.norm(shape, axis=1), shape[:, -1])[:, None])
+    return xr.Dataset(
+        {"frequency": (("dataset", "mode"), frequencies), "shape": (("dataset", "mode", "sensor"), shapes)},
+        {"dataset": range(len(theta)), "mode": range(1, len(which) + 1), "sensor": range(len(sensors))},
+    )
+
+
+def _truth(matrices: dict[str, Any], theta: np.ndarray, mu: Any, sd: Any, correlation: Any) -> xr.Dataset:
+    names = list(matrices["stiffness"])
+    variables = {
+        "theta": (("dataset", "parameter"), theta),
+        "mu_theta": ("parameter", mu),
+        "sd_theta": ("parameter", sd),
+        "corr_theta": (("parameter", "parameter_b"), correlation),
+    }
+    return xr.Dataset(variables, {"dataset": range(len(theta)), "parameter": names, "parameter_b": names})
+
+
+def _simulate(
+    matrices: dict[str, Any],
+    sensors: list[int],
+    which: list[int],
+    hyper: tuple[Any, Any, Any],
+    ambient: dict[str, Any],
+    bands: list[tuple[float, float]],
+    datasets: int,
+    random_seed: Seed,
+) -> VibrationCase:
+    if datasets < 1:
+        raise ValueError(f"'datasets' must be at least 1, but is {datasets}.")
+    rng, (mu, sd, correlation) = np.random.default_rng(random_seed), hyper
+    theta = mu + sd * (rng.standard_normal((datasets, len(mu))) @ np.linalg.cholesky(correlation).T)
+    modes = _exact_modes(matrices, theta, sensors, which)
+    records = [
+        _record(frequencies, shapes, bands, ambient, rng)
+        for frequencies, shapes in zip(modes["frequency"].to_numpy(), modes["shape"].to_numpy(), strict=True)
+    ]
+    return VibrationCase(
+        matrices, sensors, _truth(matrices, theta, *hyper), modes, records, ambient["fs"], bands
+    )
+
+
+def _record(
+    frequencies: np.ndarray,
+    shapes: np.ndarray,
+    bands: list[tuple[float, float]],
+    ambient: dict[str, Any],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Each mode's force is white up to the top of its band, and fades out before the next band.
+
+    The paper gives a force spectrum band by band. Were the first white throughout, it would drown the rest.
+    """
+    quiet = ambient | {"noise_psd": 0.0}
+    modal = ambient_record(frequencies, np.eye(len(frequencies)), **quiet, random_seed=rng)
+    hertz, spectra = fft.rfftfreq(len(modal), 1 / ambient["fs"]), fft.rfft(modal, axis=0)
+    for i, ((_, top), (bottom, _)) in enumerate(pairwise(bands)):
+        spectra[:, i] *= np.cos(np.interp(hertz, [top, max(bottom, 1.1 * top)], [0, np.pi / 2])) ** 2
+    noise = rng.normal(0, np.sqrt(ambient["noise_psd"] * ambient["fs"] / 2), (len(modal), shapes.shape[1]))
+    return fft.irfft(spectra, len(modal), axis=0) @ shapes + noise

@@ -1,0 +1,80 @@
+"""A space frame like a cable-stayed footbridge, in N, m and kg.
+
+Two steel girders, 3 m apart, span 30 m and carry a concrete deck. A steel portal stands over the first
+third of the span, on its own feet, and holds the girders by four stays. x runs along the span and z up.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+MEASURED_MODES = [0, 2, 4, 7]
+"""Three in vertical bending and one in torsion. The simulated loads excite no others."""
+
+Point = tuple[float, float, float]
+
+
+class _Section(NamedTuple):
+    """``inertia`` is for bending out of the horizontal plane, and then within it. ``mass`` is a metre's."""
+
+    part: str
+    modulus: float
+    area: float
+    inertia: tuple[float, float]
+    torsion: float
+    mass: float
+
+
+_GIRDER = _Section("steel", 200e9, 0.014, (7e-4, 6e-5), 2e-5, 130.0)
+_TOWER = _Section("steel", 200e9, 0.03, (2e-3, 2e-3), 3e-3, 240.0)
+_STAY = _Section("cables", 200e9, 1.2e-3, (0.0, 0.0), 0.0, 10.0)
+_SLAB = _Section("deck", 21.5e9, 0.45, (8.4e-4, 0.34), 1.7e-3, 1100.0)
+_STRIP = _Section("deck", 21.5e9, 0.22, (4.2e-4, 0.04), 8e-4, 0.0)
+
+
+def assemble() -> tuple[dict[str, Any], list[int]]:
+    """The sparse matrices over the free DOFs, and the DOFs of the six sensors."""
+    stations, sides = [1.5 * i for i in range(21)], (-1.5, 1.5)
+    lines = [(_GIRDER, [(x, y, 0.0) for x in stations]) for y in sides]
+    lines.append((_SLAB, [(x, 0.0, 0.0) for x in stations]))
+    lines += [(_STRIP, [(x, y, 0.0) for y in (-1.5, 0.0, 1.5)]) for x in stations]
+    lines.append((_TOWER, [(9.0, y, 9.0) for y in sides]))
+    for y in sides:
+        lines.append((_TOWER, [(9.0, y, z) for z in (-3.0, 0.0, 3.0, 6.0, 9.0)]))
+        lines += [(_STAY, [(9.0, y, 9.0), (x, y, 0.0)]) for x in (0.0, 19.5)]
+    held = {(0.0, y, 0.0): (0, 1, 2) for y in sides} | {(30.0, y, 0.0): (1, 2) for y in sides}
+    held |= {(9.0, y, -3.0): tuple(range(6)) for y in sides}
+
+    nodes = sorted({point for _, points in lines for point in points})
+    free = [(point, axis) for point in nodes for axis in range(6) if axis not in held.get(point, ())]
+    number = {dof: i for i, dof in enumerate(free)}
+    stiffness, mass = defaultdict(lambda: np.zeros((len(free) + 1,) * 2)), np.zeros(len(free) + 1)
+    for section, points in lines:
+        for ends in pairwise(points):
+            dofs = np.array([number.get((point, axis), -1) for point in ends for axis in range(6)])
+            np.add.at(stiffness[section.part], np.ix_(dofs, dofs), _beam(section, *ends))
+            np.add.at(mass, dofs[[0, 1, 2, 6, 7, 8]], section.mass * np.linalg.norm(np.subtract(*ends)) / 2)
+    parts = {name: sparse.csr_array(stiffness[name][:-1, :-1]) for name in ("steel", "cables", "deck")}
+    sensors = [number[(x, y, 0.0), 2] for x in (4.5, 16.5, 24.0) for y in sides]
+    return {"stiffness": parts, "mass": sparse.diags_array(mass[:-1], format="csr")}, sensors
+
+
+def _beam(section: _Section, start: Point, end: Point) -> np.ndarray:
+    """The 12 × 12 stiffness of an Euler-Bernoulli beam, in the global axes."""
+    along = np.subtract(end, start)
+    length = np.linalg.norm(along)
+    along = along / length
+    across = np.cross([1.0, 0, 0] if abs(along[2]) > 0.99 else [0, 0, 1.0], along)
+    across /= np.linalg.norm(across)
+    local, bar = np.zeros((12, 12)), np.array([[1, -1], [-1, 1]]) / length
+    local[np.ix_([0, 6], [0, 6])] = section.area * bar
+    local[np.ix_([3, 9], [3, 9])] = section.torsion / 2.5 * bar
+    bending = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / length**3
+    for dofs, sign, inertia in zip(([2, 4, 8, 10], [1, 5, 7, 11]), (-1, 1), section.inertia, strict=True):
+        arms = np.array([1, sign * length, 1, sign * length])
+        local[np.ix_(dofs, dofs)] = inertia * bending * np.outer(arms, arms)
+    turn = np.kron(np.eye(4), np.array([along, across, np.cross(along, across)]))
+    return section.modulus * turn.T @ local @ turn

@@ -1,0 +1,1 @@
+"""Hierarchical finite-element updating: eigenproblems, the paper's EM, and the samplers."""
