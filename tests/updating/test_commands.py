@@ -1,0 +1,71 @@
+"""``strucbayes update``."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import io, sparse
+
+from strucbayes.models import load, modes_to_table, save_modes
+
+STOREYS = ["--storey", "2:3000", "--storey", "1.5:2000", "--storey", "1:1500"]
+FILES = ["--stiffness", "lower.mtx", "--fixed-stiffness", "rest.mtx", "--mass", "mass.mtx"]
+SAVED = Path(__file__).parents[1] / "saved"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, frame, measure):
+    """A table whose sensor b is reversed, the right modes as netCDF, and the frame's matrices."""
+    monkeypatch.chdir(tmp_path)
+    modes = measure(frame, [[0.78, 1, 1], [0.8, 1, 1], [0.82, 1, 1]])
+    save_modes(modes, "modes.nc")
+    table = modes_to_table(modes, covariances=False)[["dataset", "mode", "frequency"]]
+    shapes = pd.DataFrame(modes["shape"].values.reshape(-1, 3) * [1, -1, 1], columns=list("abc"))
+    table.join(shapes[list("cab")]).to_csv("modes.csv", sep=";", decimal=",", index=False)
+    lower = frame.stiffness([2, 1, 1]) - frame.stiffness()
+    matrices = {"lower": lower, "rest": frame.stiffness() - lower, "mass": frame.mass(), "small": np.eye(2)}
+    for name, matrix in (matrices | {"skew": np.triu(frame.stiffness())}).items():
+        io.mmwrite(f"{name}.mtx", sparse.coo_array(matrix))
+    return tmp_path
+
+
+def test_a_table_with_matrices_and_a_reversed_sensor(run, folder):
+    sensors = ["--sensor", "a=1", "--sensor", "b=-2", "--sensor", "c=3"]
+    status, out, _ = run("update", "modes.csv", *FILES, *sensors, "--draws", 50, "--seed", 1)
+    assert status == 3
+    assert "From 3 data sets" in out
+    assert_allclose(
+        np.median(load("results/fit.nc")._draws("theta"), axis=0).ravel(), [0.78, 0.8, 0.82], atol=0.005
+    )
+    status, _, err = run("update", "modes.csv", "--baseline", "results/fit.nc")
+    assert status == 3
+    assert "Not converged" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "Give the structure by --stiffness"),
+        ([*STOREYS, *FILES], "not by both"),
+        (["--storey", "2,3000"], "must be a mass and a stiffness"),
+        (["--stiffness", "lower.mtx", "--mass", "small.mtx"], "has 2 rows"),
+        (["--stiffness", "skew.mtx", "--mass", "mass.mtx"], "(skew.mtx) is not symmetric"),
+        (["--stiffness", "none.mtx", "--mass", "mass.mtx"], "none.mtx: No such file"),
+        ([*STOREYS, "--sensor", "0=0"], "outside the model. Count the rows from 1 to 3"),
+        ([*STOREYS, "--sensor", "roof=3"], "'roof' is unknown"),
+        ([*STOREYS, "--sensor", "0=1"], "'1' has no row"),
+        ([*STOREYS, "--sensor", "3"], "must be a name and a row"),
+        ([*STOREYS, "--sensor", "0=1", "--sensor", "1=-2", "--sensor", "2=3"], "has no match in the model"),
+        ([*STOREYS, "--storey", "1:1000"], "with --sensor"),
+        ([*STOREYS, "--loss", "0.1"], "--loss needs --baseline"),
+        ([*STOREYS, "--baseline", SAVED / "format-1-updating.nc"], "holds its own structure"),
+        (["--baseline", SAVED / "format-1-fatigue.nc"], "holds a FatigueCurve"),
+        (["--baseline", SAVED / "format-1-updating.nc", "--loss", "5"], "as in 0.05 for 5 %"),
+    ],
+)
+def test_bad_input_is_one_line(run, folder, arguments, message):
+    status, _, err = run("update", "modes.nc", *arguments)
+    assert (status, len(err.splitlines())) == (2, 1)
+    assert message in err
