@@ -1,6 +1,7 @@
-"""A fitted model as one self-contained HTML page, and tables as CSV."""
+"""A fitted model or a scanned campaign as one self-contained HTML page, and tables as CSV."""
 
+from ._campaign import write_scan
 from ._csv import write_csv
 from ._page import write_report
 
-__all__ = ["write_csv", "write_report"]
+__all__ = ["write_csv", "write_report", "write_scan"]

@@ -1,0 +1,94 @@
+"""The scan itself."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from typing import Any
+
+from .._base._inputs import warn
+from ..changepoints._series import whole
+from ._assemble import assemble
+from ._campaign import Campaign
+from ._files import Files, find_files
+from ._job import Job
+from ._progress import Display
+from ._settings import BAYES, Settings
+from ._store import Store
+from ._workers import outcomes
+
+
+def scan(
+    files: Files,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    method: str = BAYES,
+    columns: str | Iterable[str] | None = None,
+    time: str | None = None,
+    reading: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    random_seed: int = 0,
+    progress: bool = True,
+    **options: Any,
+) -> Campaign:
+    """Find the anomalous sequences in every sensor of every file, on Dask.
+
+    Each column of each file is analysed alone. A broken file is recorded, and the rest go on.
+    ``strucbayes.reports.write_scan`` writes the result as the command does. In a script, call this under
+    ``if __name__ == "__main__":``, since each new worker imports the script.
+
+    Parameters
+    ----------
+    files
+        Files, folders, or patterns such as ``"bridge/**/*.csv"``.
+    store
+        A folder in which each result is kept as soon as it is finished. A later scan does only what is
+        new, changed or unfinished.
+    method
+        ``"bayes"`` for :class:`VarianceChangePoints`, or ``"lcp"``, ``"vcp"``, ``"mvcp"`` or ``"cmad"``.
+    columns
+        The sensors. The default is every numeric column but the time and counters.
+    time
+        The column of times, if it is not found by its type or name.
+    reading
+        Keywords of ``read_table``, such as ``{"dayfirst": True}``.
+    workers
+        The number of local processes, by default one a core. With 0 this process works alone, without Dask.
+    scheduler
+        The address of a Dask scheduler, or a cluster or client, to use instead. Its workers must see the
+        files at the same paths.
+    random_seed
+        Every fit uses it, so results depend neither on the workers nor on the other files.
+    progress
+        Whether to show progress on standard error.
+    **options
+        A detector's keywords. For ``"bayes"``: the model's ``window``, ``resolution`` and ``priors``; the
+        ``threshold``, ``factor``, ``min_length`` and ``usual`` of its ``anomalous``, the last also as a
+        mapping by column; and ``draws``.
+
+    Warns
+    -----
+    UserWarning
+        If anything failed, was skipped or needs a look. :attr:`Campaign.problems` lists it all.
+    """
+    settings = Settings(method, columns, time, reading, random_seed, options)
+    if workers is not None and scheduler is not None:
+        raise ValueError("A scheduler brings its own workers. Give either 'workers' or 'scheduler'.")
+    workers = None if workers is None else whole(workers, "workers", 0)
+    names, stored = find_files(files, (reading or {}).get("layout")), Store(store, settings.identity())
+    with Display(progress) as display:
+        jobs = {name: Job(name, settings, stored) for name in names}
+        for change in stored.begin({name: job.digest for name, job in jobs.items() if job.digest}):
+            display.say(change)
+        display.update(every := list(jobs.values()))
+        queue = deque(task for job in every for task in job.tasks())
+        most = None if any(task.columns == () for task in queue) else len(queue)
+        with closing(outcomes(queue, workers, scheduler, most)) as finished:
+            for task, outcome in finished:
+                queue.extendleft(reversed(jobs[task.name].receive(task, outcome)))
+                display.update(every)
+    campaign = assemble(every, settings)
+    if verdict := campaign._trouble():
+        warn(verdict)
+    return campaign

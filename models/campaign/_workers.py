@@ -1,0 +1,131 @@
+"""Running tasks on Dask, a few at a time, so that nothing piles up on the scheduler."""
+
+import logging
+import os
+import uuid
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ...datasets.tables._options import extra
+from .._base._inputs import warn
+from ._files import fault
+from ._task import Task
+
+_WORKER_BYTES = 10**9
+_LOCAL = {
+    # This makes malloc hand every large array back to the system, which slows the filter's passes.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+def outcomes(
+    queue: deque[Task], workers: int | None, scheduler: Any, most: int | None
+) -> Generator[tuple[Task, dict[str, Any]], None, None]:
+    """Each task with its outcome, as they finish. The caller may add to ``queue`` in between.
+
+    ``most`` is the greatest number of workers that could be kept busy, if that is known.
+    """
+    if workers == 0:
+        while queue:
+            task = queue.popleft()
+            yield task, task.run()
+    elif queue:
+        distributed = extra("distributed", "dask")
+        with _connect(scheduler) if scheduler is not None else _start(workers, most) as client:
+            yield from _on_cluster(distributed, client, queue)
+
+
+def _on_cluster(distributed: Any, client: Any, queue: deque[Task]) -> Iterator[tuple[Task, dict[str, Any]]]:
+    """Dask repeats a task whose worker died, and gives up after a few deaths.
+
+    It then blames every task that was waiting on that worker, so each gets another turn alone.
+    """
+    finished, running, suspects = distributed.as_completed(loop=client.loop), {}, deque[Task]()
+
+    def submit(task: Task, alone: bool) -> None:
+        future = client.submit(task.run, key=f"strucbayes_scan-{uuid.uuid4().hex}")
+        running[future] = task, alone
+        finished.add(future)
+
+    try:
+        while queue or suspects or running:
+            width = 2 * max(1, len(client.nthreads()))
+            while queue and len(running) < width:
+                submit(queue.popleft(), alone=False)
+            if not running:
+                submit(suspects.popleft(), alone=True)
+            task, alone = running.pop(future := next(finished))
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                if not alone:
+                    suspects.append(task)
+                    continue
+                outcome = {"error": "Its worker died again and again, perhaps for lack of memory."}
+            except Exception as error:
+                if future.status != "error":
+                    raise
+                outcome = {"error": f"A worker could not run it ({fault(error, task.path)})."}
+            yield task, outcome
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
+        raise ConnectionError(
+            "The connection to the Dask scheduler was lost. Scan again to resume."
+        ) from error
+    finally:
+        for future in running:
+            future.release()
+
+
+@contextmanager
+def _connect(scheduler: Any) -> Iterator[Any]:
+    """A client of the user's cluster. One of their own stays open."""
+    from distributed import Client
+
+    with ExitStack() as stack:
+        try:
+            own = isinstance(scheduler, Client)
+            client = scheduler if own else stack.enter_context(Client(scheduler, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise ConnectionError(f"No Dask scheduler answers at {scheduler} ({error}).") from error
+        threads = client.nthreads().values()
+        if not threads:
+            warn("The cluster has no workers yet. The scan waits for them.")
+        elif max(threads) > 1:
+            warn("A scan uses one thread of each worker. Start workers with --nthreads 1 to use every core.")
+        yield client
+
+
+@contextmanager
+def _start(workers: int | None, most: int | None) -> Iterator[Any]:
+    """A client of new processes, which listen on the loopback address only."""
+    import dask.config
+    from dask.system import CPU_COUNT
+    from distributed import Client, LocalCluster
+    from distributed.system import MEMORY_LIMIT
+
+    count = workers or max(1, min(CPU_COUNT, MEMORY_LIMIT // _WORKER_BYTES))
+    environment = set(os.environ)
+    try:
+        with (
+            dask.config.set(_LOCAL),
+            LocalCluster(
+                n_workers=min(count, most or count),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,  # With a limit, a worker that nears it pauses for ever.
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+    finally:  # Dask sets its workers' variables, such as OMP_NUM_THREADS, in this process.
+        for name in os.environ.keys() - environment:
+            del os.environ[name]
