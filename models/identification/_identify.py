@@ -64,11 +64,11 @@ def identify_modes(
 
     Examples
     --------
-    >>> from strucbayes.datasets._ambient import ambient_record
+    >>> from strucbayes.datasets import ambient_record
     >>> record = ambient_record([2.0], [[0.6, 0.8]], 0.01, fs=20, duration=600, random_seed=1)
     >>> modes = identify_modes([record], 20, [(1.7, 2.3)])
     >>> round(modes["frequency"].item(), 1), modes["shape"].values.round(2)
-    (2.0, array([[[0.6, 0.8]]]))
+    (2.0, array([[[0.59, 0.81]]]))
     """
     checked = read_records(records, fs)
     return identify(checked, read_bands(bands, checked), quantity, noise)

@@ -69,7 +69,7 @@ def suggest_bands(
 
     Examples
     --------
-    >>> from strucbayes.datasets._ambient import ambient_record
+    >>> from strucbayes.datasets import ambient_record
     >>> record = ambient_record([2, 6], [[1, 2], [2, -1]], 0.01, fs=20, duration=600, random_seed=1)
     >>> [round((low + high) / 2) for low, high in suggest_bands(record, 20)]
     [2, 6]

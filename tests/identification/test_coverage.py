@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record
 from strucbayes.models import identify_modes
 
 SHAPES = [[0.3976, 0.5981, 0.6958], [0.7216, 0.158, -0.674], [0.5186, -0.7267, 0.4504]]

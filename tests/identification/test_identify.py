@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record
 from strucbayes.models import (
     IdentificationWarning,
     identify_modes,

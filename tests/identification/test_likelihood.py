@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record
 from strucbayes.inference.identification._band import fourier
 from strucbayes.inference.identification._likelihood import Band, Modes, Point
 from strucbayes.models import identify_modes

@@ -10,8 +10,7 @@ import pytest
 import xarray as xr
 
 from strucbayes.cli._recordings import recording
-from strucbayes.datasets import read_table
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record, read_table
 from strucbayes.models import identify_modes, load_modes, modes_from_table
 
 ROWS = np.arange(4000)

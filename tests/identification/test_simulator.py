@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record
 
 
 @pytest.mark.parametrize(("quantity", "power"), [("displacement", 3), ("velocity", 1)])

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 from scipy import signal
 
-from strucbayes.datasets._ambient import ambient_record
+from strucbayes.datasets import ambient_record
 from strucbayes.models import (
     IdentificationWarning,
     identify_modes,
