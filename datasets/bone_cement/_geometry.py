@@ -80,7 +80,7 @@ def specimens_of(cracks: pd.DataFrame, specimens: Any = None) -> tuple[pd.Index,
     for row in column.index[column.isna()][:1]:
         raise ValueError(f"'specimen' is missing in row {row}. Fill in the value or remove the row.")
     if listed is None:
-        listed = pd.Index(list(pd.Categorical(column).categories) or [1])
+        listed = pd.Index(list(pd.Categorical(column).remove_unused_categories().categories) or [1])
     codes = listed.get_indexer(pd.Index(list(column)))
     for row in np.flatnonzero(codes < 0)[:1]:
         raise ValueError(
@@ -112,7 +112,7 @@ def place(
     if (far := distance > tolerance).any():
         raise ValueError(
             f"{_rows(cracks.index[far])} outside every {what}, by up to {distance.max():.3g}. "
-            f"Correct that, or give a tolerance of {1.01 * distance.max():.3g} to move such cracks to the border."
+            f"Correct that, or give a tolerance of {1.01 * distance.max():.3g} to move them to the border."
         )
     if (near := distance > 0).any():
         lines = shapely.shortest_line(shapes.to_numpy()[owner[near]], shapely.points(points[near]))

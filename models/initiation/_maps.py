@@ -1,0 +1,109 @@
+"""Maps of windows and regions, and intervals of counts, for the plots of this family."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+from .._base._plots import BLUE, INK, RED, literal, panels
+
+SHADES = "YlOrBr"
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """An axis label, such as "x (mm)"."""
+    return f"{name} ({literal(unit)})" if unit else name
+
+
+def per_area(unit: str | None) -> str:
+    """The unit of a density, as plain text."""
+    return f"cracks per {unit}²" if unit else "cracks per unit area"
+
+
+def path_of(shape: Any) -> Path:
+    """A polygon's outline, with its holes."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
+
+
+def draw_shapes(ax: Axes, shapes: Any, values: Any = None, **style: Any) -> PathCollection:
+    """Polygons in outline, or shaded by ``values``."""
+    if values is None:
+        style = {"facecolors": "none", "edgecolors": INK} | style
+    else:
+        style = {"array": np.ma.masked_invalid(values), "cmap": SHADES, "edgecolors": "#999999"} | style
+    drawn = PathCollection([path_of(shape) for shape in shapes], linewidths=0.6, **style)
+    ax.add_collection(drawn, autolim=False)
+    return drawn
+
+
+def frame(ax: Axes, bounds: Any, unit: str | None) -> None:
+    """Make the axes a map of these bounds."""
+    x0, y0, x1, y1 = bounds
+    pad = 0.02 * max(x1 - x0, y1 - y0)
+    ax.set(xlim=(x0 - pad, x1 + pad), ylim=(y0 - pad, y1 + pad), aspect="equal")
+    ax.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit))
+    ax.grid(False)
+
+
+def map_panels(
+    titles: Sequence[str], bounds: Any, unit: str | None, columns: int | None = None
+) -> tuple[Figure, list[Axes]]:
+    """A map for each title, all of the same bounds."""
+    aspect = float(np.clip((bounds[3] - bounds[1]) / (bounds[2] - bounds[0]), 0.15, 3))
+    columns = columns or min(len(titles), max(1, round(np.sqrt(len(titles) * aspect * 1.2))))
+    rows = -(-len(titles) // columns)
+    width = min(7.0 / columns, 5.0 / aspect)
+    size = (columns * width + 1.8, rows * (width * aspect + 0.45) + 0.6)
+    figure, grid = panels(rows, columns, size, squeeze=False)
+    for spare in grid.flat[len(titles) :]:
+        spare.remove()
+    axes = list(grid.flat[: len(titles)])
+    for number, (ax, title) in enumerate(zip(axes, titles, strict=True)):
+        frame(ax, bounds, unit)
+        ax.set_title(literal(title), fontsize="medium")
+        if number + columns < len(titles):
+            ax.set_xlabel("")
+        if number % columns:
+            ax.set_ylabel("")
+    return figure, axes
+
+
+def shaded(
+    shapes: Any, table: pd.DataFrame, label: str, unit: str | None, top: float | None = None
+) -> Figure:
+    """A map of the shapes for each row of the table, on one colour scale. A missing value stays blank."""
+    prefix = "Specimen " if table.index.name == "specimen" else ""
+    figure, axes = map_panels([f"{prefix}{name}" for name in table.index], shapely.total_bounds(shapes), unit)
+    values = table.to_numpy(float)
+    norm = Normalize(min(np.nanmin(values), 0), top or max(np.nanmax(values), 0) or 1)
+    drawn = [draw_shapes(ax, shapes, row, norm=norm) for ax, row in zip(axes, values, strict=True)]
+    figure.colorbar(drawn[0], ax=axes, label=literal(label), shrink=0.8, aspect=30)
+    return figure
+
+
+def intervals(ax: Axes, table: pd.DataFrame, interval: str) -> None:
+    """Observed counts against predictive medians and intervals, a row of the table at each tick."""
+    at = np.arange(len(table))
+    ax.vlines(at, table["lower"], table["upper"], color=BLUE, linewidth=1.2, label=interval)
+    ax.plot(
+        at,
+        table["median"],
+        "o",
+        color=BLUE,
+        markerfacecolor="white",
+        markersize=4.5,
+        label="Predictive median",
+    )
+    ax.plot(at, table["observed"], "*", color=RED, markersize=6, label="Observed")
+    ticks = at[:: -(-len(at) // 22)]
+    names = [literal(name) for name in table.index[ticks]]
+    ax.set_xticks(ticks, names, rotation=90 if sum(map(len, names)) > 60 else 0)
+    ax.set(xlim=(-0.7, len(at) - 0.3), ylabel="Cracks")

@@ -1,0 +1,95 @@
+"""Kriging against textbook formulas, and against the true stress."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from strucbayes.models import ExtrapolationWarning, StressKriging
+
+XY = np.random.default_rng(0).uniform(0, 10, (15, 2))
+STRESS = 3 * np.sin(XY[:, 0] / 2) + XY[:, 1] / 4 - 1
+
+
+@pytest.fixture(scope="module")
+def kriging():
+    model = StressKriging(*XY.T, STRESS)
+    model.fit(random_seed=1)
+    return model
+
+
+def test_predictions_match_quadrature_over_phi(kriging):
+    """Given φ, the nodes and new points are jointly Student t."""
+    prior, new, n = kriging.priors, np.array([[5.0, 5.0], [0.5, 9.0], [8.0, 2.0]]), len(XY)
+    phis = np.linspace(prior["phi_low"], prior["phi_high"], 600)
+    points, gaps, rows = np.vstack([XY, new]), STRESS - prior["mean"], []
+    for phi in phis:
+        joint = np.exp(-phi * cdist(points, points)) + prior["mean_ratio"]
+        law = stats.multivariate_t(np.zeros(n), joint[:n, :n] * prior["b"] / prior["a"], 2 * prior["a"])
+        gain = np.linalg.solve(joint[:n, :n], joint[:n, n:]).T
+        sigma2 = (2 * prior["b"] + gaps @ np.linalg.solve(joint[:n, :n], gaps)) / (2 * prior["a"] + n - 2)
+        rows.append(
+            (
+                law.pdf(gaps),
+                prior["mean"] + gain @ gaps,
+                sigma2 * np.diag(joint[n:, n:] - gain @ joint[:n, n:]),
+            )
+        )
+    weights, means, variances = map(np.array, zip(*rows, strict=True))
+    mean = np.average(means, 0, weights)
+    sd = np.sqrt(np.average(variances + (means - mean) ** 2, 0, weights))
+    phi, found = kriging.summary().loc["phi"], kriging.predict(*new.T)
+    assert abs(phi["mean"] - np.average(phis, 0, weights)) < 3.5 * phi["mcse_mean"]
+    assert (abs(found["mean"] - mean) < 3.5 * sd / np.sqrt(4000)).all()
+    np.testing.assert_allclose(found["sd"], sd, rtol=3.5 / np.sqrt(2 * 4000))
+
+
+def test_nodes_are_met_and_then_split(kriging):
+    found, split = kriging.predict(*XY.T), kriging.covariates(*XY.T)
+    np.testing.assert_allclose(found["mean"], STRESS, atol=1e-8)
+    np.testing.assert_allclose(found["sd"], 0, atol=1e-5)
+    np.testing.assert_allclose(split["tension"], np.maximum(STRESS, 0), atol=1e-8)
+    np.testing.assert_allclose(split["compression"], np.maximum(-STRESS, 0), atol=1e-8)
+    with pytest.warns(ExtrapolationWarning, match="1 points lie far"):
+        kriging.predict([5, 500], [5, 5])
+
+
+def test_the_experiment_s_stress_lies_within_its_intervals(experiment):
+    nodes, regions = experiment.stress, experiment.regions
+    model = StressKriging(nodes.x, nodes.y, nodes.stress)
+    model.fit(100, random_seed=1)
+    found = model.predict(regions.x, regions.y)
+    assert (abs(found["mean"] - regions.tension + regions.compression) < 2 * found["sd"]).all()
+    assert found["sd"].max() < 0.2 * nodes.stress.std()
+    assert len(model.plot(regions).axes[0].collections[0].get_paths()) == 44
+    assert "falls to 1/e" in model.findings().headline
+
+
+def test_the_pointwise_likelihood_is_that_of_a_node_given_the_rest():
+    model = StressKriging(*XY.T, STRESS)
+    draw = model.fit(3, chains=1, random_seed=1)["posterior"].isel(chain=0, draw=0)
+    covariance = float(draw["sigma2"]) * np.exp(-float(draw["phi"]) * cdist(XY, XY))
+    gaps, density = STRESS - float(draw["mean"]), stats.multivariate_normal.logpdf
+    expected = density(gaps, cov=covariance) - density(gaps[1:], cov=covariance[1:, 1:])
+    assert float(model.log_likelihood()["stress"][0, 0, 0]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("sampler", ["paper", pytest.param("pymc", marks=pytest.mark.slow)])
+def test_the_samplers_agree(kriging, sampler, assert_same_posterior):
+    other = StressKriging(*XY.T, STRESS).fit(
+        1500, chains=2, cores=1, sampler=sampler, random_seed=2, progressbar=False
+    )
+    assert_same_posterior(kriging.idata, other, ["mean", "sigma2", "phi"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([0, 1], [0, 1], [1, 2]), "needs 3 to"),
+        (([0, 1, 2, 0], [0, 1, 0, 0], [1, 2, 3, 4]), "repeat an earlier node in row 3"),
+        (([0, 1, 2], [0, 1, 0], [1, np.nan, 3]), "'stress' is missing"),
+    ],
+)
+def test_bad_nodes(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        StressKriging(*arguments)
