@@ -1,0 +1,128 @@
+"""The files that ``crack-counts`` and ``crack-field`` share: cracks, windows and stresses."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ._reading import Reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WINDOWS_HELP = "A table of the windows' corners in order (window, x, y, hole), or of WKT (window, geometry)."
+
+
+@dataclass(frozen=True)
+class Cracks:
+    """The options of both initiation commands."""
+
+    stress: Annotated[
+        Path | None, Option(metavar="FILE", help="Nodes x, y and their signed stress, to krige and split.")
+    ] = None
+    x: Annotated[str, Option(metavar="COLUMN", help="The first coordinate.")] = "x"
+    y: Annotated[str, Option(metavar="COLUMN", help="The second coordinate.")] = "y"
+    specimen: Annotated[
+        str | None, Option(metavar="COLUMN", help="The specimen. By default 'specimen', if there is one.")
+    ] = None
+    uncracked: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A specimen that has no cracks. Repeatable.")
+    ] = None
+    tolerance: Annotated[
+        float, Option(metavar="LENGTH", help="Move a crack this far outside a window to its border.")
+    ] = 0.0
+    unit: Annotated[str | None, Option(metavar="NAME", help="The unit of length, for the report.")] = None
+    priors: Annotated[str, Option(metavar="NAME", help="default, or paper for mm and MPa.")] = "default"
+
+    def named(
+        self, table: "pd.DataFrame", path: Path, needed: Sequence[str], optional: Sequence[str] = ()
+    ) -> "pd.DataFrame":
+        """The table with these columns under the models' own names, however the file spells them."""
+        from ..datasets import find_column
+
+        chosen, renamed = {"x": self.x, "y": self.y, "specimen": self.specimen}, {}
+        for name in (*needed, *optional):
+            spelled = chosen.get(name) or name
+            if name in ("x", "y") and not has(table, spelled) and has(table, name):
+                spelled = name
+            if name in needed or spelled != name or has(table, name):
+                try:
+                    renamed[find_column(table, spelled).name] = name
+                except ValueError as error:
+                    raise ValueError(f"{path}: {error}") from None
+        replaced = [name for name in renamed.values() if name in table and name not in renamed]
+        return table.drop(columns=replaced).rename(columns=renamed)
+
+    def beside(
+        self, reading: Reading, path: Path, needed: Sequence[str], optional: Sequence[str] = ()
+    ) -> "pd.DataFrame":
+        """A second file, read without the options that describe the first one's layout."""
+        table = replace(reading, sheet=None, header_row=None, text_columns=None, layout=None).table(path)
+        return self.named(table, path, needed, optional)
+
+    def cracks(self, reading: Reading, path: Path) -> tuple["pd.DataFrame", list[Any]]:
+        """The cracks that began under load, and the names of all specimens."""
+        from ..datasets.bone_cement._geometry import specimens_of
+
+        table = self.named(reading.table(path), path, ["x", "y"], ["specimen", "initial_length"])
+        names = list(specimens_of(table)[0]) if len(table) or not self.uncracked else []
+        if self.uncracked:
+            names = [str(name) for name in names]
+            for name in set(names) & set(self.uncracked):
+                raise ValueError(f"The specimen {name} is in {path}, so leave it out of --uncracked.")
+            table = table.assign(specimen=table["specimen"].map(str) if "specimen" in table else "1")
+        if "initial_length" in table and (early := table["initial_length"].notna()).any():
+            warnings.warn(
+                f"{early.sum():,} of {len(table):,} cracks have an initial length, so they did not begin "
+                "under load. They are left out.",
+                stacklevel=2,
+            )
+            table = table[~early]
+        return table, names + (self.uncracked or [])
+
+    def windows(self, reading: Reading, path: Path) -> dict[Any, Any]:
+        """The windows' polygons by name."""
+        import shapely
+
+        from ..datasets.bone_cement._geometry import coordinates
+        from ..models._base._inputs import refuse
+
+        table = self.beside(reading, path, [], ["window", "geometry", "hole"])
+        if "window" not in table:
+            table = table.assign(window=range(1, len(table) + 1) if "geometry" in table else 1)
+        refuse(table["window"], table["window"].isna(), "is missing", "Name the window in every row.")
+        if "geometry" in table:
+            refuse(table["window"], table["window"].duplicated(), "is repeated", "Give each one polygon.")
+            return dict(zip(table["window"], table["geometry"], strict=True))
+
+        table, found = self.named(table, path, ["x", "y"]), {}
+        table["hole"] = table["hole"].astype(object).fillna(0) if "hole" in table else 0
+        for name, rows in table.groupby("window", sort=False):
+            rings = {hole: coordinates(part, "windows") for hole, part in rows.groupby("hole", sort=False)}
+            outline = rings.pop(0, rings.pop("0", ()))
+            if min(map(len, [outline, *rings.values()])) < 3:
+                raise ValueError(
+                    f"The window {name} in {path} needs three or more corners for its outline, where 'hole' "
+                    "is empty or 0, and for each hole."
+                )
+            found[name] = shapely.Polygon(outline, list(rings.values()))
+        return found
+
+    def kriged(self, reading: Reading) -> Any:
+        """Compression and tension as a function of x and y, or ``None`` without ``--stress``."""
+        from ..models import StressKriging
+
+        if self.stress is None:
+            return None
+        nodes = self.beside(reading, self.stress, ["x", "y", "stress"])
+        kriging = StressKriging(nodes["x"], nodes["y"], nodes["stress"])
+        kriging.fit(random_seed=0)
+        return kriging.covariates
+
+
+def has(table: "pd.DataFrame", name: str) -> bool:
+    """Whether a column has this name, whatever its case or stray spaces."""
+    return name.strip().casefold() in {str(column).strip().casefold() for column in table.columns}

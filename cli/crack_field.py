@@ -1,0 +1,63 @@
+"""``strucbayes crack-field``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ._cracks import WINDOWS_HELP, Cracks
+from ._options import RESULTS, Out
+from ._output import Invocation
+from ._reading import Reading
+from ._sampling import Sampling
+
+
+def command(
+    invocation: Invocation,
+    cracks: Cracks,
+    sampling: Sampling,
+    reading: Reading,
+    file: Annotated[Path, Argument(help="A table with a row for each crack: x, y and any specimen.")],
+    windows: Annotated[Path, Option(metavar="FILE", help=WINDOWS_HELP)],
+    covariates: Annotated[
+        Path | None, Option(metavar="FILE", help="Points x, y and non-negative covariates, to interpolate.")
+    ] = None,
+    size: Annotated[
+        float | None, Option(metavar="LENGTH", help="The width of the regions that get a residual.")
+    ] = None,
+    cell: Annotated[
+        float | None, Option(metavar="LENGTH", help="The side of the field's cells. Keep it below rho.")
+    ] = None,
+    margin: Annotated[
+        float | None, Option(metavar="LENGTH", help="How far the field reaches beyond a window.")
+    ] = None,
+    truncation: Annotated[
+        float, Option(metavar="SHARE", help="The share of the field that --sampler paper leaves out.")
+    ] = 1e-3,
+    out: Out = RESULTS,
+) -> None:
+    """Find what starts cracks, from their places."""
+    if covariates is not None and cracks.stress is not None:
+        raise ValueError("Give either --stress or --covariates. The latter may hold compression and tension.")
+
+    from ..datasets import cut_regions
+    from ..models import CrackField
+    from ..reports import write_csv
+
+    (table, specimens), shapes = cracks.cracks(reading, file), cracks.windows(reading, windows)
+    regions = None if size is None else cut_regions(shapes, size)
+    model = CrackField(
+        table,
+        shapes,
+        cracks.kriged(reading) if covariates is None else cracks.beside(reading, covariates, ["x", "y"]),
+        specimens=specimens,
+        tolerance=cracks.tolerance,
+        priors=cracks.priors,
+        cell=cell,
+        margin=margin,
+        truncation=truncation,
+        unit=cracks.unit,
+    )
+    sampling.fit(model, out)
+    write_csv(model.residuals(regions), out / "residuals.csv")
+    sampling.report(model, out, invocation, regions=regions)
