@@ -20,17 +20,23 @@ def forward(
     levels = table.shape[1]
     evidence, marks = np.empty(codes.size), np.empty((codes.size // every + 1, levels))
     state, total = first.copy(), 1.0
-    enter, keep = hazard / levels, 1 - share
+    enter, stay, keep = hazard / levels, 1 - hazard, 1 - share
     for g in range(levels):
         marks[0, g] = first[g]
     mark, due = 0, every
     for t in range(codes.size):
-        row, stay = np.uint64(codes[t]), (1 - hazard) / total
-        total = 0.0
+        row, fresh, stayed = np.uint64(codes[t]), enter * total, 0.0
         for g in range(levels):
-            state[g] = (stay * state[g] + enter) * (keep * table[row, g] + share)
-            total += state[g]
-        evidence[t] = total
+            likelihood = keep * table[row, g] + share
+            stayed += state[g] * likelihood
+            state[g] = (stay * state[g] + fresh) * likelihood
+        # The sum of the new state, since a row's mean is 1. In this form a step need not wait for the last.
+        before, total = total, stay * stayed + hazard * total
+        evidence[t] = total / before
+        if not 1e-50 < total < 1e50:
+            for g in range(levels):
+                state[g] /= total
+            total = 1.0
         due -= 1
         if due == 0:
             mark, due = mark + 1, every

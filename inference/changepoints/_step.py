@@ -1,8 +1,11 @@
 """The sweep over the hazard and the share of outliers, and its PyMC step."""
 
+import math
+from itertools import product
+
 import numpy as np
 from scipy import optimize
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, logit, softmax
 
 from .._declaration import Declaration
 from .._independence import draw_t, t_log_density
@@ -10,9 +13,9 @@ from .._step import KernelStep, State
 from ._filter import count_outliers
 from ._problem import Filtered, Problem
 
-_DF = 6.0
-_GIBBS_SHARE = 0.25
-_LIMIT = 30.0
+_DF = 5.0
+_GIBBS_SHARE = 0.125
+_LIMIT = 30.0  # Of the log-odds, so that neither probability rounds to 0 or 1.
 
 
 class Sweep:
@@ -20,13 +23,14 @@ class Sweep:
 
     The Gibbs move draws a path by forward filtering and backward sampling, and then both from their
     Beta conditionals. Changes that the data hardly show make it slow, so ``collapse`` keeps it to one
-    sweep in four and adds to each an independence Metropolis move with the path summed out, from a t
-    at the posterior's mode. That move costs one pass of the filter.
+    sweep in eight and adds to each an independence Metropolis move with the path summed out, which
+    costs one pass of the filter. It proposes from a t fitted to the posterior, on the cube root of the
+    odds: the posterior of a rare event's rate is skewed like a gamma, and that scale makes it normal.
     """
 
     def __init__(self, problem: Problem, shapes: np.ndarray, collapse: bool = True) -> None:
         self.problem, self.shapes, self.collapse = problem, shapes, collapse
-        self.centre, self.factor = self._laplace()
+        self.centre, self.factor = self._moments(*self._laplace())
 
     def __call__(self, current: Filtered, rng: np.random.Generator) -> Filtered:
         if not self.collapse or rng.random() < _GIBBS_SHARE:
@@ -43,32 +47,47 @@ class Sweep:
 
     def metropolis(self, current: Filtered, rng: np.random.Generator) -> Filtered:
         position = draw_t(self.centre, self.factor, _DF, rng)
-        if np.abs(position).max() > _LIMIT:
+        if position.min() <= 0:
             return current
-        proposal = self._at(position)
+        proposal = self._at(3 * np.log(position))
         gain = self._log_weight(proposal) - self._log_weight(current)
         return proposal if gain > -rng.standard_exponential() else current
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
-        """A point up to three standard deviations from the mode along each axis."""
-        return expit(np.clip(self.centre + self.factor @ rng.uniform(-3, 3, 2), -_LIMIT, _LIMIT))
+        """A point up to three standard deviations from the centre along each axis."""
+        return expit(3 * (np.log(self.centre) + self.factor @ rng.uniform(-3, 3, 2) / self.centre))
 
-    def _at(self, position: np.ndarray) -> Filtered:
-        return self.problem.filter(*expit(np.clip(position, -_LIMIT, _LIMIT)))
+    def _at(self, log_odds: np.ndarray) -> Filtered:
+        return self.problem.filter(*(1 / (1 + math.exp(-min(max(x, -_LIMIT), _LIMIT))) for x in log_odds))
 
-    def _log_prior(self, position: np.ndarray) -> float:
-        return float(self.shapes[:, 0] @ log_expit(position) + self.shapes[:, 1] @ log_expit(-position))
+    def _log_posterior(self, at: Filtered) -> float:
+        """On the scale of the log-odds."""
+        terms = zip(self.shapes.tolist(), (at.hazard, at.share), strict=True)
+        return at.log_likelihood + sum(a * math.log(p) + b * math.log1p(-p) for (a, b), p in terms)
 
     def _log_weight(self, at: Filtered) -> float:
-        position = logit(np.array([at.hazard, at.share]))
+        position = np.cbrt([at.hazard / (1 - at.hazard), at.share / (1 - at.share)])
         proposed = t_log_density(position, self.centre, self.factor, _DF)
-        return at.log_likelihood + self._log_prior(position) - proposed
+        return self._log_posterior(at) - math.log(position[0] * position[1]) - proposed
+
+    def _moments(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and a root of the covariance, by quadrature on a grid about a first guess.
+
+        On a quiet day the hazard's posterior is a plateau, which its curvature at the mode misjudges.
+        """
+        offsets = np.array(list(product(np.linspace(-6, 6, 11), np.linspace(-3, 3, 5))))
+        nodes = centre + offsets @ factor.T
+        nodes = nodes[(nodes > 0).all(axis=1)]
+        logs = np.log(nodes)
+        weights = softmax([self._log_posterior(self._at(3 * at)) - at.sum() for at in logs])
+        covariance = np.cov(nodes.T, aweights=weights, bias=True) + 0.05 * factor @ factor.T
+        return weights @ nodes, np.linalg.cholesky(covariance)
 
     def _laplace(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mode on the log-odds scale, and a root of the inverse curvature there."""
+        """The mode of the log-odds and a root of the inverse curvature, carried to the cube root's scale."""
 
-        def loss(position: np.ndarray) -> float:
-            return -self._at(position).log_likelihood - self._log_prior(position)
+        def loss(log_odds: np.ndarray) -> float:
+            return -self._log_posterior(self._at(log_odds))
 
         simplex = np.log(self.shapes[:, 0] / self.shapes[:, 1]) - np.array([[0, 0], [2, 0], [0, 2]])
         options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 0.02}
@@ -79,7 +98,8 @@ class Sweep:
         cross = first @ near @ first
         curvature = np.array([[second @ near[:, 1], cross], [cross, near[1] @ second]]) / step**2
         values, vectors = np.linalg.eigh(curvature)
-        return mode, np.linalg.cholesky(vectors / np.maximum(values, 0.05) @ vectors.T)
+        centre = np.exp(np.clip(mode, -_LIMIT, _LIMIT) / 3)
+        return centre, centre[:, None] / 3 * np.linalg.cholesky(vectors / np.maximum(values, 0.1) @ vectors.T)
 
 
 class ChangePointStep(KernelStep):

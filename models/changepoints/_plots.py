@@ -130,5 +130,5 @@ def _axis(ax: Axes, index: pd.Index) -> np.ndarray:
 
 
 def _shade(ax: Axes, x: np.ndarray, flags: np.ndarray, label: str | None = None) -> None:
-    for i, (start, stop) in enumerate(runs(flags).tolist()):
-        ax.axvspan(x[start], x[stop - 1], color=ORANGE, alpha=0.35, lw=0, label=None if i else label)
+    for i, (start, stop) in enumerate(runs(flags)):
+        ax.axvspan(*x[[start, stop - 1]].tolist(), color=ORANGE, alpha=0.35, lw=0, label=None if i else label)
