@@ -106,7 +106,7 @@ def _last_changes(squares: np.ndarray, penalty: float, ceiling: float) -> np.nda
                     between = sums[leader] - total + 1e-12 * total
                     at_low = low[s] * between - (s - leader) * log_low[s]
                     if lead + max(at_low, high[s] * between - (s - leader) * log_high[s]) < 0:
-                        expiry[s] = t
+                        expiry[s] = t + _SHORTEST  # The interval was cut by t, so this must wait too.
             if expiry[s] > t + 1:
                 alive[kept], kept = s, kept + 1
         alive[kept], count = t, kept + 1
