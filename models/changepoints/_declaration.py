@@ -1,6 +1,6 @@
 """The change-point model as PyMC sees it, with the path of levels summed out."""
 
-from functools import partial
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,12 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.tensor.random.op import RandomVariable
 
 from ...inference.changepoints._problem import Problem, simulate
+
+# Both call compiled code, so the slow path that PyTensor warns of costs nothing.
+warnings.filterwarnings("ignore", "Numba will use object mode to run (LogPredictive|hidden_levels)")
 
 
 def declare(problem: Problem, shapes: np.ndarray, rows: np.ndarray) -> None:
@@ -18,52 +22,55 @@ def declare(problem: Problem, shapes: np.ndarray, rows: np.ndarray) -> None:
     pm.modelcontext(None).add_coords({"reading": rows})
     hazard = pm.Beta("hazard", *shapes[0])
     outlier_share = pm.Beta("outlier_share", *shapes[1])
-    pm.CustomDist(
-        "residual",
-        hazard,
-        outlier_share,
-        logp=partial(_logp, LogPredictive(problem)),
-        random=partial(_random, problem.present, problem.residuals.size, problem.scales, problem.resolution),
-        observed=problem.residuals[problem.present],
-        dims="reading",
-    )
+    gauge = problem.scales, np.float64(problem.resolution), problem.present
+    observed = problem.residuals[problem.present]
+    HiddenLevels("residual", hazard, outlier_share, *gauge, observed=observed, dims="reading")
+
+
+class HiddenLevelsRV(RandomVariable):
+    """A series of residuals, of which those at the steps ``present`` are seen."""
+
+    name = "hidden_levels"
+    signature = "(),(),(g),(),(n)->(n)"
+    dtype = "float64"
+    _print_name = ("HiddenLevels", "\\operatorname{HiddenLevels}")
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, *parameters: Any) -> np.ndarray:  # pyright: ignore
+        hazard, share, scales, resolution, present, _ = map(np.ravel, parameters)
+        drawn = simulate(present[-1] + 1, scales, resolution.item(), hazard.item(), share.item(), rng)[0]
+        return drawn[present]
+
+
+class HiddenLevels(pm.Continuous):
+    """Its distribution. ``pm.CustomDist`` would keep every model's data alive in PyMC's registry."""
+
+    rv_op = HiddenLevelsRV()
+
+    @classmethod
+    def dist(cls, *parameters: Any, **options: Any) -> Any:  # pyright: ignore
+        return super().dist([pt.as_tensor_variable(value) for value in parameters], **options)
+
+    def logp(value: Any, *parameters: Any) -> Any:  # pyright: ignore
+        return LogPredictive()(value, *parameters)
 
 
 class LogPredictive(Op):
     """log p(residual | those before it) by the forward filter. It has no gradient."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    _kept: tuple[list[np.ndarray], Problem] | None = None
 
     def make_node(self, *inputs: Any) -> Apply:
-        inputs = tuple(pt.as_tensor_variable(value) for value in inputs)
-        return Apply(self, inputs, [pt.dvector()])
+        return Apply(self, [pt.as_tensor_variable(value) for value in inputs], [pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
-        values, hazard, share = inputs
-        problem = self.problem
-        if not np.array_equal(values, problem.residuals[problem.present]):
-            residuals = problem.residuals.copy()
-            residuals[problem.present] = values
-            problem = Problem(residuals, problem.scales, problem.resolution)
-        output_storage[0][0] = problem.log_predictive(hazard.item(), share.item())
+        values, hazard, share, scales, resolution, present = inputs
+        data = [values, scales, resolution, present]
+        if self._kept is None or not all(map(np.array_equal, data, self._kept[0])):
+            residuals = np.full(present[-1] + 1, np.nan)
+            residuals[present] = values
+            self._kept = [np.array(each) for each in data], Problem(residuals, scales, float(resolution))
+        output_storage[0][0] = self._kept[1].log_predictive(float(hazard), float(share))
 
     def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
         return [grad_not_implemented(self, i, value) for i, value in enumerate(inputs)]
-
-
-def _logp(op: LogPredictive, value: Any, hazard: Any, share: Any) -> Any:
-    return op(value, hazard, share)
-
-
-def _random(
-    present: np.ndarray,
-    steps: int,
-    scales: np.ndarray,
-    resolution: float,
-    hazard: Any,
-    share: Any,
-    rng: Any = None,
-    size: Any = None,
-) -> np.ndarray:
-    return simulate(steps, scales, resolution, np.ravel(hazard)[0], np.ravel(share)[0], rng)[0][present]
