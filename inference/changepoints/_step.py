@@ -1,6 +1,7 @@
 """The sweep over the hazard and the share of outliers, and its PyMC step."""
 
 import math
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -30,7 +31,11 @@ class Sweep:
 
     def __init__(self, problem: Problem, shapes: np.ndarray, collapse: bool = True) -> None:
         self.problem, self.shapes, self.collapse = problem, shapes, collapse
-        self.centre, self.factor = self._moments(*self._laplace())
+
+    @cached_property
+    def proposal(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centre of the t, and a root of its scale matrix."""
+        return self._moments(*self._laplace())
 
     def __call__(self, current: Filtered, rng: np.random.Generator) -> Filtered:
         if not self.collapse or rng.random() < _GIBBS_SHARE:
@@ -46,16 +51,17 @@ class Sweep:
         return self._at(logit(rng.beta(self.shapes[:, 0] + hits, self.shapes[:, 1] + misses)))
 
     def metropolis(self, current: Filtered, rng: np.random.Generator) -> Filtered:
-        position = draw_t(self.centre, self.factor, _DF, rng)
+        position = draw_t(*self.proposal, _DF, rng)
         if position.min() <= 0:
             return current
-        proposal = self._at(3 * np.log(position))
-        gain = self._log_weight(proposal) - self._log_weight(current)
-        return proposal if gain > -rng.standard_exponential() else current
+        candidate = self._at(3 * np.log(position))
+        gain = self._log_weight(candidate) - self._log_weight(current)
+        return candidate if gain > -rng.standard_exponential() else current
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """A point up to three standard deviations from the centre along each axis."""
-        return expit(3 * (np.log(self.centre) + self.factor @ rng.uniform(-3, 3, 2) / self.centre))
+        centre, factor = self.proposal
+        return expit(3 * (np.log(centre) + factor @ rng.uniform(-3, 3, 2) / centre))
 
     def _at(self, log_odds: np.ndarray) -> Filtered:
         return self.problem.filter(*(1 / (1 + math.exp(-min(max(x, -_LIMIT), _LIMIT))) for x in log_odds))
@@ -67,7 +73,7 @@ class Sweep:
 
     def _log_weight(self, at: Filtered) -> float:
         position = np.cbrt([at.hazard / (1 - at.hazard), at.share / (1 - at.share)])
-        proposed = t_log_density(position, self.centre, self.factor, _DF)
+        proposed = t_log_density(position, *self.proposal, _DF)
         return self._log_posterior(at) - math.log(position[0] * position[1]) - proposed
 
     def _moments(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

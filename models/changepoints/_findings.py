@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from ._detection import Detection
     from ._model import VarianceChangePoints
 
+JUMP_MEANING = (
+    "A jump is not counted as volatility. Unless the gauge was reset, the structure itself may have moved."
+)
 _POSITIONS = "Positions count readings from 0, and a stop is the first reading after the sequence."
 _LIMITS = {
     "lcp": "LCP has no minimum length, so it may flag a heavy vehicle. Its threshold is relative to all "
@@ -41,7 +44,15 @@ def posterior(model: "VarianceChangePoints", threshold: float, definition: Mappi
         else "The readings are treated as continuous.",
     ]
     if missing:
-        notes.append(f"{missing:,} readings are missing, stuck or lost in gaps. Nothing is known of them.")
+        notes.append(
+            f"At least {missing:,} readings are missing, stuck or lost in gaps. Nothing is known of them."
+        )
+    signs = np.sign(model._problem.residuals)
+    if abs(np.nansum(signs[1:] * signs[:-1])) > 0.3 * np.nansum(signs**2):
+        notes.append(
+            "Neighbouring residuals are correlated, and the model takes them for independent. So it counts "
+            "too many changes and its intervals are too narrow. Try a shorter window, or thin the readings."
+        )
     calm = np.maximum(model._problem.scales, model.resolution / 2) * factor <= usual
     if not definition.get("usual") and (share := model._paths.occupancy()[:, calm].sum(axis=1).mean()) > 0.1:
         notes.append(
@@ -84,8 +95,7 @@ def jump_warning(readings: Readings, found: pd.DataFrame) -> str:
     more = f", and jumps {len(found) - 1} more times" if len(found) > 1 else ""
     return (
         f"The level of {readings.name!r} jumps by {found['size'].iloc[0]:+.3g} at "
-        f"{readings.where(found['position'].iloc[0])}{more}. A jump is not counted as volatility. "
-        "Unless the gauge was reset, the structure itself may have moved."
+        f"{readings.where(found['position'].iloc[0])}{more}. {JUMP_MEANING}"
     )
 
 

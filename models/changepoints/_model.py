@@ -17,6 +17,7 @@ from .._base import Findings, Model
 from .._base._inputs import probabilities, warn
 from . import _findings, _plots, _priors, _trend
 from ._declaration import declare
+from ._online import OnlineDetector
 from ._paths import Paths, describe_sequences
 from ._series import Readings, above, coverage, covered, runs, whole
 
@@ -89,6 +90,11 @@ class VarianceChangePoints(Model):
         self.jumps = _findings.jumps(readings, values, jumps)
         if jumps.size:
             warn(_findings.jump_warning(readings, self.jumps))
+        if self.window is not None and _trend.follows_readings(values, residuals):
+            warn(
+                f"{readings.name!r} is so smooth that its running median mostly equals it, and only its "
+                "turning points look volatile. Give its differences with window=None, or thin the readings."
+            )
         self._drawn: tuple[np.ndarray, Paths] | None = None
 
     def fit(self, draws: int = 500, **options: Any) -> InferenceData:  # pyright: ignore
@@ -180,6 +186,15 @@ class VarianceChangePoints(Model):
         spans = self.anomalous(threshold, **definition)[["start", "stop"]].to_numpy()
         return self.series.mask(covered(spans, len(self.series)))
 
+    def online(self, **options: Any) -> OnlineDetector:
+        """A detector for the readings still to come, with this fit's usual scale and posterior means.
+
+        Keywords of :class:`OnlineDetector`, such as ``factor``, replace them.
+        """
+        learned = {name: float(self._draws(name).mean()) for name in _NAMES}
+        gauge = {"usual": self.usual_scale(), "resolution": self.resolution, "window": self.window}
+        return OnlineDetector(**learned | gauge | options)
+
     def plot(self, threshold: float = 0.5, **definition: Any) -> Figure:
         """The readings, their volatility, and the probabilities of a change and of an anomaly."""
         return _plots.overview(self, threshold, definition)
@@ -256,6 +271,12 @@ class VarianceChangePoints(Model):
         """Every path's anomalous sequences as spans of rows, and the path of each."""
         factor, min_length, paths = above(factor, "factor", 1), whole(min_length, "min_length"), self._paths
         base = paths.usual() if usual is None else np.full(len(paths.segments), above(usual, "usual"))
+        highest = self._problem.scales[-1]
+        if factor * np.median(base) > highest and (self.residuals.abs() > 2 * highest).sum() >= min_length:
+            raise ValueError(
+                f"No level of the grid reaches {factor:g} times the usual scale, though the readings may. "
+                f"Raise the prior 'highest_scale' from {highest:.3g}."
+            )
         spans, owners = paths.sequences(factor * base, min_length)
         return np.searchsorted(self._readings.slots, spans), owners
 

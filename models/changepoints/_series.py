@@ -10,7 +10,7 @@ from .._base._inputs import as_column, numbers, refuse, warn
 
 FEWEST = 20
 _LONGEST_GAP = 10_000
-_STUCK, _BESIDE, _LIVELY = 150, 100, 0.2
+STUCK, _BESIDE, _LIVELY = 150, 100, 0.2
 
 
 class Readings:
@@ -100,8 +100,8 @@ def check_order(times: pd.Series) -> None:
 
 def usual_interval(times: Any) -> Any:
     """The median step between times."""
-    steps = (times[1:] - times[:-1]).sort_values()
-    return steps[(len(steps) - 1) // 2]
+    steps = times[1:] - times[:-1]
+    return steps[np.argsort(steps)[(len(steps) - 1) // 2]]
 
 
 def slots_of(times: Any, interval: Any) -> np.ndarray:
@@ -113,6 +113,12 @@ def slots_of(times: Any, interval: Any) -> np.ndarray:
 def runs(flags: np.ndarray) -> np.ndarray:
     """The runs of true values, as rows of start and stop."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def flat_runs(values: np.ndarray) -> np.ndarray:
+    """The runs of one value that are long enough for a stuck sensor, as rows of start and stop."""
+    flat = runs(np.diff(values) == 0) + np.array([0, 1])
+    return flat[flat[:, 1] - flat[:, 0] >= STUCK]
 
 
 def coverage(spans: np.ndarray, size: int) -> np.ndarray:
@@ -143,12 +149,18 @@ def above(value: Any, name: str, bound: float = 0, *, or_equal: bool = False) ->
 
 
 def _stuck(values: np.ndarray) -> np.ndarray:
-    """Long runs of one value amid readings that move often. A coarse gauge is still beside them too."""
-    moves = np.diff(values) != 0
-    flat = runs(~moves)
+    """Long runs of one value amid readings that move often.
+
+    A coarse gauge in good health is still beside them too, or flickers between two values.
+    """
     found = []
-    for start, stop in flat[flat[:, 1] - flat[:, 0] + 1 >= _STUCK]:
-        sides = moves[max(start - _BESIDE, 0) : start], moves[stop : stop + _BESIDE]
-        if sum(map(len, sides)) >= FEWEST and all(side.sum() >= _LIVELY * side.size for side in sides):
-            found.append((start, stop + 1))
+    for start, stop in flat_runs(values):
+        sides = values[max(start - _BESIDE, 0) : start], values[stop : stop + _BESIDE]
+        lively = [
+            np.count_nonzero(np.diff(side)) >= _LIVELY * side.size and np.unique(side).size > 2
+            for side in sides
+            if side.size >= FEWEST
+        ]
+        if lively and all(lively):
+            found.append((start, stop))
     return np.array(found, dtype=int).reshape(-1, 2)

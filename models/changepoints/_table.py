@@ -10,7 +10,11 @@ from ...datasets import find_column
 from .._base._inputs import numbers, refuse
 from ._series import check_order
 
-_TIME_NAME = re.compile(r"(t|time|timestamp|date|datetime|date[ _]time|seconds|elapsed)([ _]?[\[(].*|_m?s)?")
+# A capital T alone is more often a temperature.
+_TIME_NAME = re.compile(
+    r"(t|(?i:time|timestamp|date|datetime|date[ _]time|seconds|elapsed|zeit))([ _]?[\[(].*|_m?s)?"
+    r"|T[ _]?[\[(]?m?s[\])]?"
+)
 _CLOCK = r"\d{1,2}:\d\d:\d\d(\.\d+)?"
 
 
@@ -24,7 +28,7 @@ def time_columns(table: pd.DataFrame, time: str | None = None) -> list[Any]:
         first = find_column(table, time).name
     else:
         found = [name for kind in "Mm" for name, dtype in table.dtypes.items() if dtype.kind == kind]
-        found += [name for name in table if _TIME_NAME.fullmatch(str(name).strip().lower())]
+        found += [name for name in table if _TIME_NAME.fullmatch(str(name).strip())]
         if not found:
             return []
         first = found[0]

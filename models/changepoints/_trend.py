@@ -55,6 +55,11 @@ def rounded(residuals: np.ndarray, resolution: float) -> np.ndarray:
     return resolution * np.rint(residuals / resolution) if resolution else residuals
 
 
+def follows_readings(values: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether more residuals are zero than ties explain. The median of a steep stretch is its middle."""
+    return bool(np.mean(residuals == 0) > 0.25 + np.sqrt(np.mean(np.diff(values) == 0)))
+
+
 def block_scales(residuals: np.ndarray) -> np.ndarray:
     """The root mean square of each short block."""
     size = max(1, min(_BLOCK, residuals.size // 4))
