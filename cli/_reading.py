@@ -26,6 +26,7 @@ class Reading:
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read a date such as 01/02/2024.")
     ] = None
+    yearfirst: Annotated[bool, Option("--yearfirst", help="Read 16-06-05 as a day in 2016.")] = False
     header_row: Annotated[
         int | None, Option(metavar="ROW", help="The row of column names, or 0 for none. Usually detected.")
     ] = None
@@ -45,7 +46,7 @@ class Reading:
 
     def options(self) -> dict[str, Any]:
         """The keywords of ``read_table``."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {name: value for name, value in asdict(self).items() if value != getattr(Reading, name)}
 
     def table(self, path: Path) -> "pd.DataFrame":
         """The file's table, with rows numbered as a spreadsheet would show them, for error messages."""

@@ -41,10 +41,11 @@ def convert(
     pending = {}
     for name, column in columns.items():
         if isinstance(column.iloc[0], bytes):
-            times = _stamps.from_bytes(column, options.dayfirst)
+            times = _stamps.from_bytes(column, options.first)
             columns[name] = column = _decoded(column) if times is None else times
         if column.dtype.kind == "O" and _is_varied_text(column):
             column = column.astype("str").where(column.notna()).str.strip().str.normalize("NFC")
+            column = column.str.replace("\xa0", " ")
             columns[name] = column.mask(column.str.lower().isin(_numbers.MISSING | words))
         elif column.dtype.kind == "O":
             pending[name] = _Cells(column, _numbers.MISSING | words)
@@ -64,7 +65,9 @@ def convert(
 def _is_varied_text(column: pd.Series) -> bool:
     """Whether a column starts with so many different words that a look at each would be slow and idle."""
     cells = {str(cell).strip() for cell in column.iloc[:SAMPLE_ROWS].tolist()}
-    return 2 * len(cells) > SAMPLE_ROWS and not any(_numbers.marks(c) or _dates.STAMP.match(c) for c in cells)
+    if 2 * len(cells) <= SAMPLE_ROWS:
+        return False
+    return not any(_numbers.marks(c) or _numbers.in_brackets(c) or _dates.STAMP.match(c) for c in cells)
 
 
 def _decoded(column: pd.Series) -> pd.Series:
@@ -86,7 +89,8 @@ class _Cells:
         renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
         self.codes = codes if present.all() else renumbered[codes]
         marks = [_numbers.marks(cell) if isinstance(cell, str) else ".," for cell in self.cells]
-        self.numeric = self._mostly(np.array([bool(found) for found in marks], dtype=bool))
+        like = [bool(found) or _numbers.in_brackets(c) for found, c in zip(marks, self.cells, strict=True)]
+        self.numeric = self._mostly(np.array(like, dtype=bool))
         self.shown = {mark: marks.count(mark) for mark in ".," if mark in marks}
 
     @property
@@ -102,14 +106,14 @@ class _Cells:
                 if not lenient:
                     raise
         elif self._mostly(np.array([bool(_dates.STAMP.fullmatch(str(cell))) for cell in self.cells])):
-            return self._times(options.dayfirst)
+            return self._times(options.first)
         elif {str(cell).lower() for cell in self.cells} <= {"true", "false"}:
             return self._spread(pd.Series([cell.lower() == "true" for cell in self.cells]))
         return self.text()
 
     def text(self) -> pd.Series:
         cells = [unicodedata.normalize("NFC", as_text(cell)).replace("\r\n", "\n") for cell in self.cells]
-        return self._spread(pd.Series(cells))
+        return self._spread(pd.Series([cell.replace("\xa0", " ") for cell in cells]))
 
     def _mostly(self, chosen: np.ndarray) -> bool:
         """Whether the chosen cells are at least half of the column, or most of its distinct cells."""
@@ -161,12 +165,12 @@ class _Cells:
             )
         return self._spread(pd.Series(values))
 
-    def _times(self, dayfirst: bool | None) -> pd.Series:
+    def _times(self, leading: str | None) -> pd.Series:
         codes, first = np.unique(self.codes, return_index=True)
         cells = pd.Series(self.cells, self.rows[first[codes >= 0]], dtype=object, name=self.name)
-        times = _dates.parse(cells, dayfirst)
+        times = _dates.parse(cells, leading)
         if (bad := times.isna().to_numpy()).any():
-            order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
+            order = "" if leading is None else f" with the {leading} first"
             self._refuse(bad, f"a date{order}", "or give --text-column if the column is text")
         return self._spread(times)
 

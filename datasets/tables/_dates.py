@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._options import caution
+
 _MONTHS = {
     name: number
     for number, names in enumerate(
@@ -39,6 +41,7 @@ _DAY = (
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?"
 CLOCK = re.compile(_CLOCK, re.IGNORECASE)
 STAMP = re.compile(rf"({_DAY})(?:(?:T|_|,? +){_CLOCK} ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?", re.IGNORECASE)
+_SHORT = re.compile(r"\d\d[-/.]\d\d[-/.]\d\d")
 _SERIAL_NAMES = ("date", "datum", "datetime", "date time", "date/time", "date_time")
 
 
@@ -56,13 +59,14 @@ def from_serials(column: pd.Series) -> pd.Series:
     return standard(pd.Timestamp("1899-12-30") + elapsed)
 
 
-def parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    """Cells without gaps as times, with NaT for whatever is none."""
+def parse(cells: pd.Series, leading: str | None) -> pd.Series:
+    """Cells without gaps as times, with NaT for whatever is none. ``leading`` is "day", "month" or "year"."""
     matches = [STAMP.fullmatch(str(cell)) for cell in cells]
     days = {m[1]: row for m, row in zip(matches[::-1], cells.index[::-1], strict=True) if m}
-    if dayfirst is None:
-        dayfirst = _day_comes_first(days, cells.name)
-    midnights = {day: _midnight(day, dayfirst) for day in days}
+    if leading is None:
+        _doubt_short_years(days, cells.name)
+        leading = "day" if _day_comes_first(days, cells.name) else "month"
+    midnights = {day: _midnight(day, leading) for day in days}
     zoned = np.array([bool(m and m[7]) for m in matches])
     if zoned.any() and (bare := ~zoned & np.array([bool(m) for m in matches])).any():
         raise ValueError(
@@ -91,11 +95,27 @@ def since_midnight(*parts: Any) -> int | None:
     return (3600 * hour + 60 * minute + second) * 10**9 + int((fraction or "").ljust(9, "0")[:9])
 
 
+def _doubt_short_years(days: dict[str, int], name: object) -> None:
+    """Loggers write 16-06-05 with the year first about as often as last. With other marks that is rare."""
+    if days and all(_SHORT.fullmatch(day) and _midnight(day, "year") is not None for day in days):
+        row, day = min((row, day) for day, row in days.items())
+        cure = (
+            "--yearfirst, --dayfirst or --monthfirst (in Python, yearfirst=True, or dayfirst=True or False)"
+        )
+        if "-" in day:
+            raise ValueError(
+                f"{name!r} is ambiguous: {day!r} in row {row} may start with the year. Give {cure}."
+            )
+        caution(f"In {name!r}, {day!r} was taken to end with the year. To be sure, give {cure}.")
+
+
 def _day_comes_first(days: dict[str, int], name: object) -> bool:
     """The order of day and month that the dates, given with their first rows, leave possible."""
-    differ = sorted((row, day) for day, row in days.items() if _midnight(day, True) != _midnight(day, False))
-    by_day = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, False) is None]
-    by_month = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, True) is None]
+    differ = sorted(
+        (row, day) for day, row in days.items() if _midnight(day, "day") != _midnight(day, "month")
+    )
+    by_day = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, "month") is None]
+    by_month = [f"row {row} ({day!r})" for row, day in differ if _midnight(day, "day") is None]
     if by_day and by_month:
         raise ValueError(
             f"{name!r} has the day first in {by_day[0]} but the month first in {by_month[0]}. "
@@ -110,12 +130,12 @@ def _day_comes_first(days: dict[str, int], name: object) -> bool:
     )
 
 
-def _midnight(text: str, dayfirst: bool) -> int | None:
+def _midnight(text: str, leading: str) -> int | None:
     """The start of a day in nanoseconds since 1970, or ``None`` if there is no such day."""
     parts = re.findall(r"\d+|[^\W\d]+", text.lower())
-    if len(parts[0]) == 4 and parts[0].isdigit():
+    if parts[0].isdigit() and (len(parts[0]) == 4 or leading == "year"):
         year, month, day = parts
-    elif parts[1] in _MONTHS or (dayfirst and parts[0] not in _MONTHS):
+    elif parts[1] in _MONTHS or (leading == "day" and parts[0] not in _MONTHS):
         day, month, year = parts
     else:
         month, day, year = parts

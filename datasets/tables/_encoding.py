@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950, 874)]
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257")
 # A few signs among digits are too little for a statistical detector, so everyday Western text is known by
 # its characters: units, punctuation, and accented letters that come at most two in a row.
 _WESTERN = re.compile("[äöüÄÖÜßéèàçÉñáíóúâôåÅØ]{0,2}|[µ°²³±·×‰€–—‘’“”„§…Ø\xa0]+")
@@ -89,13 +90,16 @@ def _code_page(raw: bytes) -> str:
     if all(_WESTERN.fullmatch(run) for run in runs):
         return "cp1252"
     words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff][@-~\x80-\xff]*", lines)))
-    matches = list(from_bytes(words, cp_isolation=[*_CODE_PAGES, "gb18030"]))
+    # No language in Latin letters has many accents in a row.
+    other_script = 2 * sum(len(run) for run in runs if len(run) > 3) > sum(map(len, runs))
+    pages = [page for page in _CODE_PAGES if not (other_script and page in _LATIN)]
+    matches = list(from_bytes(words, cp_isolation=[*pages, "gb18030"]))
     if not matches:
         raise ValueError("It is not UTF-8, and its code page is unclear. Give --encoding, such as cp1252.")
     best = matches[0]
     alike = [m for m in matches if m.chaos <= best.chaos and m.coherence >= best.coherence - 0.02]
     names = {name for match in alike for name in match.could_be_from_charset}
-    encoding = next((name for name in _CODE_PAGES if name in names), best.encoding)
-    example = next(word for word in words.decode(encoding, "replace").split() if not word.isascii())
+    encoding = next((name for name in pages if name in names), best.encoding)
+    example = max(words.decode(encoding, "replace").split(), key=lambda word: len(word.encode()) - len(word))
     caution(f"Its encoding was taken as {encoding}, which gives {example!r}. If wrong, give --encoding.")
     return encoding

@@ -47,7 +47,7 @@ def kind(cell: Any) -> str:
     if cell.casefold() in _numbers.MISSING:
         return GAP
     is_value = _numbers.marks(cell) or _dates.STAMP.fullmatch(cell) or _dates.CLOCK.fullmatch(cell)
-    return VALUE if is_value else WORD
+    return VALUE if is_value or (_numbers.in_brackets(cell) and cell != "(1)") else WORD
 
 
 def is_empty(row: Row) -> bool:
@@ -87,14 +87,26 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
             )
         return Header([], start, attrs=_stated(rows[:start]))
     names = [tidy(as_text(cell)) for cell in rows[place]]
+    if header_row is None and sample.may_be_data(place):
+        caution(
+            f"Row {place + 1} was taken for the header, and the rows above it left out. "
+            "If the table starts higher, give --header-row."
+        )
     if header_row is None and is_comment(names):
         names[0] = _COMMENT.sub("", names[0], count=1)
     header = Header(names, place + 1, attrs=_stated(rows[:place]))
     below = next((i for i in range(place + 1, len(rows)) if not is_empty(rows[i])), None)
     if below is not None and sample.holds_units(below, certain=header_row is not None):
         header.start = below + 1
+        if not _are_units([as_text(cell) for cell in rows[below] if cell != ""]):
+            said = next(as_text(cell) for cell in rows[below] if cell != "")
+            caution(f"Row {below + 1} ({said[:60]!r}) was taken for units. If it marks a gap, write NaN.")
         header.units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", tidy(as_text(cell))) for cell in rows[below]]
     return header
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _stated(preamble: Sequence[Row]) -> dict[str, Any]:
@@ -156,10 +168,19 @@ class _Sample:
         """Whether a row reads as units. Below a header that is ``certain``, any two words over numbers do."""
         cells = [as_text(cell) for cell in self.rows[i] if cell != ""]
         words = self.where(i, WORD) & self.valued
+        if set(cells) == {"-"}:  # No dimension, unless this file writes a missing value so.
+            return not any("-" in row for row in self.rows[i + 1 :])
         if not words or any(as_text(self.rows[i][j]) != "1" for j in self.where(i, VALUE)):
             return False
-        known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-        return 2 * known > len(cells) or (len(words) > 1 and (certain or len(set(cells)) == 1))
+        return _are_units(cells) or (len(words) > 1 and (certain or len(set(cells)) == 1))
+
+    def may_be_data(self, i: int) -> bool:
+        """Whether a header may be the last of several rows of stray words below the real one."""
+        if i < 2 or not self.valued or re.search("[ :=]", "".join(map(as_text, self.rows[i - 1]))):
+            return False
+        return all(
+            self.where(j, WORD) >= self.valued and not is_comment(self.rows[j]) for j in (i - 2, i - 1)
+        )
 
     def names_row(self) -> int:
         """The index of the header, or -1 if there is none."""

@@ -26,7 +26,13 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
 def _plain(cell: str) -> str:
-    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    return f"-{cell[:-1]}" if cell.endswith("-") else cell
+
+
+def in_brackets(cell: Any) -> bool:
+    """Whether a cell is like (12.5): negative to an accountant and doubtful to an engineer, so refused."""
+    return isinstance(cell, str) and cell[:1] + cell[-1:] == "()" and bool(marks(cell[1:-1]))
 
 
 def marks(cell: str) -> str:

@@ -27,6 +27,7 @@ class Options:
     decimal: str | None = None
     thousands: str | None = None
     dayfirst: bool | None = None
+    yearfirst: bool = False
     header_row: int | None = None
     max_size: float = MAX_SIZE
     layout: str | os.PathLike[str] | Mapping[str, Any] | None = None
@@ -49,11 +50,18 @@ class Options:
             raise ValueError(f"--thousands must be '.', ',', \"'\" or 'space', not {self.thousands!r}.")
         if self.decimal is not None and self.decimal == self.thousands:
             raise ValueError("--decimal and --thousands must differ.")
+        if self.yearfirst and self.dayfirst is not None:
+            raise ValueError("Give only one of --dayfirst, --monthfirst and --yearfirst.")
         if self.header_row is not None and self.header_row < 0:
             raise ValueError("--header-row counts from 1, and is 0 for a file without a header.")
         if not self.max_size > 0:
             raise ValueError(f"--max-size must be a positive number of megabytes, not {self.max_size}.")
         self.decimal = self.decimal or {".": ",", ",": "."}.get(self.thousands or "")
+
+    @property
+    def first(self) -> str | None:
+        """The part of a date that comes first, if the user has said."""
+        return "year" if self.yearfirst else {None: None, True: "day", False: "month"}[self.dayfirst]
 
     def check_size(self, size: float, what: str = "It holds") -> None:
         """Refuse ``size`` bytes if that is past the limit."""

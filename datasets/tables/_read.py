@@ -33,6 +33,7 @@ def read_table(
     decimal: str | None = None,
     thousands: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool = False,
     header_row: int | None = None,
     max_size: float = MAX_SIZE,
     layout: str | os.PathLike[str] | Mapping[str, Any] | None = None,
@@ -53,8 +54,8 @@ def read_table(
         Such as ``"cp1250"``; one character, ``"tab"``, or ``"space"`` for any run of blanks.
     decimal, thousands
         The marks in numbers. Either settles what 1,234 means.
-    dayfirst
-        Whether 01/02/2024 is in February.
+    dayfirst, yearfirst
+        Whether 01/02/2024 is in February, and whether 16-06-05 is in 2016.
     header_row
         The row of column names, counted from 1, or 0 if there is none.
     max_size
@@ -89,6 +90,7 @@ def read_table(
         decimal=decimal,
         thousands=thousands,
         dayfirst=dayfirst,
+        yearfirst=yearfirst,
         header_row=header_row,
         max_size=max_size,
         layout=layout,

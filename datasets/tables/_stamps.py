@@ -14,7 +14,7 @@ def size(length: int) -> str:
     return f"S{8 * -(-length // 8)}"
 
 
-def from_bytes(column: pd.Series, dayfirst: bool | None) -> pd.Series | None:
+def from_bytes(column: pd.Series, leading: str | None) -> pd.Series | None:
     """The times in a column of fixed-size bytes, or ``None`` unless all have their clock at one place.
 
     The clock is read by arithmetic on its digits. With those set to zero, what remains changes once a day,
@@ -46,7 +46,7 @@ def from_bytes(column: pd.Series, dayfirst: bool | None) -> pd.Series | None:
     ):
         return None
     rows = column.index[heads[firsts]]
-    days = _dates.parse(pd.Series(texts, rows, dtype=object, name=column.name), dayfirst)
+    days = _dates.parse(pd.Series(texts, rows, dtype=object, name=column.name), leading)
     if days.hasnans or days.dt.unit != "us":
         return None
     clock += np.repeat(days.array.asi8[which], np.diff(heads, append=len(cells)))

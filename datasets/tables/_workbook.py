@@ -2,11 +2,13 @@
 
 import datetime
 import io
+import posixpath
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import Any
+from xml.etree.ElementTree import ParseError, fromstring, iterparse
 
 import pandas as pd
 
@@ -17,6 +19,8 @@ from ._options import Options, caution, find_part, listed
 _CELL_BYTES = 32  # What calamine takes for each cell of a sheet's rectangle, filled or not.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^>/]*>""")
 _SHARED_CELL = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
+_MAYBE_FAULTY = re.compile(rb"""t=["']e["']|</(?:\w+:)?f>(?!<(?:\w+:)?v>[^<])""")
+_CONTENTS = ("workbook.xml", "_rels/workbook.xml.rels")
 
 
 def read_workbook(raw: bytes, options: Options) -> pd.DataFrame:
@@ -35,7 +39,11 @@ def read_workbook(raw: bytes, options: Options) -> pd.DataFrame:
         else:
             name = find_part([sheet.name for sheet in sheets], options.sheet, "sheet")
         rows = _rows(book, name, options)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        for row, column, text in _faulty_cells(raw, name) if raw.startswith(b"PK") else ():
+            rows += [[] for _ in range(row - len(rows))]
+            rows[row - 1] += [""] * (column - len(rows[row - 1]))
+            rows[row - 1][column - 1] = text
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError) as error:
         raise ValueError(f"It is damaged, locked or not a workbook ({error}).") from error
     if all(map(is_empty, rows)):
         raise ValueError(f"The sheet {name!r} is empty.")
@@ -73,6 +81,31 @@ def _cell(cell: Any) -> float | str:
     if isinstance(cell, datetime.timedelta):
         return cell.total_seconds()
     return str(cell).strip()
+
+
+def _faulty_cells(raw: bytes, name: str) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of an .xlsx sheet's errors, and of formulas that were never calculated.
+
+    calamine gives both as empty cells, which would pass for missing values.
+    """
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        try:
+            sheets, links = (fromstring(archive.read(f"xl/{part}")) for part in _CONTENTS)
+            sheet = next(each for each in sheets.iterfind(".//{*}sheet") if each.get("name") == name)
+            link = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
+            target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+            xml = archive.read(posixpath.join("/xl", target).lstrip("/"))
+        except (KeyError, StopIteration):  # Another kind of workbook.
+            return
+    if not _MAYBE_FAULTY.search(xml):
+        return
+    for _, cell in iterparse(io.BytesIO(xml)):
+        if cell.tag.endswith("}c") and (place := re.fullmatch(r"([A-Za-z]+)([1-9]\d*)", cell.get("r", ""))):
+            value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
+            if cell.get("t") == "e" or (formula is not None and not value and cell.get("t", "n") == "n"):
+                yield int(place[2]), _column_number(place[1].encode()), value or f"={formula or ''}"
+        elif cell.tag.endswith("}row"):
+            cell.clear()
 
 
 def _check_expansion(raw: bytes, options: Options) -> None:

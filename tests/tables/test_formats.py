@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 import zipfile
 
@@ -60,6 +61,15 @@ def test_sheets_are_chosen_by_name_or_number(tmp_path):
     with pytest.raises(ValueError, match="'One', 'Two', 'Bad'"):
         read_table(path, sheet="Three")
     with pytest.raises(ValueError, match="not a number in row 3"):
+        read_table(path, sheet="Bad")
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=A2*2"])
+def test_an_error_or_an_uncalculated_formula_is_no_missing_value(tmp_path, cell):
+    rows = [["a", "=1+1"], [1, 1.5], [2, "#N/A"], [3, 2.5]]
+    path = workbook(tmp_path / "a.xlsx", Good=rows, Bad=[*rows, [4, cell]])
+    assert read_table(path, sheet="Good")["=1+1"].tolist() == pytest.approx([1.5, np.nan, 2.5], nan_ok=True)
+    with pytest.raises(ValueError, match=re.escape(f"not a number in row 5 ({cell!r})")):
         read_table(path, sheet="Bad")
 
 

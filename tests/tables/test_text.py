@@ -63,6 +63,7 @@ SPELLINGS = {
     "thousands commas": lambda text: text.replace("12000", '"12,000"').replace("1400000", '"1,400,000"'),
     "thousands spaces": lambda text: german(text).replace("1400000", "1\xa0400\u202f000"),
     "exponents": lambda text: text.replace("12000", "1.2E+04").replace("-0.75", "−7.5e-1"),
+    "trailing minus": lambda text: text.replace("-0.75", "0.75-"),
     "sep line": lambda text: "sep=;\n" + german(text),
     "title": lambda text: "Bridge 4, north span\n\n" + text,
     "padded title": lambda text: "Bridge 4,,,,\n,,,,\n" + text,
@@ -71,6 +72,7 @@ SPELLINGS = {
     "commented header": lambda text: "# exported\n# " + text,
     "groups": lambda text: ",gauge,gauge,result,result\n" + text,
     "units": below_header(",µm/m,kN,-,"),
+    "no dimensions": below_header(",-,-,-,"),
     "units in brackets": below_header("[UTC],[a],[b],[c],[d]"),
     "empty row": below_header(",,,,"),
     "blank rows": lambda text: text.replace("RunOut\n", "RunOut\n\n  \n") + ",,,,\n",
@@ -103,6 +105,8 @@ def test_every_spelling_gives_what_pandas_reads_from_the_clean_file(read, spelli
     ("head", "body", "expected"),
     [
         ("x\n", "12,5\n13\n", {"x": [12.5, 13]}),
+        ("x\n", "-\n1.5\n-\n", {"x": [np.nan, 1.5, np.nan]}),
+        ("a,b\n", "1,Run\xa0out\n", {"a": [1], "b": ["Run out"]}),
         ("x\n", "1 234,5\n2 000\n", {"x": [1234.5, 2000]}),
         ("x, mm\n", "12,5\n13\n", {"x, mm": [12.5, 13]}),
         ("x\nmm\n", '1.5\n""\nNaN\n', {"x": [1.5, np.nan, np.nan]}),
@@ -143,6 +147,8 @@ def test_small_shapes(read, head, body, expected, repeats):
         ("a,b", '"1,234",5', "--thousands", {"decimal": "."}, 1234),
         ("a", "1,234", "--decimal", {"decimal": ","}, 1.234),
         ("a,b", "01/02/2024,5", "--dayfirst", {"dayfirst": True}, pd.Timestamp("2024-02-01")),
+        ("a,b", "16-06-05,5", "--yearfirst", {"yearfirst": True}, pd.Timestamp("2016-06-05")),
+        ("a,b", "16-06-05 10:00,5", "--dayfirst", {"dayfirst": True}, pd.Timestamp("2005-06-16 10:00")),
         ("a,b", "01/02/2024,5", "--monthfirst", {"dayfirst": False}, pd.Timestamp("2024-01-02")),
     ],
 )
@@ -175,6 +181,8 @@ def test_a_stray_word_is_reported_with_its_row(read, form, word, place):
         ("a b c\n" + "1 2 3\n" * 400 + "1 3\n", "Row 402 has fewer values"),
         ('a,b\n1,"x\n2,y\n3,z\n', "Row 2 opens a quotation"),
         ("a,b\n1,2\n3\0,4\n", "Line 3 holds a NUL"),
+        ("a\n(1.5)\n(2.5)\n(3.5)\n4.5\n", r"'a' is not a number in row 2 \('\(1.5\)'\) and 2 more"),
+        ("a,b\n" + "".join(f"({i}.5),1\n" for i in range(400)), "'a' is not a number in row 2"),
         ("12,5\n13,5\n", "one number or two"),
         ("t,b\n13/01/2024,1\n01/13/2024,2\n", "day first in row 2.*month first in row 3"),
         ("t,b\n2024-02-28,1\n2024-02-30,2\n", "not a date in row 3"),
@@ -199,6 +207,9 @@ def test_a_faulty_file_is_refused_with_the_cause(read, content, words):
         ("a,b\n", "1,1.5\n", "2", "fewer values", 1),
         ("a,b\n", "1,1.5\n", ",\n2,2\n", "To keep a gap", 1),
         ("a\n", "1.5\n", "\n2\n", "To keep a gap", 1),
+        ("a,b\nERR,ERR\n", "1,1.5\n", "", "Row 2 .'ERR'. was taken for units", 0),
+        ("a\nERR\nERR\nERR\n", "1.5\n", "", "was taken for the header", 0),
+        ("t,b\n", "24/03/01,1\n", "", "taken to end with the year.*--yearfirst", 0),
         ("", "1.5,2\n", "", "Row 1 was read as data", 0),
     ],
 )
@@ -216,6 +227,11 @@ def test_a_guessed_code_page_is_declared_and_can_be_set(read, name, encoding):
     with pytest.warns(ReadingWarning, match="--encoding"):
         assert read(content).iloc[0].tolist() == [1, 2]
     assert read(content, encoding=encoding).columns[0] == name
+
+
+def test_a_micro_sign_does_not_make_cyrillic_western(read):
+    with pytest.warns(ReadingWarning, match="taken as cp1251, which gives 'Бувине'"):
+        assert read("w µm,b\n1,Нузу Бувине\n".encode("cp1251"))["b"][0] == "Нузу Бувине"
 
 
 def test_times_with_zones_fractions_and_serial_numbers(read):
