@@ -49,7 +49,7 @@ def to_position(theta: np.ndarray) -> np.ndarray:
 
 
 @njit(**KERNEL)
-def _from_position(position: np.ndarray, theta: np.ndarray) -> None:
+def from_position(position: np.ndarray, theta: np.ndarray) -> None:
     components, last, total = theta.shape[1], 0.0, 0.0
     for j in range(components):
         theta[0, j], theta[1, j] = position[j], np.exp(position[components + j])
@@ -198,7 +198,7 @@ def collapsed_sweep(
         if kind < shares[1]:
             fresh = kind < shares[0]
             moved = draw_t(centres[k], factors[k], DF, rng) if fresh else _walk(position, factors[k], rng)
-            _from_position(moved, proposal)
+            from_position(moved, proposal)
         else:
             for row in range(3):
                 for j in range(theta.shape[1]):

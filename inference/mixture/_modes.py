@@ -1,37 +1,42 @@
-"""The search for the highest mode, from which chains start and at which the BIC is taken."""
+"""The search for modes. Chains start at the highest, which also gives the BIC; moves aim at the rest."""
 
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import approx_fprime
 
-from ._collapsed import merge, split
+from ._collapsed import align, from_position, merge, split, to_position
 from ._conjugate import Prior, climb, log_prior
-from ._passes import log_likelihood, scratch
+from ._passes import expected_moments, log_likelihood, scratch
 from ._peaks import Peaks
 
 _TRIES, _ROUNDS = 8, 4
+_MOST_MODES, _DEEPEST = 4, 12.0
 # Side by side, and one inside the other.
 _SHAPES = ((0.0, 1.2, 0.0), (1.0, 0.0, -2.0))
 
 
-def find_mode(peaks: Peaks, prior: Prior, components: int, rng: np.random.Generator) -> np.ndarray:
-    """The best ``theta`` that EM reaches from k-means, from random starts, and from merges and splits.
+def find_modes(peaks: Peaks, prior: Prior, components: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """The highest ``theta`` that EM reaches, then any distinct ones that are nearly as high.
 
-    EM runs on the sketch, so a million peaks cost little more than a thousand. All the data judge where
-    it ends, since a component can shrink onto one point of the sketch.
+    It starts from k-means, from random points, and from merges and splits. It runs on the sketch, so a
+    million peaks cost little more than a thousand. All the data judge where it ends, since a component
+    can shrink onto one point of the sketch.
     """
     (nodes, masses), work = peaks.sketch, scratch(components)
     # More data make the posterior narrower, so EM must get closer before two modes can be compared.
     limit = int(min(3 * np.sqrt(masses.sum()) + 50, 3000))
     best, height = peaks.clusters(components), -np.inf
     best[1] = np.maximum(best[1], 0.01 * prior.s2)
+    ends: list[tuple[float, np.ndarray]] = []
 
     def attempt(theta: np.ndarray, limit: int = limit, tolerance: float = 1e-3) -> None:
         nonlocal best, height
         climb(theta, nodes, masses, prior, limit, tolerance)
         if (reached := log_likelihood(*peaks.tally, theta, work) + log_prior(theta, prior)) > height:
             best, height = theta, reached
+        ends.append((reached, theta))
 
     attempt(best.copy())
     for number in range(_TRIES * (components - 1)):
@@ -47,7 +52,47 @@ def find_mode(peaks: Peaks, prior: Prior, components: int, rng: np.random.Genera
         if height < before + 0.5:
             break
     attempt(best.copy(), 20 * limit, 1e-5)
-    return best
+    rivals = [
+        theta for reached, theta in sorted(ends, key=lambda end: -end[0]) if reached > height - _DEEPEST
+    ]
+    return _distinct(rivals, peaks, prior) or [best]
+
+
+def laplace(theta: np.ndarray, peaks: Peaks, prior: Prior) -> tuple[np.ndarray, np.ndarray] | None:
+    """The centre and Cholesky factor of the normal approximation at a mode; ``None`` at a saddle."""
+    at, work = theta.copy(), scratch(theta.shape[1])
+
+    def slope(position: np.ndarray) -> np.ndarray:
+        from_position(position, at)
+        (count, first, second), gap = expected_moments(*peaks.sketch, at, work), at[0] - prior.xi
+        squares = second + prior.nu * prior.s2 + prior.kappa * gap**2
+        pull = count + prior.alpha - at[2] * (count + prior.alpha).sum()
+        by_variance = 0.5 * (squares / at[1] - count - prior.nu - 1)
+        return np.concatenate([(first - prior.kappa * gap) / at[1], by_variance, pull[:-1] - pull[-1]])
+
+    centre = to_position(theta)
+    curvature = approx_fprime(centre, slope)
+    try:
+        return centre, np.linalg.cholesky(np.linalg.inv(-0.5 * (curvature + curvature.T)))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _distinct(modes: list[np.ndarray], peaks: Peaks, prior: Prior) -> list[np.ndarray]:
+    """The first mode, and each later one that lies outside the bulk of those before it."""
+    kept, shapes = [], []
+    for theta in modes:
+        for centre, factor in shapes:
+            align(near := theta.copy(), centre)
+            if (np.linalg.solve(factor, to_position(near) - centre) ** 2).sum() < 2 * centre.size:
+                break
+        else:
+            shape = laplace(theta, peaks, prior)
+            kept += [theta] if shape or not kept else []
+            shapes += [shape] if shape else []
+        if len(kept) == _MOST_MODES:
+            break
+    return kept
 
 
 def _relocations(theta: np.ndarray, peaks: Peaks) -> Iterator[np.ndarray]:

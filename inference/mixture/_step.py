@@ -4,11 +4,11 @@ import numpy as np
 
 from .._declaration import Declaration
 from .._step import KernelStep, State
-from ._collapsed import collapsed_sweep
+from ._collapsed import align, collapsed_sweep
 from ._conjugate import Prior, gibbs_sweep
-from ._modes import find_mode
+from ._modes import find_modes, laplace
 from ._peaks import Peaks
-from ._tuning import Tuner
+from ._tuning import Shape, Tuner
 
 NAMES = ("mu", "sigma2", "weight")
 
@@ -24,11 +24,12 @@ class Chain:
     def forget(self) -> None:
         """Drop what tuning has learned."""
         self._tuner: Tuner | None = None
+        self._modes: list[np.ndarray] = []
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """A draw near the best mode of this chain's own search, so that rival modes show in R-hat."""
-        theta = find_mode(self.peaks, self.prior, self.components, rng)
-        return gibbs_sweep(theta, self.peaks.y, self.prior, rng)
+        self._modes = find_modes(self.peaks, self.prior, self.components, rng)
+        return gibbs_sweep(self._modes[0], self.peaks.y, self.prior, rng)
 
     def advance(self, theta: np.ndarray, rng: np.random.Generator, tune: bool) -> tuple[np.ndarray, bool]:
         """The next ``theta``, sorted by mean, and whether the collapsed moves stood."""
@@ -38,7 +39,7 @@ class Chain:
             tuner = self._tuner = self._tuner or Tuner(theta)
             theta, stands = collapsed_sweep(theta, peaks.tally, peaks.sketch, self.prior, tuner.plan, rng)
             if tune:
-                tuner.observe(theta, rng)
+                tuner.observe(theta, self._rivals, rng)
         return theta.take(theta[0].argsort(), axis=1), stands
 
     def run(self, draws: int, tune: int, rng: np.random.Generator) -> np.ndarray:
@@ -46,6 +47,13 @@ class Chain:
         self.forget()
         theta = self.start(rng)
         return np.array([theta := self.advance(theta, rng, i < tune)[0] for i in range(tune + draws)][tune:])
+
+    def _rivals(self, centre: np.ndarray) -> list[Shape]:
+        """The shape of each mode, labelled as ``centre``, if there are several."""
+        modes = [theta.copy() for theta in self._modes] if len(self._modes) > 1 else []
+        for theta in modes:
+            align(theta, centre)
+        return [shape for theta in modes if (shape := laplace(theta, self.peaks, self.prior))]
 
 
 class MixtureStep(KernelStep):

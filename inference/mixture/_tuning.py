@@ -1,10 +1,16 @@
 """What a chain learns while it tunes: where to propose, and how many moves a draw needs."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from scipy.stats import rankdata
 
 from .._independence import LearnedProposal
 from ._collapsed import DF, Plan, to_position
+
+# The centre and the Cholesky factor of a t.
+Shape: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 _SHARES = (0.3, 0.5, 0.7)
 _UNLEARNED_SHARES = (0.0, 0.0, 0.7)
@@ -24,10 +30,16 @@ class Tuner:
         )
         self._whole = LearnedProposal(DF)
         self._history: list[np.ndarray] = []
-        self._regions: list[tuple[np.ndarray, np.ndarray]] = []
+        self._regions: list[Shape] = []
 
-    def observe(self, theta: np.ndarray, rng: np.random.Generator) -> None:
-        """Note one aligned draw. The plan gets one t for all of them, and one for each region of them."""
+    def observe(
+        self, theta: np.ndarray, rivals: Callable[[np.ndarray], list[Shape]], rng: np.random.Generator
+    ) -> None:
+        """Note one aligned draw.
+
+        The plan gets one t for all of them, one for each region of them, and one for each of the ``rivals``:
+        modes that the chain may not have visited.
+        """
         whole, before, moves = self._whole, self._whole.centre, self.plan.moves
         self._history.append(to_position(theta))
         whole.observe(self._history[-1])
@@ -38,11 +50,13 @@ class Tuner:
             slowness = _autocorrelation_time(np.array(self._history[-_REVIEW_EVERY:])) / _WANTED_TIME
             moves = int(min(moves * np.clip(slowness, 1, 3), _MOST_MOVES * self._others))
         if whole.ready and (review or whole.centre is not before):
-            centres, factors = zip((whole.centre, whole.factor), *self._regions, strict=True)
+            centres, factors = zip(
+                (whole.centre, whole.factor), *self._regions, *rivals(whole.centre), strict=True
+            )
             self.plan = Plan(np.array(centres), np.array(factors), _SHARES, moves)
 
 
-def _regions(points: np.ndarray, rng: np.random.Generator) -> list[tuple[np.ndarray, np.ndarray]]:
+def _regions(points: np.ndarray, rng: np.random.Generator) -> list[Shape]:
     """The centres and Cholesky factors of a few clusters, which follow rival modes and curved ridges."""
     dimension, spread = points.shape[1], points.std(axis=0)
     seeds = points[rng.choice(len(points), _REGIONS, replace=False)]

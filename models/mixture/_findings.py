@@ -138,15 +138,22 @@ def _choice(model: "GaussianMixture") -> str:
     return text
 
 
-def _checks(model: "GaussianMixture") -> list[str]:
-    """Warn of what the model assumes and the peaks deny; return what a reader should know anyway."""
-    y, n = model._y.to_numpy(), len(model._y)
-    if n >= _FEW and (lagged := stats.spearmanr(y[:-1], y[1:]).statistic) > max(0.3, 4 / np.sqrt(n)):
+def warn_of_dependence(y: np.ndarray) -> None:
+    """Warn if each value is much like the one before."""
+    if len(y) < _FEW or min(np.ptp(y[1:]), np.ptp(y[:-1])) == 0:
+        return
+    if (lagged := stats.spearmanr(y[:-1], y[1:]).statistic) > max(0.3, 4 / np.sqrt(len(y))):
         warn(
             f"Successive values are alike (rank correlation {lagged:.2f}), but the bands assume independent "
             "peaks and are then too narrow. If this is a raw record, extract its peaks first (--peaks). "
             "If it was sorted, all is well."
         )
+
+
+def _checks(model: "GaussianMixture") -> list[str]:
+    """Warn of what the model assumes and the peaks deny; return what a reader should know anyway."""
+    y, n = model._y.to_numpy(), len(model._y)
+    warn_of_dependence(y)
     mixtures = model._mixtures.thinned(1000)
     reach = -np.expm1(n * np.log1p(-mixtures.exceedance(y.max(keepdims=True)).clip(max=1 - 1e-16))).mean()
     if reach < 0.05:

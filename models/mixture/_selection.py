@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...inference import _compat
 from ...inference.mixture._conjugate import Prior
-from ...inference.mixture._modes import find_mode
+from ...inference.mixture._modes import find_modes
 from ...inference.mixture._passes import log_likelihood, scratch
 from ...inference.mixture._peaks import Peaks
 from ...inference.mixture._step import Chain
@@ -88,7 +88,7 @@ def select_components(
 
 def _bic(chain: Chain) -> float:
     peaks, n = chain.peaks, len(chain.peaks.y)
-    mode = find_mode(peaks, chain.prior, chain.components, np.random.default_rng(0))
+    mode = find_modes(peaks, chain.prior, chain.components, np.random.default_rng(0))[0]
     fit = log_likelihood(*peaks.tally, mode, scratch(chain.components)) - n * np.log(peaks.scale)
     return fit - 0.5 * (3 * chain.components - 1) * np.log(n)
 
