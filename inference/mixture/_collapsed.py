@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .._independence import draw_t, t_log_density
+from .._independence import draw_t
 from ._conjugate import Prior, log_prior
-from ._passes import KERNEL, log_likelihood, scratch
+from ._passes import ANY_ORDER, KERNEL, log_likelihood, scratch
 
 DF = 8.0
 # The logistic scales from which a split draws its three shape coordinates.
@@ -32,6 +32,16 @@ class Plan(NamedTuple):
     factors: np.ndarray
     shares: tuple[float, float, float]
     moves: int
+    inverses: np.ndarray
+    log_volumes: np.ndarray
+
+
+def make_plan(
+    centres: np.ndarray, factors: np.ndarray, shares: tuple[float, float, float], moves: int
+) -> Plan:
+    """The plan, with what its densities need worked out once."""
+    log_volumes = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
+    return Plan(centres, factors, shares, moves, np.linalg.inv(factors), log_volumes)
 
 
 @njit(**KERNEL)
@@ -168,12 +178,22 @@ def _walk(position: np.ndarray, factor: np.ndarray, rng: np.random.Generator) ->
     return moved
 
 
-@njit(**KERNEL)
-def _log_offer(position: np.ndarray, centres: np.ndarray, factors: np.ndarray) -> float:
-    found = -np.inf
+@njit(**ANY_ORDER)
+def _log_offer(position: np.ndarray, plan: Plan) -> float:
+    """The log density, less a constant, of a draw from one of the plan's t's."""
+    centres, inverses, top, total = plan.centres, plan.inverses, -np.inf, 0.0
     for k in range(len(centres)):
-        found = np.logaddexp(found, t_log_density(position, centres[k], factors[k], DF))
-    return found
+        distance = 0.0
+        for i in range(position.size):
+            white = 0.0
+            for j in range(i + 1):
+                white += inverses[k, i, j] * (position[j] - centres[k, j])
+            distance += white * white
+        term = -plan.log_volumes[k] - 0.5 * (DF + position.size) * np.log(1 + distance / DF)
+        total, top = (
+            (total * np.exp(top - term) + 1, term) if term > top else (total + np.exp(term - top), top)
+        )
+    return top + np.log(total)
 
 
 @njit(**KERNEL)
@@ -186,7 +206,7 @@ def collapsed_sweep(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, bool]:
     """The mixture after the planned moves, aligned, and whether the full data let their result stand."""
-    (nodes, masses), (centres, factors, shares, moves) = sketch, plan
+    (nodes, masses), (centres, factors, shares, moves, _, _) = sketch, plan
     work, start = scratch(theta.shape[1]), theta.copy()
     align(start, centres[0])
     theta, proposal = start.copy(), start.copy()
@@ -205,8 +225,8 @@ def collapsed_sweep(
                     proposal[row, j] = theta[row, j]
             correction = _reshape(proposal, rng) if kind < shares[2] else _relocate(proposal, rng)
         if kind < shares[0]:
-            offered = _log_offer(position, centres, factors) if np.isnan(offered) else offered
-            correction = offered - _log_offer(moved, centres, factors)
+            offered = _log_offer(position, plan) if np.isnan(offered) else offered
+            correction = offered - _log_offer(moved, plan)
         new_fit = log_likelihood(nodes, masses, proposal, work)
         new_height = new_fit + log_prior(proposal, prior)
         gain = new_height - height + correction

@@ -26,7 +26,7 @@ _LEAST_EXPONENT = -900.0
 KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Sums may be reordered; the rounding trick may not.
 _IN_ORDER = KERNEL | {"fastmath": {"contract"}}
-_ANY_ORDER = KERNEL | {"fastmath": {"contract", "reassoc"}}
+ANY_ORDER = KERNEL | {"fastmath": {"contract", "reassoc"}}
 
 
 @njit(**_IN_ORDER)
@@ -80,7 +80,7 @@ def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
             total[i] += term
 
 
-@njit(**_ANY_ORDER)
+@njit(**ANY_ORDER)
 def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray) -> float:
     """The log-likelihood of ``values``, each seen ``counts`` times, with the allocations summed out."""
     top, total, found = work[theta.shape[1]], work[theta.shape[1] + 1], 0.0
@@ -92,7 +92,7 @@ def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, wo
     return found
 
 
-@njit(**_ANY_ORDER)
+@njit(**ANY_ORDER)
 def drawn_moments(y: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Allocate each value by Eq. 11: each component's count, and two moments about its present mean."""
     components = theta.shape[1]
@@ -117,7 +117,7 @@ def drawn_moments(y: np.ndarray, theta: np.ndarray, rng: np.random.Generator) ->
     return moments
 
 
-@njit(**_ANY_ORDER)
+@njit(**ANY_ORDER)
 def expected_moments(
     values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray
 ) -> np.ndarray:

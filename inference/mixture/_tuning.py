@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._independence import LearnedProposal
-from ._collapsed import DF, Plan, to_position
+from ._collapsed import DF, make_plan, to_position
 
 # The centre and the Cholesky factor of a t.
 Shape: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -25,7 +25,7 @@ class Tuner:
 
     def __init__(self, theta: np.ndarray) -> None:
         position, self._others = to_position(theta), theta.shape[1] - 1
-        self.plan = Plan(
+        self.plan = make_plan(
             position[None], np.eye(position.size)[None], _UNLEARNED_SHARES, _MOVES * self._others
         )
         self._whole = LearnedProposal(DF)
@@ -53,7 +53,7 @@ class Tuner:
             centres, factors = zip(
                 (whole.centre, whole.factor), *self._regions, *rivals(whole.centre), strict=True
             )
-            self.plan = Plan(np.array(centres), np.array(factors), _SHARES, moves)
+            self.plan = make_plan(np.array(centres), np.array(factors), _SHARES, moves)
 
 
 def _regions(points: np.ndarray, rng: np.random.Generator) -> list[Shape]:

@@ -179,8 +179,10 @@ class GaussianMixture(Model):
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         if sampler == "pymc":
             return {"init": "adapt_diag", "target_accept": 0.9}
-        # With few peaks, a sweep takes no longer than handing its result between processes.
-        return {"cores": 1, "progressbar": False} if len(self._y) < 50_000 else {}
+        # Chains start at a mode, so tuning has only the proposals to learn.
+        tune = {"tune": 400} if sampler == "auto" else {}
+        # With few peaks, a whole fit takes about as long as starting other processes can.
+        return tune | ({"cores": 1, "progressbar": False} if len(self._y) < 50_000 else {})
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return self._peaks.restore(self._chain().start(rng))

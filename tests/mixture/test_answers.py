@@ -1,6 +1,7 @@
 """The questions that a fitted mixture answers, its selection, plots and saved form."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,12 @@ def test_a_saved_fit_gives_the_same_answers(model, tmp_path):
     assert again.priors == model.priors
     for question in (lambda m: m.quantile(0.9), lambda m: m.membership(), lambda m: m.selection):
         pd.testing.assert_frame_equal(question(again), question(model))
+
+
+def test_the_first_format_opens():
+    saved = load(Path(__file__).parents[1] / "saved" / "format-1-mixture.nc")
+    assert saved.components == saved.selection["bic"].idxmax() == 2
+    assert saved.exceedance(3)["mean"].item() == pytest.approx(0.335666, abs=1e-6)
 
 
 def test_a_step_survives_being_sent_to_another_process(model):

@@ -7,7 +7,16 @@ from scipy import special, stats
 from strucbayes import datasets
 from strucbayes.inference import geweke_test
 from strucbayes.inference.mixture import _passes
-from strucbayes.inference.mixture._collapsed import Plan, align, collapsed_sweep, merge, split, to_position
+from strucbayes.inference.mixture._collapsed import (
+    DF,
+    _log_offer,
+    align,
+    collapsed_sweep,
+    make_plan,
+    merge,
+    split,
+    to_position,
+)
 from strucbayes.inference.mixture._conjugate import Prior, gibbs_sweep
 from strucbayes.inference.mixture._peaks import Peaks
 from strucbayes.inference.mixture._relabel import relabelling
@@ -74,6 +83,16 @@ def test_a_split_undoes_a_merge_and_has_its_jacobian():
     assert merge(theta, 0, 1) == pytest.approx([*v[3:], jacobian])
 
 
+def test_the_offer_is_an_even_mixture_of_the_plans_ts():
+    rng = np.random.default_rng(0)
+    centres, factors = rng.normal(size=(3, 5)), np.tril(rng.uniform(0.2, 1.5, (3, 5, 5)))
+    plan, points = make_plan(centres, factors, (1.0, 1.0, 1.0), 1), 3 * rng.normal(size=(6, 5))
+    terms = [
+        stats.multivariate_t(c, f @ f.T, DF).logpdf(points) for c, f in zip(centres, factors, strict=True)
+    ]
+    assert np.ptp([_log_offer(point, plan) for point in points] - special.logsumexp(terms, axis=0)) < 1e-9
+
+
 def test_alignment_ignores_the_labels_it_is_given():
     for order in ([0, 1, 2], [2, 0, 1], [1, 0, 2]):
         theta = THETA.take(order, axis=1)
@@ -109,7 +128,7 @@ def geweke(update, components=3):
 def collapsed(shares, components=3, sketch=None, corrected=True, prior=PRIOR):
     centre = to_position(THETA[:, :components].copy())
     identity = np.eye(len(centre))
-    plan = Plan(
+    plan = make_plan(
         np.array([centre, centre + 0.4]), np.array([identity, 0.6 * np.tril(identity + 0.2)]), shares, 40
     )
 

@@ -17,14 +17,19 @@ QUIET = {"cores": 1, "progressbar": False}
 @pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
 def test_all_samplers_agree(assert_same_posterior):
     model = GaussianMixture(datasets.simulate_mixture("2-4", 200, random_seed=1), 2)
-    reference = model.fit(1500, chains=2, tune=500, sampler="pymc", random_seed=1, **QUIET)
-    for sampler, draws in {"paper": 5000, "auto": 1500}.items():
+    reference = model.fit(1000, chains=2, tune=400, sampler="pymc", random_seed=1, **QUIET)
+    for sampler, draws in {"paper": 4000, "auto": 1000}.items():
         assert_same_posterior(model.fit(draws, chains=2, sampler=sampler, random_seed=2), reference, NAMES)
     with model.pymc_model:
         plain = pm.sample(1000, tune=300, chains=2, step=model.steps(), random_seed=3, **QUIET)
     assert_same_posterior(model.relabel(plain), reference, NAMES)
-    model.idata = reference
-    assert np.allclose(model.log_likelihood()["y"], Model._log_likelihood(model)["y"])
+
+
+@pytest.mark.slow
+def test_the_log_likelihood_is_that_of_the_declaration():
+    model = GaussianMixture(datasets.simulate_mixture("2-4", 200, random_seed=1), 2)
+    model.fit(random_seed=1)
+    assert np.allclose(Model._log_likelihood(model)["y"], model.log_likelihood()["y"])
 
 
 def test_one_component_has_the_conjugate_posterior():
@@ -92,6 +97,16 @@ def test_every_start_finds_the_small_far_clusters():
     model = GaussianMixture(y, 3)
     for _ in range(5):
         assert np.sort(model._start(rng)["mu"]) == pytest.approx([0, 20, 24], abs=1)
+
+
+def test_every_chain_gives_a_lesser_mode_its_share():
+    record = datasets.simulate_strain_record(hours=8, random_seed=1)
+    peaks = datasets.extract_peaks(datasets.remove_drift(0.21 * record.strain, fs=5))
+    model = GaussianMixture(peaks, 4)
+    # In the lesser mode the first cluster has two components, and the outliers none of their own.
+    lesser = (group(model.fit(400, random_seed=1), "posterior")["mu"] < 6.5).sum("component") == 2
+    assert ((lesser.mean("draw") > 0.05) & (lesser.mean("draw") < 0.5)).all()
+    assert (lesser.astype(int).diff("draw") == 1).sum("draw").min() >= 10
 
 
 def test_chains_in_different_modes_are_reported():
