@@ -15,7 +15,10 @@ from ._linalg import cholesky, dot, eigen, entry, helper, kernel, solve_upper
 LEAST_THETA = 1e-6
 """A factor below this, which the normal hyper distribution allows, acts as this: the part is gone."""
 
-_FREQUENCY_COST = 0.25
+_FREQUENCY_COST, _FAINT_COST = 0.25, 0.02
+_FAINT, _UNSEEN = 1e-3, 1e-6
+"""Limits on a mode's squared motion at the sensors for unit modal mass, as shares of the strongest mode's."""
+
 _UNSTABLE = 1e6
 
 
@@ -54,22 +57,28 @@ def pair(
     cost: np.ndarray,
     paired: np.ndarray,
 ) -> None:
-    """Give each mode of data set ``s`` its own model mode, the best matches first; −1 if it is absent.
+    """Give each mode of data set ``s`` its own model mode, the best matches first; −1 if there is none.
 
     The cost is 1 − MAC, with a mild term in the frequency for shapes that the sensors cannot tell apart.
+    The MAC ignores scale, so a mode that hardly moves the sensors costs more, or is passed over.
+    The ``shapes`` are of vectors with unit strain energy.
     """
     target, frame, seen = measured
     for i in range(len(paired)):
-        paired[i] = -1
+        paired[i], strongest = -1, 0.0
         for j in range(len(eigenvalues)):
-            along = length = sensors = 0.0
+            cost[i, j] = 0.0
             for k in range(shapes.shape[1]):
-                along += frame[s, i, 0, k] * shapes[j, k]
-                length += seen[s, i, k] * shapes[j, k] ** 2
-                sensors += seen[s, i, k]
-            mac = 1.0 if sensors == 0 else along**2 / (length + 1e-300)
-            apart = 0.5 * math.log(max(eigenvalues[j], 1e-300) / max(target[s, i], 1e-300))
-            cost[i, j] = 1 - mac + _FREQUENCY_COST * apart**2 if target[s, i] > 0 else np.inf
+                cost[i, j] += seen[s, i, k] * shapes[j, k] ** 2
+            strongest = max(strongest, eigenvalues[j] * cost[i, j])
+        for j in range(len(eigenvalues)):
+            length, cost[i, j] = cost[i, j], np.inf
+            power = eigenvalues[j] * length / strongest  # NaN for a mode that is absent.
+            if power > _UNSEEN:
+                mac = dot(frame[s, i, 0], shapes[j]) ** 2 / length
+                apart = 0.5 * math.log(eigenvalues[j] / target[s, i])
+                faint = math.log(_FAINT / power) if power < _FAINT else 0.0
+                cost[i, j] = 1 - mac + _FREQUENCY_COST * apart**2 + _FAINT_COST * faint
     for _ in range(len(paired)):
         least, mode, match = np.inf, -1, -1
         for i in range(len(paired)):

@@ -104,7 +104,7 @@ def carry(
     gain += guide - jacobian - 0.5 * dot(rows[sets], rows[sets])
     if len(order):
         guide, jacobian = slice_collapsed(h, order, width, data, prior, linear, beta, work, rng)
-    for k in order:
+    for k in range(len(h)):
         gain += log_prior_term(chain.h[k], k, prior) - log_prior_term(h[k], k, prior)
     for p in range(n):
         rows[sets, p] = math.sqrt(1 - step**2) * rows[sets, p] + step * rng.standard_normal()

@@ -1,5 +1,6 @@
 """The measured modes and the priors, as the arrays that the kernels take."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +58,18 @@ def vine_shapes(parameters: int, eta: float) -> np.ndarray:
 
 def correlation_root(vine: np.ndarray, parameters: int) -> np.ndarray:
     """The Cholesky factors of the correlation matrices with the partial correlations 2·vine − 1."""
-    partial = np.zeros((*vine.shape[:-1], parameters, parameters))
-    partial[(..., *np.tril_indices(parameters, -1))] = 2 * vine - 1
-    left = np.roll(np.cumprod(1 - partial**2, axis=-1), 1, axis=-1)
-    left[..., 0] = 1
-    return (partial + np.eye(parameters)) * np.sqrt(left)
+    below, diagonal = _triangle(parameters)
+    root = np.zeros((*vine.shape[:-1], parameters, parameters))
+    root[..., below] = 2 * vine - 1
+    left = np.sqrt(1 - root[..., :-1] ** 2).cumprod(axis=-1)
+    root += diagonal
+    root[..., 1:] *= left
+    return root
+
+
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.tri(size, k=-1, dtype=bool), np.eye(size)
 
 
 def arrange(

@@ -20,7 +20,7 @@ class TemperedKernel(SMC_KERNEL):
     distinct particles when there are more than a handful of data sets.
     """
 
-    def __init__(self, *args: Any, model: Any, moves: Sweep, rounds: int = 3, **options: Any) -> None:
+    def __init__(self, *args: Any, model: Any, moves: Sweep, rounds: int = 2, **options: Any) -> None:
         # The base class compiles densities that this kernel never calls, so it may as well be quick.
         super().__init__(*args, model=model, **(options | {"compile_kwargs": {"mode": "FAST_COMPILE"}}))
         self._moves, self._rounds = moves, rounds
@@ -51,7 +51,7 @@ class TemperedKernel(SMC_KERNEL):
         moves = self._moves
         moves.linearise(np.median(self._particles[0], axis=0), self.beta)
         accepted = [
-            sweep(Chain(*parts), moves.target, moves.reach, self._rounds, moves.moves, self.rng)
+            sweep(Chain(*parts), moves.target, moves.reach, self._rounds, 1, moves.moves, self.rng)
             for parts in zip(*self._particles, strict=True)
         ]
         moves.adapt(np.mean(accepted, axis=0), 2.0)

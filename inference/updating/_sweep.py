@@ -7,7 +7,7 @@ import numpy as np
 from ._density import Gaussian, Linear, colour, log_prior_term, marginal, workspace
 from ._forward import Forward, evaluate
 from ._kernels import WIDTH, Chain, Target, carry, move_mu, move_thetas, slice_centred, slice_collapsed
-from ._linalg import kernel
+from ._linalg import inlined, kernel
 from ._problem import Data, Prior
 
 _MOST_ENTRIES = 60
@@ -22,20 +22,26 @@ ALL, PLAIN, FIXED_H = CARRY_H | CARRY_MU | THETAS | MU | H, THETAS | MU | H, CAR
 
 @kernel
 def sweep(
-    chain: Chain, target: Target, reach: np.ndarray, rounds: int, moves: int, rng: np.random.Generator
+    chain: Chain,
+    target: Target,
+    reach: np.ndarray,
+    rounds: int,
+    passes: int,
+    moves: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """``rounds`` of these moves. Returns the share accepted of those that ``reach`` scales.
 
     ``reach`` lies in (0, 1], and has an entry for the carrying move of h, one for μ's and one for each θ_s.
+    At full reach the first makes this many ``passes`` over h before it solves an eigenproblem.
     """
     _, data, prior, linear, beta = target
     work = workspace(len(chain.theta), len(chain.mu), len(prior.scale) - len(chain.mu))
-    order, entries = np.arange(len(chain.h)), reach[0] * min(len(chain.h), _MOST_ENTRIES)
+    order = np.empty(passes * len(chain.h), np.int64)
+    entries = reach[0] * min(len(order), _MOST_ENTRIES)
     taken = np.zeros(len(reach))
     for _round in range(rounds):
-        for i in range(len(order)):
-            j = int((i + 1) * rng.random())
-            order[i], order[j] = order[j], order[i]
+        _shuffle(order, len(chain.h), math.ceil(entries), rng)
         for i in range(2):
             if moves & (CARRY_MU if i else CARRY_H):
                 count, step = (0, reach[1]) if i else (math.ceil(entries), 0.0)
@@ -51,6 +57,17 @@ def sweep(
     return taken
 
 
+@inlined
+def _shuffle(order: np.ndarray, size: int, count: int, rng: np.random.Generator) -> None:
+    """Fill ``order`` with permutations of this size, whose first ``count`` are as likely as their reverse."""
+    for i in range(len(order)):
+        j = i - int((i % size + 1) * rng.random())
+        order[i] = order[j]
+        order[j] = i % size
+    for i in range(count // 2 if rng.random() < 0.5 else 0):
+        order[i], order[count - 1 - i] = order[count - 1 - i], order[i]
+
+
 class Sweep:
     """One update of a :class:`Chain`. It learns where to linearise and how far to reach, until frozen."""
 
@@ -63,6 +80,7 @@ class Sweep:
         dofs = forward.rows.shape[1]
         self._least_rounds = max(1, min(6, 24 // (len(point) * dofs)))
         self._most_rounds = max(12, 4 * self._least_rounds) if dofs <= 12 else 3
+        self.passes = 3 if self._least_rounds == 1 else 1
         self.reset()
 
     def reset(self) -> None:
@@ -88,7 +106,7 @@ class Sweep:
         return Chain(theta, mu, h, evaluate(self.forward, theta, False)[0])
 
     def __call__(self, chain: Chain, rng: np.random.Generator, tune: bool = False) -> np.ndarray:
-        accepted = sweep(chain, self.target, self.reach, self.rounds, self.moves, rng)
+        accepted = sweep(chain, self.target, self.reach, self.rounds, self.passes, self.moves, rng)
         if tune:
             self._updates, self._seen, self._sum = self._updates + 1, self._seen + 1, self._sum + chain.theta
             self.adapt(accepted, 2 / math.sqrt(self._updates + 15))
@@ -100,7 +118,11 @@ class Sweep:
     def adapt(self, accepted: np.ndarray, rate: float) -> None:
         """Reach less far where too few moves are accepted, and make up for it with more rounds."""
         self.reach = np.clip(self.reach * np.exp(rate * (accepted - _ACCEPTANCE)), 1e-4, 1)
-        progress = {CARRY_H: self.reach[0], CARRY_MU: self.reach[1] ** 2, THETAS: self.reach[2:].mean() ** 2}
+        progress = {
+            CARRY_H: min(1, self.passes * self.reach[0]),
+            CARRY_MU: self.reach[1] ** 2,
+            THETAS: self.reach[2:].mean() ** 2,
+        }
         slowest = min(share for move, share in progress.items() if self.moves & move)
         self.rounds = min(round(self._least_rounds / slowest), self._most_rounds)
 

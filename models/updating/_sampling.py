@@ -19,7 +19,9 @@ def tempered(model: Any, moves: Sweep, options: dict[str, Any]) -> _compat.Infer
 
     if options["draws"] < 20:
         raise ValueError("The tempered sampler needs at least 20 'draws', which are its particles.")
-    options = {"compute_convergence_checks": False} | {k: v for k, v in options.items() if k != "tune"}
+    # At PyMC's threshold of 0.5 the weights have heavy tails, and the evidence is usually too low.
+    defaults = {"compute_convergence_checks": False, "threshold": 0.8}
+    options = defaults | {k: v for k, v in options.items() if k != "tune"}
     idata = pm.sample_smc(kernel=TemperedKernel, model=model, moves=moves, **options)
     # PyMC's own statistics are ragged lists, in a layout that varies, and no file can hold them.
     runs = _compat.group(idata, "sample_stats")["log_marginal_likelihood"].to_numpy()

@@ -89,6 +89,12 @@ class Survey:
     def _check_matches(self, reduction: Reduction) -> None:
         measured = self.modes["frequency"].to_numpy()
         found = self.matches(reduction.start, reduction.forward)
+        if (unseen := np.argwhere(found["paired_mode"].to_numpy() == 0)).size:
+            s, i = unseen[0]
+            raise ValueError(
+                f"Mode {self.labels['mode'][i]!r} of data set {self.labels['dataset'][s]!r} has no match "
+                "in the model: no mode that is left moves the sensors. Check their DOFs, or leave it out."
+            )
         nominal = self.matches(np.ones_like(reduction.start), reduction.forward)["frequency"].to_numpy()
         if not 1 / _UNIT_FACTOR < (factor := np.nanmedian(nominal / measured)) < _UNIT_FACTOR:
             raise ValueError(

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import io, sparse
 
+from strucbayes import datasets
 from strucbayes.models import load, modes_to_table, save_modes
 
 STOREYS = ["--storey", "2:3000", "--storey", "1.5:2000", "--storey", "1:1500"]
@@ -42,6 +43,30 @@ def test_a_table_with_matrices_and_a_reversed_sensor(run, folder):
     status, _, err = run("update", "modes.csv", "--baseline", "results/fit.nc")
     assert status == 3
     assert "Not converged" in err
+
+
+def test_from_records_to_the_probability_of_damage(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sound = datasets.three_storey_frame(6, duration=60)
+    damaged = datasets.three_storey_frame(1, duration=60, loss=[0, 0.1, 0], random_seed=1)
+    for name, case in {"sound": sound, "damaged": damaged}.items():
+        files = [f"{name}-{i}.csv" for i in range(len(case.records))]
+        for file, record in zip(files, case.records, strict=True):
+            pd.DataFrame(record, columns=["first", "second", "<roof>"]).to_csv(file, index=False)
+        bands = [word for low, high in case.bands for word in ("--band", f"{low}:{high}")]
+        assert run("modes", *files, "--fs", 200, *bands, "--out", name)[0] == 0
+
+    frame = ["--storey", "5.63:20880", "--storey", "6.03:22370", "--storey", "4.66:24210"]
+    assert run("update", "sound/modes.nc", *frame, "--seed", 1)[0] == 0
+    summary = pd.read_csv("results/summary.csv", index_col=0).filter(like="mu_theta", axis=0)
+    assert (abs(summary["mean"] - sound.truth["mu_theta"].values) < 3.6 * summary["sd"]).all()
+    assert "sound-5" in Path("results/report.html").read_text(encoding="utf-8")
+
+    status, out, _ = run("update", "damaged/modes.csv", "--baseline", "results/fit.nc")
+    assert status == 0
+    assert "storey 2 over 99 %" in out
+    assert_allclose(pd.read_csv("results/damage.csv")["probability"], [0, 1, 0], atol=0.05)
+    assert "storey 2 over 99 %" in Path("results/damage.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,20 @@ def test_crossing_modes_keep_their_partners():
     assert_allclose(found["theta"], theta, atol=1e-5)
 
 
+@pytest.mark.parametrize("coupling", [0.0, 0.1])
+def test_a_mode_that_the_sensors_hardly_see_is_no_match(coupling):
+    """The lateral mode lies nearer in frequency, and at the one sensor has a MAC of 1."""
+    fixed = coupling * np.array([[0, 1], [1, 0]])
+    structure = Structure([np.diag([100.0, 0]), np.diag([0, 82.0])], [1, 1], fixed_stiffness=fixed)
+    hertz = np.sqrt([[88.0], [89.0]]) / (2 * np.pi)
+    with pytest.warns(UserWarning, match="cannot identify 'stiffness 2'"):
+        found = ModalUpdating(structure, modes_from_arrays(hertz, np.ones((2, 1, 1))), [0]).optimize()
+    assert_allclose(found["theta"][:, 0], [0.88, 0.89], atol=1e-3)
+    if not coupling:
+        with pytest.raises(ValueError, match="no mode that is left moves the sensors"):
+            ModalUpdating(structure, modes_from_arrays(hertz.ravel(), np.ones((2, 1))), [0])
+
+
 def test_sign_scale_order_and_units_do_not_matter(frame, measure):
     modes = measure(frame, THETA, hidden=0.005)
     expected = ModalUpdating(frame, modes).optimize()["theta"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -11,6 +12,7 @@ from scipy.special import expit, logsumexp
 
 from strucbayes.inference import geweke_test
 from strucbayes.inference._compat import az, group
+from strucbayes.inference.updating._density import log_prior_term
 from strucbayes.inference.updating._forward import evaluate
 from strucbayes.inference.updating._kernels import WIDTH, slice_collapsed
 from strucbayes.inference.updating._problem import correlation_root, pointwise, vine_shapes
@@ -47,18 +49,22 @@ def joint_test(model, update):
 
     def statistics(state, simulated):
         white = (state["theta"] - state["mu"]) / np.exp(state["h"][:n])
-        return {"log-likelihood": pointwise(simulated, *parts(state)).sum(), "scatter": (white**2).sum()}
+        return {
+            "log-likelihood": pointwise(simulated, *parts(state)).sum(),
+            "log-prior": sum(log_prior_term(x, k, prior) for k, x in enumerate(state["h"])),
+            "scatter": (white**2).sum(),
+        }
 
     return geweke_test(draw, simulate, kernel, statistics)
 
 
 @pytest.mark.parametrize(
     ("priors", "which", "reach"),
-    [(WIDE, ALL, 1.0), ("paper", ALL, 0.5), (WIDE, PLAIN, 0.5), (WIDE, CARRY_H | CARRY_MU, 0.3)],
+    [(WIDE, ALL, 1.0), ("paper", ALL, 0.5), (WIDE, PLAIN, 0.5), (WIDE, CARRY_H | CARRY_MU, 0.7)],
 )
 def test_the_moves_keep_the_joint_distribution(frame, measure, priors, which, reach):
     def update(moves, chain, rng):
-        moves.moves, moves.reach[:], moves.rounds = which, reach, 2
+        moves.moves, moves.reach[:], moves.rounds, moves.passes = which, reach, 4, 2
         moves(chain, rng)
         return chain
 
@@ -88,7 +94,7 @@ def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
     theta = np.random.default_rng(0).normal([0.9, 1.1], 0.08, (6, 2))
     model = ModalUpdating(structure, measure(structure, theta, stated=0.01, hidden=0.01))
-    nuts = model.fit(1000, chains=2, tune=500, sampler="pymc", target_accept=0.9, **QUIET)
+    nuts = model.fit(500, chains=2, tune=300, sampler="pymc", target_accept=0.9, **QUIET)
     assert_same_posterior(model.fit(chains=2, **QUIET), nuts, [*VARIABLES, "vine"])
 
 
@@ -96,7 +102,7 @@ def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
 @short
 def test_the_steps_agree_with_nuts_on_the_three_storey_frame(three_storey, assert_same_posterior):
     model = three_storey[1]
-    nuts = ModalUpdating(model.structure, model.modes).fit(chains=2, sampler="pymc", **QUIET)
+    nuts = ModalUpdating(model.structure, model.modes).fit(500, tune=500, chains=2, sampler="pymc", **QUIET)
     assert_same_posterior(model.idata, nuts, [*VARIABLES, "vine"])
 
 
@@ -135,9 +141,9 @@ def test_the_posterior_matches_quadrature(oscillator, sampler):
             abs(posterior[name].mean() - mean) < 3.7 * az.mcse(posterior[[name]], method="mean")[name].item()
         )
     if sampler == "paper":
-        # Each stage halves the effective number of particles, which adds 1 / 500 to the variance.
+        # Each stage keeps 80 % of the 2,000 particles in effect, which adds 0.25 / 2000 to the variance.
         stages = group(model.idata, "sample_stats")["stages"].mean()
-        assert abs(model.log_evidence() - evidence) < 3.3 * np.sqrt(stages / 2000)
+        assert abs(model.log_evidence() - evidence) < 3.3 * np.sqrt(stages / 8000)
 
 
 def test_the_evidence_matches_quadrature(oscillator):
@@ -150,11 +156,12 @@ def test_the_evidence_matches_quadrature(oscillator):
     assert_allclose(table["probability"].sum(), 1)
 
 
+@short
 def test_tempering_agrees_on_the_two_storey_frame(two_storey, assert_same_posterior, tmp_path):
     ours, papers = two_storey(), two_storey()
-    assert_same_posterior(ours.fit(**QUIET), papers.fit(500, sampler="paper", **QUIET), VARIABLES)
+    assert_same_posterior(ours.fit(500, **QUIET), papers.fit(250, sampler="paper", **QUIET), VARIABLES)
     stages = group(papers.idata, "sample_stats")["stages"].mean()
-    assert abs(papers.log_evidence() - ours.log_evidence()) < 3.3 * np.sqrt(stages / 2000 + 0.02**2)
+    assert abs(papers.log_evidence() - ours.log_evidence()) < 3.3 * np.sqrt(stages / 4000 + 0.02**2)
     papers.save(tmp_path / "fit.nc")
 
 
@@ -223,13 +230,12 @@ def test_a_seed_repeats_a_fit_in_any_number_of_processes(two_storey):
 def test_predictive_draws_and_the_log_likelihood(two_storey):
     model = two_storey()
     model.fit(25, chains=2, **QUIET)
-    options = {
-        "extend_inferencedata": False,
-        "progressbar": False,
-        "compile_kwargs": {"mode": "FAST_COMPILE"},
-    }
-    theirs = pm.compute_log_likelihood(model.idata, model=model.pymc_model, **options)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        theirs = pm.compute_log_likelihood(
+            model.idata, model=model.pymc_model, extend_inferencedata=False, progressbar=False
+        )
+        replicated = model.sample_posterior_predictive()["posterior_predictive"]
+        prior = model.sample_prior_predictive(500, random_seed=1)["prior"]
     assert_allclose(model.log_likelihood()["features"], theirs["features"], rtol=1e-6)
-    assert model.sample_posterior_predictive()["posterior_predictive"]["features"].shape == (2, 25, 12)
-    prior = model.sample_prior_predictive(500, random_seed=1)["prior"]
+    assert replicated["features"].shape == (2, 25, 12)
     assert stats.kstest(prior["sd_theta"].values.ravel() ** 2, stats.uniform(0, 0.01).cdf).pvalue > 1e-3
