@@ -15,7 +15,7 @@ import xarray as xr
 # With --quick a benchmark only shows that it runs.
 QUICK = "--quick" in sys.argv
 HEADLINE = "Headline: "
-logging.getLogger("pymc").setLevel(logging.ERROR)
+logging.disable(logging.WARNING)  # Importing PyMC would undo a level set on its own logger.
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
