@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SECONDS = re.compile(r"(t|time|seconds?)[ _]*[(\[]?(s|sec|seconds)?[)\]]?", re.IGNORECASE)
+_UNIT_OF_SECONDS = re.compile(r"(?<![^\W_])(s|secs?|seconds?)(?![^\W_])", re.IGNORECASE)
 _DRIFT_PERIOD = 1800.0
 
 
@@ -189,4 +190,9 @@ def _clock(table: "pd.DataFrame", options: Extraction) -> tuple[float | None, An
             stacklevel=1,
         )
     rate = (len(steps) - 1 - gaps.sum()) / steps[~gaps].sum()
+    if column.dtype.kind not in "mM" and not _UNIT_OF_SECONDS.search(str(column.name)):
+        warnings.warn(
+            f"{column.name!r} was read as seconds, which makes {rate:.4g} Hz. If that is wrong, give --rate.",
+            stacklevel=1,
+        )
     return float(rate), seconds - seconds[0] if steps[1:].all() else None

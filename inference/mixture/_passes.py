@@ -25,8 +25,8 @@ _LEAST_EXPONENT = -900.0
 
 KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Sums may be reordered; the rounding trick may not.
-_IN_ORDER = KERNEL | {"fastmath": {"contract"}}
-ANY_ORDER = KERNEL | {"fastmath": {"contract", "reassoc"}}
+_IN_ORDER: dict[str, Any] = KERNEL | {"fastmath": {"contract"}}
+ANY_ORDER: dict[str, Any] = KERNEL | {"fastmath": {"contract", "reassoc"}}
 
 
 @njit(**_IN_ORDER)

@@ -24,8 +24,9 @@ def spectrum(model: "GaussianMixture", levels: Any, record: pd.Series | None, no
     """The quantiles that the peaks can support, the fit against them, and the choice of components."""
     y, n = model._y, len(model._y)
     shares = [q for q in _SHARES if q == 0.5 or n * (1 - q) > 2.999]
-    quantiles = model.quantile(shares)
-    level, low, high = (_number(model, quantiles[column].iloc[-1]) for column in ("mean", "lower", "upper"))
+    # Beside a far outlier the posterior mean of a quantile lies where there are no peaks at all.
+    quantiles = model.quantile(shares).rename(columns={"predictive": "level"})[["level", *_BOUNDS]]
+    level, low, high = (_number(model, quantiles[column].iloc[-1]) for column in quantiles)
     headline = (
         f"The spectrum of {y.name}: {percent(1 - shares[-1])} of peaks exceed {level} (95 % credible "
         f"interval {low} to {high}). The largest of the {n:,} seen is {_number(model, y.max())}."
@@ -52,15 +53,16 @@ def spectrum(model: "GaussianMixture", levels: Any, record: pd.Series | None, no
     if levels is not None:
         table = model.exceedance(levels)
         findings.headline += "".join(
-            f" A peak exceeds {at:g} with probability {mean:.3g} ({lower:.2g} to {upper:.2g})."
+            f" A peak exceeds {at:.12g} with probability {mean:.3g} ({lower:.2g} to {upper:.2g})."
             for at, mean, lower, upper in table.itertuples()
         )
         table = table.rename(columns={"mean": "probability"} | _BOUNDS)
         table["peaks seen above"] = [int((y > at).sum()) for at in table.index]
+        table = table.rename(index="{:.12g}".format)
         findings.tables["The probability that one peak exceeds each level."] = table
-    quantiles = quantiles.drop(columns="predictive").assign(observed=np.quantile(y, shares))
+    quantiles = quantiles.assign(observed=np.quantile(y, shares))
     quantiles.index = pd.Index([percent(1 - q) for q in shares], name="exceeded by")
-    quantiles = quantiles.rename(columns={"mean": "level"} | _BOUNDS).map(lambda value: _number(model, value))
+    quantiles = quantiles.rename(columns=_BOUNDS).map(lambda value: _number(model, value))
     findings.tables[f"The spectrum of {y.name}, as far as the peaks reach."] = quantiles
     if n < _FEW:
         listed = y.rename_axis(y.index.name or "row").to_frame()
@@ -154,6 +156,14 @@ def _checks(model: "GaussianMixture") -> list[str]:
     """Warn of what the model assumes and the peaks deny; return what a reader should know anyway."""
     y, n = model._y.to_numpy(), len(model._y)
     warn_of_dependence(y)
+    low, high = np.quantile(y, [0.05, 0.95])
+    if n >= _FEW and high > low and (far := np.abs(y - np.median(y)) > 10 * (high - low)).any():
+        first = far.argmax()
+        warn(
+            f"{far.sum()} value(s) lie far from the rest, the first being {y[first]:g} at "
+            f"{model._y.index.name or 'row'} {model._y.index[first]}. They were fitted as loads. If they are "
+            "faults of the gauge, remove them."
+        )
     mixtures = model._mixtures.thinned(1000)
     reach = -np.expm1(n * np.log1p(-mixtures.exceedance(y.max(keepdims=True)).clip(max=1 - 1e-16))).mean()
     if reach < 0.05:

@@ -57,8 +57,8 @@ class GaussianMixture(Model):
         self._peaks = Peaks(self._y.to_numpy())
         self.selection: pd.DataFrame | None = None
         if isinstance(components, str) and components == "auto":
-            self.selection = select_components(self._y, priors=priors, loo=False)
-            components = int(self.selection.index[self.selection["bic"].argmax()])
+            self.selection = table = select_components(self._y, priors=priors, loo=False)
+            components = int(table["bic"].idxmax())
         self.components = _inputs.count(components, self._peaks, self._y.name)
         self.priors = _inputs.resolve(priors, self._peaks, self.components)
 

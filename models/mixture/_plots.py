@@ -45,7 +45,8 @@ def spectrum(model: "GaussianMixture", prob: float, ax: Axes | None) -> Figure:
         for j, term in enumerate(terms.mean(axis=1).T):
             label = f"component {j + 1}, {100 * mixtures.weight[:, j].mean():.3g} %"
             ax.plot(x, term, "--", color=_colour(j), lw=1.2, label=label)
-    ax.set(xlabel=literal(model._y.name), ylabel="probability density", xlim=x[[0, -1]], ylim=(0, None))
+    ax.set(xlabel=literal(model._y.name), ylabel="probability density", xlim=x[[0, -1]])
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])  # Room for the legend.
     ax.legend(frameon=False, fontsize="small")
     return figure
 
@@ -103,6 +104,8 @@ def trace(model: "GaussianMixture") -> Figure:
         if name == "sigma2" and draws.max() > 30 * draws.min():
             ax.set_yscale("log")
     spectrum(model, 0.95, axes[1, 1])
+    axes[1, 1].get_legend().remove()
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 

@@ -1,5 +1,7 @@
 """Bad input is refused by name, and awkward input gives sensible fits."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,13 @@ def test_a_far_outlier_takes_a_component_and_leaves_the_rest():
     assert np.array([mu[:2], sigma2[:2], weight[:2]]) == pytest.approx(medians(fitted(Y, 2)), abs=0.03)
     assert mu[2] == pytest.approx(y[-1], rel=0.01)
     fitted(y, 2, priors="paper")
+
+
+def test_a_far_outlier_is_named_and_does_not_become_the_headline():
+    y = np.append(Y[:300], 2500)
+    with pytest.warns(UserWarning, match="the first being 2500 at row 300"):
+        headline = fitted(y, 3).findings().headline
+    assert 6 < float(re.search(r"1 % of peaks exceed (\S+)", headline)[1]) < 9
 
 
 @pytest.mark.parametrize("step", [1, 2])

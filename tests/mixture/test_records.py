@@ -123,6 +123,14 @@ def test_the_command_goes_from_strain_to_a_spectrum(mixture, tmp_path):
     assert "<b>gauge" in html.unescape(page)
 
 
+@pytest.mark.parametrize(("name", "doubted"), [("time", True), ("time_s", False)])
+def test_a_clock_without_a_unit_and_a_gap_in_it_are_reported(mixture, name, doubted):
+    table = pd.DataFrame({name: np.arange(400) / 4 + 60 * (np.arange(400) >= 100), "y": 0.0})
+    _, _, err = mixture(table, "--peaks")
+    assert ("was read as seconds, which makes 4 Hz" in err) == doubted
+    assert "1 gap(s), the longest of 60.25 s before row 102" in err
+
+
 def test_a_raw_record_fitted_as_peaks_is_reported(mixture):
     _, _, err = mixture(RECORD[["strain"]].iloc[:2000], "--components", 1, *QUICK)
     assert "extract its peaks first (--peaks)" in err
