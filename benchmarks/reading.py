@@ -1,6 +1,5 @@
 """The reader against ``pandas.read_csv`` on large simulated CSV files."""
 
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _measure import heading, seconds, table
+from _measure import QUICK, heading, headline, seconds, table
 
 from strucbayes.datasets import read_table
 
@@ -34,23 +33,28 @@ def cases(rows: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
 
 def main() -> None:
     heading("Reading a large CSV file", "pandas")
-    quick = "--quick" in sys.argv
-    results = []
+    results, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
-        for title, frame, style in cases(20_000 if quick else 300_000):
+        for title, frame, style in cases(20_000 if QUICK else 300_000):
             frame.to_csv(path, index=False, **style)
             readers = [
                 partial(read_table, path),
                 partial(pd.read_csv, path, **style),
                 partial(pd.read_csv, path, parse_dates=["time"] if "time" in frame else None, **style),
             ]
-            rounds = [[seconds(read) for read in readers] for _ in range(1 if quick else 7)]
+            rounds = [[seconds(read) for read in readers] for _ in range(1 if QUICK else 7)]
             ours, *theirs = (median(times) for times in zip(*rounds, strict=True))
+            ratios.append([ours / t for t in theirs])
             results.append(
                 [title, round(path.stat().st_size / 1e6), ours, *(f"{ours / t:.2f}" for t in theirs)]
             )
     table(["file", "MB", "read_table, s", "÷ pandas, times left as text", "÷ pandas, times parsed"], results)
+    as_text, parsed = np.max(ratios, axis=0)
+    found = f"at most {parsed:.2f} × its time, or {as_text:.2f} × if it leaves times as text"
+    headline(
+        "reader", "a large clean CSV file", "pandas.read_csv", found, "1.5 ×", max(as_text, parsed) <= 1.5
+    )
 
 
 if __name__ == "__main__":

@@ -47,6 +47,9 @@ def command(
         ),
     ] = None,
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None,
+    no_times: Annotated[
+        bool, Option("--no-times", help="Ignore any times, and take the rows as equal steps.")
+    ] = False,
     workers: Annotated[
         int | None, Option(help="Local processes, by default one a core. 0 works without Dask.")
     ] = None,
@@ -57,6 +60,9 @@ def command(
     progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
 ) -> None:
     """Find the anomalous sequences in every sensor of many files. Run it again to resume."""
+    if time is not None and no_times:
+        raise ValueError("Give --time or --no-times, not both.")
+
     from ..models.campaign import scan
     from ..models.campaign._files import find_files
     from ..reports._campaign import TABLES, write_scan
@@ -74,7 +80,7 @@ def command(
             store=store,
             method=method,
             columns=column,
-            time=time,
+            time=False if no_times else time,
             reading=reading.options(),
             workers=workers,
             scheduler=scheduler,

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from typing import Any
+from typing import Any, Literal
 
 from .._base._inputs import warn
 from ..changepoints._series import whole
@@ -24,7 +24,7 @@ def scan(
     store: str | os.PathLike[str] | None = None,
     method: str = BAYES,
     columns: str | Iterable[str] | None = None,
-    time: str | None = None,
+    time: str | Literal[False] | None = None,
     reading: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -50,7 +50,7 @@ def scan(
     columns
         The sensors. The default is every numeric column but the time and counters.
     time
-        The column of times, if it is not found by its type or name.
+        The column of times, if it is not found by its type or name. ``False`` takes the rows as equal steps.
     reading
         Keywords of ``read_table``, such as ``{"dayfirst": True}``.
     workers

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, fields
 from functools import partial
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -35,12 +35,13 @@ class Settings:
         self,
         method: str,
         columns: str | Iterable[str] | None,
-        time: str | None,
+        time: str | Literal[False] | None,
         reading: Mapping[str, Any] | None,
         random_seed: int,
         options: Mapping[str, Any],
     ) -> None:
-        self.method, self.time = choice(method, "method", [BAYES, *_DETECTORS]), time
+        self.method = choice(method, "method", [BAYES, *_DETECTORS])
+        self.time, self.timed = time or None, time is not False
         self.version = version("strucbayes")
         self.columns = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
         if self.columns == []:
@@ -48,7 +49,7 @@ class Settings:
         self.options = _method_options(method, options, whole(random_seed, "random_seed", 0))
         for name in reading or ():
             choice(name, "option of the reader", [f.name for f in fields(Options) if f.name != "needed"])
-        needed = None if self.columns is None else [*self.columns, *([] if time is None else [time])]
+        needed = None if self.columns is None else [*self.columns, *([time] if time else [])]
         self.reading = Options(**(reading or {}), needed=needed)
         if self.reading.layout is not None:
             self.reading.layout = load_layout(self.reading.layout)
@@ -56,7 +57,8 @@ class Settings:
     def identity(self) -> dict[str, Any]:
         """All that a column's result depends on, apart from its file."""
         reading = {k: v for k, v in asdict(self.reading).items() if k not in ("max_size", "needed")}
-        return {"version": self.version, "method": self.method, "time": self.time} | self.options | reading
+        time = self.time if self.timed else False
+        return {"version": self.version, "method": self.method, "time": time} | self.options | reading
 
     def usual(self, column: str) -> float | None:
         """The usual scale given for a column, if any."""

@@ -45,7 +45,7 @@ class Task:
             try:
                 with _overheard() as heard:
                     table = self._table()
-                    times = _times(table, self.settings.time)
+                    times = _times(table, self.settings.time) if self.settings.timed else None
                 survey = _survey(table, self.settings)
             except Exception as error:
                 return {"error": fault(error, self.path)}

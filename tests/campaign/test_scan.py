@@ -1,5 +1,6 @@
 """What a scan finds, skips and refuses, in this process."""
 
+import gc
 import os
 
 import nptdms
@@ -9,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from strucbayes import models
+from strucbayes.inference.changepoints._problem import Problem
 from strucbayes.models import VarianceChangePoints, scan
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -54,7 +56,7 @@ def test_a_fit_that_misses_is_repeated_at_greater_length(bridge, monkeypatch):
     fit = VarianceChangePoints.fit
     lengths = []
 
-    def short(model, draws=90, **options):  # Four chains of 90 cannot have 400 effective draws.
+    def short(model, draws=90, **options):
         lengths.append(draws)
         return fit(model, draws, **options)
 
@@ -63,6 +65,23 @@ def test_a_fit_that_misses_is_repeated_at_greater_length(bridge, monkeypatch):
     with pytest.warns(UserWarning, match="1 fit did not converge"):
         assert not scan(bridge / "1.csv", columns="north", workers=0).converged
     assert lengths == [90, 360]
+
+
+def test_a_fit_leaves_nothing_behind(bridge):
+    def alive():
+        gc.collect()
+        return sum(type(thing) is Problem for thing in gc.get_objects())
+
+    before = alive()
+    scan(bridge / "1.csv", workers=0)
+    assert alive() == before
+
+
+def test_faulty_times_can_be_ignored(bridge, day):
+    day(1).assign(time=day(1)["time"].dt.floor("h")).to_csv(bridge / "1.csv", index=False)
+    campaign = scan(bridge / "1.csv", time=False, **QUICK)
+    assert campaign.coverage["column"].tolist() == ["north", "south"]
+    assert campaign.anomalies["start_time"].isna().all()
 
 
 def test_files_folders_and_patterns_give_each_file_once(bridge):
