@@ -92,7 +92,7 @@ class Campaign:
         if scanned.empty:
             return "Nothing could be scanned."
         files, given = scanned["file"].nunique(), self.coverage["file"].nunique()
-        where = f"{_some(scanned['column'].nunique(), 'sensor')} and "
+        where = f"a scan of {_some(scanned['column'].nunique(), 'sensor')} and "
         where += _some(given, "file") if files == given else f"{files:,} of {given:,} files"
         if self.anomalies.empty:
             return f"No anomalous sequence was found in {where}."
@@ -116,6 +116,11 @@ class Campaign:
                 f"{given['method'].upper()} judges each record against itself alone, so it may flag an "
                 "ordinary day. It gives no probabilities."
             ]
+            if swamped := int((2 * self.coverage["anomalous"] > self.coverage["readings"]).sum()):
+                notes.append(
+                    f"It flags over half the readings in {_some(swamped, 'record')}. That usually means a "
+                    "quiet day, whose ordinary noise it has split. Check those with the Bayesian model."
+                )
         notes.append("Each column of each file is analysed alone: a sequence ends where its file does.")
         if self.ignored:
             notes.append(f"Not taken for sensors, being text or counters: {listed(self.ignored)}.")

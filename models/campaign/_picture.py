@@ -48,10 +48,9 @@ def picture(days: pd.DataFrame, coverage: pd.DataFrame) -> Figure:
     figure, axes = panels(len(strips), size=(8.5, 0.7 + height * len(strips)), squeeze=False)
     colours = ListedColormap(colormaps["YlOrRd"](np.linspace(0.25, 1, 256)))
     colours = colours.with_extremes(under=_CLEAR, bad=_UNKNOWN)
-    top = 100 if share.max() > 10 else 10
-    norm = LogNorm(top / 100, top)
+    norm = LogNorm(0.1, 100)
     # Zero has no logarithm. It goes below the scale, and the least positive share onto it.
-    shown = share.clip(lower=top / 100).mask(share == 0, top / 1000)
+    shown = share.clip(lower=0.1).mask(share == 0, 0.01)
     for ax, strip in zip(axes.flat, strips, strict=True):
 
         def grid(values: pd.Series, strip: pd.Index = strip) -> np.ndarray:

@@ -15,8 +15,10 @@ from ._files import fault
 from ._task import Task
 
 _WORKER_BYTES = 10**9
+# Ctrl-C reaches every process of a terminal. This one then closes the workers, without their tracebacks.
+_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL = {
-    # This makes malloc hand every large array back to the system, which slows the filter's passes.
+    # Dask's default makes malloc hand every large array back to the system, and fetch it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
 }
@@ -110,22 +112,29 @@ def _start(workers: int | None, most: int | None) -> Iterator[Any]:
     from distributed.system import MEMORY_LIMIT
 
     count = workers or max(1, min(CPU_COUNT, MEMORY_LIMIT // _WORKER_BYTES))
-    environment = set(os.environ)
-    try:
-        with (
-            dask.config.set(_LOCAL),
-            LocalCluster(
+    with ExitStack() as stack:
+        stack.callback(_forget_variables, set(os.environ))
+        stack.enter_context(dask.config.set(_LOCAL))
+        try:
+            cluster = LocalCluster(
                 n_workers=min(count, most or count),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,  # With a limit, a worker that nears it pauses for ever.
+                preload=[_IGNORE_INTERRUPTS],
                 silence_logs=logging.CRITICAL,
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
-    finally:  # Dask sets its workers' variables, such as OMP_NUM_THREADS, in this process.
-        for name in os.environ.keys() - environment:
-            del os.environ[name]
+            )
+        except RuntimeError as error:
+            raise ChildProcessError(
+                'The workers could not start. In a script, call scan under `if __name__ == "__main__":`. '
+                "With 0 workers, this process works alone."
+            ) from error
+        yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+def _forget_variables(before: set[str]) -> None:
+    """Dask sets its workers' variables, such as OMP_NUM_THREADS, in this process, and leaves them there."""
+    for name in os.environ.keys() - before:
+        del os.environ[name]

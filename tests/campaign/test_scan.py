@@ -117,7 +117,7 @@ def test_every_fault_is_named_and_the_rest_go_on(bridge, day):
         "nothing": "has no files",
     }.items():
         assert words in said[name]
-    assert "in 2 sensors and 3 of 10 files" in campaign.findings().headline
+    assert "a scan of 2 sensors and 3 of 10 files" in campaign.findings().headline
 
 
 def test_a_chosen_column_is_not_held_up_by_the_others(bridge, day):

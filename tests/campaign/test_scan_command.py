@@ -16,13 +16,14 @@ QUICK = ["--method", "cmad", "--vote-window", 50, "--workers", 0]
 def test_the_command_writes_what_python_writes(run, bridge, tmp_path):
     status, out, err = run("scan", *sorted(bridge.iterdir()), "--out", tmp_path / "a", *QUICK)
     assert (status, err) == (0, "Scanned 0 of 3 files (0 %).\nScanned 3 of 3 files (100 %).\n")
-    assert "anomalous sequences in 2 sensors and 3 files." in out
+    assert "anomalous sequences in a scan of 2 sensors and 3 files." in out
     write_scan(scan(bridge, method="cmad", vote_window=50, workers=0), tmp_path / "b")
     for name in ("anomalies.csv", "coverage.csv", "problems.csv"):
         assert (tmp_path / "a" / name).read_text() == (tmp_path / "b" / name).read_text()
     header = (tmp_path / "a" / "anomalies.csv").read_text().splitlines()[0]
     assert header == "file,column,start,stop,start_time,stop_time,probability"
     page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
+    assert "It flags over half the readings in 2 records" in page
     assert all(words in page for words in ("data:image/png", "Every file was read.", "strucbayes scan "))
 
 
