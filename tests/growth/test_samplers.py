@@ -7,7 +7,7 @@ from scipy import stats
 from strucbayes import datasets
 from strucbayes.inference import geweke_test
 from strucbayes.inference._compat import group
-from strucbayes.inference.growth import _collapsed, _paper
+from strucbayes.inference.growth import _collapsed, _paper, _step
 from strucbayes.inference.growth._marginal import log_likelihood
 from strucbayes.inference.growth._problem import SCALARS, Cracks, pack, unpack
 from strucbayes.models import CrackGrowth, Model
@@ -101,7 +101,9 @@ def test_geweke(update, regional):
     assert geweke(update, regional)
 
 
-def test_geweke_catches_equation_6_9_as_printed(monkeypatch):
+@pytest.fixture
+def _as_printed(monkeypatch):
+    """Eq. 6.9 adds the jump, as in the thesis."""
     mended = _paper.draw_starts
 
     def printed(theta, latents, cracks, rng):
@@ -109,7 +111,21 @@ def test_geweke_catches_equation_6_9_as_printed(monkeypatch):
 
     monkeypatch.setattr(_paper, "draw_starts", printed)
     monkeypatch.setattr(_paper, "paper_sweep", _paper.paper_sweep.py_func)
+    monkeypatch.setattr(_step, "paper_sweep", _paper.paper_sweep)
+
+
+@pytest.mark.usefixtures("_as_printed")
+def test_geweke_catches_equation_6_9_as_printed():
     assert not geweke(paper)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_as_printed")
+def test_equation_6_9_as_printed_misses_table_6_1():
+    model = CrackGrowth(datasets.simulate_crack_growth(2500, random_seed=1), priors="paper")
+    model.fit(2000, chains=1, sampler="paper", random_seed=1)
+    table = model.summary(0.999).loc[["jump_probability", "start_precision"]]
+    assert (table["99.95%"] < [0.03, 1.41]).all()
 
 
 def test_geweke_catches_a_missing_jacobian():
