@@ -33,7 +33,7 @@ def _title(name: str) -> str:
 
 
 def _grid(count: int, **options: Any) -> tuple[Figure, list[Any]]:
-    columns = 3 if count == 9 else min(count, 4)
+    columns = 3 if count in (5, 6, 9) else min(count, 4)
     rows = -(-count // columns)
     figure, axes = panels(rows, columns, (10, 2.3 * rows + 0.4), squeeze=False, **options)
     for ax in axes.flat[count:]:

@@ -50,7 +50,7 @@ def checked(cracks: Any, columns: Mapping[str, Any] | None = None, measured: boo
 
 def _values(role: str, column: pd.Series) -> np.ndarray:
     if column.dtype.kind == "O":
-        column = column.mask([isinstance(value, str) and not value.strip() for value in column])
+        column = column.mask(np.array([isinstance(v, str) and not v.strip() for v in column], dtype=bool))
     if role in LABELS:
         refuse(column, column.isna(), "is missing", "Fill it in, or leave the whole column out.")
         mixed = pd.api.types.infer_dtype(column.to_numpy()).startswith("mixed")

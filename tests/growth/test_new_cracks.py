@@ -32,7 +32,7 @@ def draws(model):
 def chance_of_one(growth, limit, places):
     """The probability that one load-crack passes the limit under each stress, from the predictive law."""
     cracks = places[STRESSES].assign(length=limit, initial_length=np.nan)
-    return 1 - Predictive.of(*growth._thetas(200), as_arrays(cracks, None)).cdf(np.log(limit))
+    return 1 - Predictive.of(*growth._thetas(), as_arrays(cracks, None)).cdf(np.log(limit))
 
 
 def test_counts_give_the_closed_form_of_a_cox_process(cement, cement_growth, counts):
@@ -46,9 +46,8 @@ def test_counts_give_the_closed_form_of_a_cox_process(cement, cement_growth, cou
         latent = shape * np.log1p(weights @ omega / rate).sum(axis=1)
         none.append(np.exp(-weights @ regions[STRESSES].to_numpy() @ beta - latent).mean())
     row = cement_growth.failure_table(limit, initiation=counts, cracks=NO_CRACKS, simulations=600).iloc[0]
-    error = np.hypot(row["error"], row["error"] * np.sqrt(600 / 200))  # Both sides average over draws.
     assert 0.1 < row["probability"] < 0.9
-    assert abs(row["probability"] - (1 - np.mean(none))) < 4 * error
+    assert abs(row["probability"] - (1 - np.mean(none))) < 4 * row["error"]
 
 
 def test_the_pre_cracks_of_a_tested_specimen_join_the_new_ones(cement, cement_growth, counts):
@@ -72,20 +71,18 @@ def test_an_initiation_model_must_be_fitted_and_know_the_stress(cement, cement_g
 
 @pytest.mark.slow
 def test_a_field_brings_as_many_cracks_as_it_expects(cement, cement_growth):
-    """Where failure is rare, its probability is the expected number of cracks that pass."""
+    """Where failure is rare, the cracks that pass are nearly Poisson, however the others cluster."""
     field = CrackField(cement.load_cracks, cement.windows, cement.covariates)
     field.fit(**SHORT)
     beta, _, shape, rate = draws(field)
     x, y = np.mgrid[0.5:66, 0.5:34].reshape(2, -1)
     inside = shapely.contains_xy(shapely.union_all(cement.windows), x, y)
     places = cement.covariates(x[inside], y[inside])
-    passing = chance_of_one(cement_growth, 1e11, places) @ (
-        places @ beta.mean(axis=0) + np.mean(shape / rate)
-    )
-    row = cement_growth.failure_table(1e11, initiation=field, cracks=NO_CRACKS).iloc[0]
-    error = np.hypot(row["error"], passing.std() / np.sqrt(len(passing)))
-    assert 0 < row["probability"] < 0.01
-    assert abs(row["probability"] - passing.mean()) < 4 * error < passing.mean()
+    density = places[STRESSES].to_numpy() @ beta.mean(axis=0) + np.mean(shape / rate)
+    expected = -np.expm1(-chance_of_one(cement_growth, 3e5, places) @ density).mean()
+    row = cement_growth.failure_table(3e5, initiation=field, cracks=NO_CRACKS, simulations=1400).iloc[0]
+    assert expected < 0.1
+    assert abs(row["probability"] - expected) < 4 * row["error"] < expected / 2
 
     regional = CrackGrowth(cement.cracks, regional=True)
     regional.fit(**SHORT)
