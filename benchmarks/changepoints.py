@@ -27,7 +27,7 @@ report = partial(headline, "Change points")
 def posterior(width: pd.Series) -> tuple[VarianceChangePoints, pd.DataFrame]:
     """All that a user waits for: the model, its default fit and the anomalous sequences."""
     model = VarianceChangePoints(width)
-    model.fit(50 if QUICK else 500, random_seed=1, progressbar=False)
+    model.fit(random_seed=1, progressbar=False)
     return model, model.anomalous()
 
 

@@ -5,8 +5,12 @@ An outlier has a level of its own, so with their share ε the likelihood is (1 �
 bounded on both sides, and nothing underflows.
 """
 
+import math
+
 import numpy as np
 from numba import njit
+
+LANES = 32
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
@@ -107,3 +111,52 @@ def count_outliers(
                 if survival <= limit:
                     count, survival, limit = count + 1, 1.0, rng.random()
     return count
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def log_likelihoods(
+    codes: np.ndarray, table: np.ndarray, hazards: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """The sum of the logarithms of :func:`forward`'s evidence, for up to ``LANES`` pairs of parameters.
+
+    The filters run side by side, which the processor's vector units do several times faster than one after
+    another. Each step leaves out the factor (1 − hazard)(1 − share), and the end puts it back.
+    """
+    levels, count = table.shape[1], hazards.size
+    state, total, logs = np.full((levels, LANES), 1 / levels), np.ones(LANES), np.zeros(LANES)
+    enter, odds, fresh = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    for i in range(LANES):
+        hazard, share = hazards[i % count], shares[i % count]
+        enter[i], odds[i] = hazard / (1 - hazard) / levels, share / (1 - share)
+    for t in range(codes.size):
+        row = np.uint64(codes[t])
+        for i in range(LANES):
+            fresh[i], total[i] = enter[i] * total[i], 0.0
+        for g in range(0, levels - 3, 4):  # Four levels at a time halve the loads and stores.
+            four = table[row, g], table[row, g + 1], table[row, g + 2], table[row, g + 3]
+            for i in range(LANES):
+                entering, outlying, added = fresh[i], odds[i], total[i]
+                for j in range(4):
+                    level = np.uint64(g + j)
+                    state[level, i] = new = (state[level, i] + entering) * (four[j] + outlying)
+                    added += new
+                total[i] = added
+        for g in range(levels - levels % 4, levels):
+            own = table[row, g]
+            for i in range(LANES):
+                state[g, i] = (state[g, i] + fresh[i]) * (own + odds[i])
+                total[i] += state[g, i]
+        extreme = False
+        for i in range(LANES):
+            extreme |= (total[i] < 1e-150) | (total[i] > 1e150)
+        if extreme:
+            for i in range(LANES):
+                for g in range(levels):
+                    state[g, i] /= total[i]
+                logs[i], total[i] = logs[i] + math.log(total[i]), 1.0
+    result = np.empty(count)
+    for i in range(count):
+        result[i] = (
+            logs[i] + math.log(total[i]) + codes.size * (math.log1p(-hazards[i]) + math.log1p(-shares[i]))
+        )
+    return result

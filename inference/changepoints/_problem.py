@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from ._filter import forward, sample_path
+from ._filter import LANES, forward, log_likelihoods, sample_path
 
 _MARK_EVERY = 32
 _CHUNK = 2048
@@ -53,6 +53,13 @@ class Problem:
         """Run the filter. Its log-likelihood leaves out the constant ``offsets``."""
         evidence, marks = forward(self.codes, self.table, hazard, share, self.uniform, _MARK_EVERY)
         return Filtered(hazard, share, evidence, marks, float(np.log(evidence).sum()))
+
+    def log_likelihoods(self, parameters: np.ndarray) -> np.ndarray:
+        """That log-likelihood alone, for rows of (hazard, share). Many at once are much faster."""
+        if len(parameters) == 1:
+            return np.array([self.filter(*parameters[0]).log_likelihood])
+        batches = np.split(parameters, range(LANES, len(parameters), LANES))
+        return np.concatenate([log_likelihoods(self.codes, self.table, *rows.T.copy()) for rows in batches])
 
     def path(self, filtered: Filtered, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """One posterior path: where each segment starts, and its level."""

@@ -1,22 +1,27 @@
 """The sweep over the hazard and the share of outliers, and its PyMC step."""
 
-import math
 from functools import cached_property
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, log_expit, logit
 
 from .._declaration import Declaration
-from .._independence import draw_t, t_log_density
 from .._step import KernelStep, State
-from ._filter import count_outliers
-from ._problem import Filtered, Problem
+from ._filter import LANES, count_outliers
+from ._problem import Problem
+from ._proposal import Proposal, fit_proposal
 
-_DF = 5.0
-_GIBBS_SHARE = 0.125
+_GIBBS_SHARE = 1 / 32
 _LIMIT = 30.0  # Of the log-odds, so that neither probability rounds to 0 or 1.
+
+
+class Point(NamedTuple):
+    """A value of the parameters, with the log of its posterior over the proposal if that is known."""
+
+    hazard: float
+    share: float
+    log_weight: float | None = None
 
 
 class Sweep:
@@ -24,88 +29,60 @@ class Sweep:
 
     The Gibbs move draws a path by forward filtering and backward sampling, and then both from their
     Beta conditionals. Changes that the data hardly show make it slow, so ``collapse`` keeps it to one
-    sweep in eight and adds to each an independence Metropolis move with the path summed out, which
-    costs one pass of the filter. It proposes from a t fitted to the posterior, on the cube root of the
-    odds: the posterior of a rare event's rate is skewed like a gamma, and that scale makes it normal.
+    sweep in 32 and adds to each an independence Metropolis move with the path summed out. Its candidates
+    do not depend on the chain, so they are drawn and filtered a ``batch`` at a time, and kept in ``waiting``.
     """
+
+    batch = LANES
 
     def __init__(self, problem: Problem, shapes: np.ndarray, collapse: bool = True) -> None:
         self.problem, self.shapes, self.collapse = problem, shapes, collapse
+        self.waiting: list[list[float]] = []
 
     @cached_property
-    def proposal(self) -> tuple[np.ndarray, np.ndarray]:
-        """The centre of the t, and a root of its scale matrix."""
-        return self._moments(*self._laplace())
+    def proposal(self) -> Proposal:
+        return fit_proposal(self._log_posterior, np.log(self.shapes[:, 0] / self.shapes[:, 1]))
 
-    def __call__(self, current: Filtered, rng: np.random.Generator) -> Filtered:
+    def __call__(self, current: Point, rng: np.random.Generator) -> Point:
         if not self.collapse or rng.random() < _GIBBS_SHARE:
             current = self.gibbs(current, rng)
         return self.metropolis(current, rng) if self.collapse else current
 
-    def gibbs(self, current: Filtered, rng: np.random.Generator) -> Filtered:
+    def gibbs(self, current: Point, rng: np.random.Generator) -> Point:
         problem = self.problem
-        starts, levels = problem.path(current, rng)
+        starts, levels = problem.path(problem.filter(current.hazard, current.share), rng)
         outliers = count_outliers(problem.codes, problem.table, current.share, starts, levels, rng)
         hits = np.array([starts.size - 1, outliers])
         misses = np.array([problem.codes.size - 1, problem.present.size]) - hits
-        return self._at(logit(rng.beta(self.shapes[:, 0] + hits, self.shapes[:, 1] + misses)))
+        return Point(*_probabilities(logit(rng.beta(self.shapes[:, 0] + hits, self.shapes[:, 1] + misses))))
 
-    def metropolis(self, current: Filtered, rng: np.random.Generator) -> Filtered:
-        position = draw_t(*self.proposal, _DF, rng)
-        if position.min() <= 0:
-            return current
-        candidate = self._at(3 * np.log(position))
-        gain = self._log_weight(candidate) - self._log_weight(current)
-        return candidate if gain > -rng.standard_exponential() else current
+    def metropolis(self, current: Point, rng: np.random.Generator) -> Point:
+        if not self.waiting:
+            positions = self.proposal.draw(self.batch, rng)
+            log_odds = 3 * np.log(np.maximum(positions, 1e-100))
+            weights = np.where((positions > 0).all(axis=1), self._log_weights(log_odds), -np.inf)
+            self.waiting = np.column_stack([_probabilities(log_odds), weights]).tolist()
+        hazard, share, weight = self.waiting.pop()
+        held = (
+            self._log_weights(logit([current[:2]]))[0] if current.log_weight is None else current.log_weight
+        )
+        if weight - held > -rng.standard_exponential():
+            return Point(hazard, share, weight)
+        return current._replace(log_weight=held)
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
-        """A point up to three standard deviations from the centre along each axis."""
-        centre, factor = self.proposal
-        return expit(3 * (np.log(centre) + factor @ rng.uniform(-3, 3, 2) / centre))
+        """A point twice as far from the proposal's mean as one of its draws, to first order."""
+        mean = self.proposal.weights @ self.proposal.centres
+        return _probabilities(3 * (np.log(mean) + 2 * (self.proposal.draw(1, rng)[0] / mean - 1)))
 
-    def _at(self, log_odds: np.ndarray) -> Filtered:
-        return self.problem.filter(*(1 / (1 + math.exp(-min(max(x, -_LIMIT), _LIMIT))) for x in log_odds))
+    def _log_posterior(self, log_odds: np.ndarray) -> np.ndarray:
+        """For rows of log-odds, and on their scale."""
+        prior = log_expit(log_odds) @ self.shapes[:, 0] + log_expit(-log_odds) @ self.shapes[:, 1]
+        return prior + self.problem.log_likelihoods(_probabilities(log_odds))
 
-    def _log_posterior(self, at: Filtered) -> float:
-        """On the scale of the log-odds."""
-        terms = zip(self.shapes.tolist(), (at.hazard, at.share), strict=True)
-        return at.log_likelihood + sum(a * math.log(p) + b * math.log1p(-p) for (a, b), p in terms)
-
-    def _log_weight(self, at: Filtered) -> float:
-        position = np.cbrt([at.hazard / (1 - at.hazard), at.share / (1 - at.share)])
-        proposed = t_log_density(position, *self.proposal, _DF)
-        return self._log_posterior(at) - math.log(position[0] * position[1]) - proposed
-
-    def _moments(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and a root of the covariance, by quadrature on a grid about a first guess.
-
-        On a quiet day the hazard's posterior is a plateau, which its curvature at the mode misjudges.
-        """
-        offsets = np.array(list(product(np.linspace(-6, 6, 11), np.linspace(-3, 3, 5))))
-        nodes = centre + offsets @ factor.T
-        nodes = nodes[(nodes > 0).all(axis=1)]
-        logs = np.log(nodes)
-        weights = softmax([self._log_posterior(self._at(3 * at)) - at.sum() for at in logs])
-        covariance = np.cov(nodes.T, aweights=weights, bias=True) + 0.05 * factor @ factor.T
-        return weights @ nodes, np.linalg.cholesky(covariance)
-
-    def _laplace(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mode of the log-odds and a root of the inverse curvature, carried to the cube root's scale."""
-
-        def loss(log_odds: np.ndarray) -> float:
-            return -self._log_posterior(self._at(log_odds))
-
-        simplex = np.log(self.shapes[:, 0] / self.shapes[:, 1]) - np.array([[0, 0], [2, 0], [0, 2]])
-        options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 0.02}
-        mode = optimize.minimize(loss, simplex[0], method="Nelder-Mead", options=options).x
-        step = 0.1
-        near = np.array([[loss(mode + step * np.array([i, j])) for j in (-1, 0, 1)] for i in (-1, 0, 1)])
-        first, second = np.array([-0.5, 0, 0.5]), np.array([1, -2, 1])
-        cross = first @ near @ first
-        curvature = np.array([[second @ near[:, 1], cross], [cross, near[1] @ second]]) / step**2
-        values, vectors = np.linalg.eigh(curvature)
-        centre = np.exp(np.clip(mode, -_LIMIT, _LIMIT) / 3)
-        return centre, centre[:, None] / 3 * np.linalg.cholesky(vectors / np.maximum(values, 0.1) @ vectors.T)
+    def _log_weights(self, log_odds: np.ndarray) -> np.ndarray:
+        proposed = self.proposal.log_density(np.exp(log_odds / 3)) + log_odds.sum(axis=1) / 3
+        return self._log_posterior(log_odds) - proposed
 
 
 class ChangePointStep(KernelStep):
@@ -116,10 +93,10 @@ class ChangePointStep(KernelStep):
     def __init__(self, declaration: Declaration, sweep: Sweep) -> None:
         super().__init__(declaration, ["hazard", "outlier_share"])
         self._sweep = sweep
-        self._last: Filtered | None = None
+        self._last: Point | None = None
 
     def reset_tuning(self) -> None:
-        self._last = None
+        self._last, self._sweep.waiting = None, []
 
     def start(self) -> State:
         return dict(zip(self._updates, self._sweep.start(self.rng), strict=True))
@@ -127,8 +104,12 @@ class ChangePointStep(KernelStep):
     def sweep(self, state: State) -> None:
         hazard, share = (float(state[name]) for name in self._updates)
         last = self._last
-        # The last pass still holds, unless more than PyMC's transform has touched the values.
+        # The last weight still holds, unless more than PyMC's transform has touched the values.
         if last is None or abs(last.hazard / hazard - 1) + abs(last.share / share - 1) > 1e-12:
-            last = self._sweep.problem.filter(hazard, share)
+            last = Point(hazard, share)
         self._last = last = self._sweep(last, self.rng)
         state["hazard"], state["outlier_share"] = last.hazard, last.share
+
+
+def _probabilities(log_odds: np.ndarray) -> np.ndarray:
+    return expit(np.clip(log_odds, -_LIMIT, _LIMIT))

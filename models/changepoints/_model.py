@@ -97,7 +97,7 @@ class VarianceChangePoints(Model):
             )
         self._drawn: tuple[np.ndarray, Paths] | None = None
 
-    def fit(self, draws: int = 500, **options: Any) -> InferenceData:  # pyright: ignore
+    def fit(self, draws: int = 400, **options: Any) -> InferenceData:  # pyright: ignore
         """As :meth:`Model.fit`. The draws are nearly independent, so fewer are needed."""
         return super().fit(draws, **options)
 

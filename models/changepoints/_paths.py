@@ -5,7 +5,7 @@ import numpy as np
 from ...inference.changepoints._problem import Problem
 from ._series import runs
 
-_PASSES, _PATHS = 250, 1000
+_PASSES, _PATHS = 125, 1000
 
 
 class Paths:

@@ -9,14 +9,18 @@ from scipy.special import logsumexp, softmax
 
 from strucbayes.inference import geweke_test
 from strucbayes.inference.changepoints._problem import Problem, simulate
+from strucbayes.inference.changepoints._proposal import Proposal
 from strucbayes.inference.changepoints._runs import run_probability
-from strucbayes.inference.changepoints._step import Sweep
+from strucbayes.inference.changepoints._step import Point, Sweep
 from strucbayes.models import VarianceChangePoints
 from strucbayes.models.changepoints._series import covered, runs
 
 SCALES, HAZARD, SHARE = np.array([0.5, 1.5, 5.0]), 0.25, 0.1
 RESIDUALS = np.array([0.0, 1, np.nan, -6, 3, 0, 0, 2])
 SHAPES = np.array([[2.0, 8.0], [2.0, 10.0]])
+PROPOSAL = Proposal(
+    np.array([[0.5, 0.4], [0.8, 0.6]]), np.array([0.3, 0.7]), np.array([[0.15, 0], [-0.1, 0.15]])
+)
 
 
 def emission(residuals, resolution, share=SHARE):
@@ -88,6 +92,16 @@ def test_a_long_series_neither_underflows_nor_overflows():
     assert Problem(residuals, SCALES, 1.0).log_predictive(0.001, SHARE) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("levels", [3, 8, 14])
+def test_filters_run_side_by_side_equal_single_ones(levels):
+    rng = np.random.default_rng(0)
+    residuals = np.rint(rng.normal(size=3000) * np.repeat([0.4, 40, np.nan], 1000))
+    problem = Problem(residuals, np.geomspace(0.3, 50, levels), 1.0)
+    parameters = np.vstack([rng.random((40, 2)) ** 4, [*product([1e-13, 1 - 1e-13], repeat=2)]])
+    expected = [problem.filter(*row).log_likelihood for row in parameters]
+    assert problem.log_likelihoods(parameters) == pytest.approx(expected, abs=1e-7)
+
+
 def geweke(move, kind=Sweep):
     def prior(rng):
         return dict(zip(("hazard", "share"), rng.beta(*SHAPES.T), strict=True))
@@ -99,8 +113,9 @@ def geweke(move, kind=Sweep):
 
     def kernel(state, problem, rng):
         sweep = kind(problem, SHAPES)
-        sweep.proposal = np.array([0.7, 0.5]), np.diag([0.2, 0.2])  # Any serves, and fitting one is slow.
-        return dict(zip(state, getattr(sweep, move)(problem.filter(*state.values()), rng), strict=False))
+        sweep.batch = 2
+        sweep.proposal = PROPOSAL  # Any serves, and fitting one is slow.
+        return dict(zip(state, getattr(sweep, move)(Point(*state.values()), rng), strict=False))
 
     def statistics(state, problem):
         return {"likelihood": problem.log_predictive(*state.values()).sum()}
@@ -119,8 +134,8 @@ def test_geweke_catches_the_first_segment_counted_as_a_change():
 
 def test_geweke_catches_a_missing_jacobian():
     class Broken(Sweep):
-        def _log_weight(self, at):
-            return super()._log_weight(at) + np.log(at.hazard / (1 - at.hazard)) / 3
+        def _log_weights(self, log_odds):
+            return super()._log_weights(log_odds) + log_odds.sum(axis=1) / 3
 
     assert not geweke("metropolis", Broken)
 
@@ -134,7 +149,7 @@ def test_all_samplers_agree_with_each_other_and_with_quadrature(assert_same_post
 
     grid = np.exp(np.array(list(product(np.linspace(-9, -1, 40), np.linspace(-14, -1, 40)))))
     priors = (stats.beta.logpdf(grid, 1, 99) + np.log(grid)).sum(axis=1)
-    weights = softmax(priors + [model._problem.filter(*point).log_likelihood for point in grid])
+    weights = softmax(priors + model._problem.log_likelihoods(grid))
     for sampler in ("auto", "paper"):
         fit = model.fit(1500, sampler=sampler, random_seed=2)
         assert_same_posterior(fit, reference, ["hazard", "outlier_share"])

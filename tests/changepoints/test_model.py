@@ -84,7 +84,7 @@ def test_the_volatility_and_the_changes(model):
     assert changes.iloc[2885:2915].sum() > 0.95
     assert counts.idxmax() == 2
     mean = counts @ counts.index
-    assert abs(changes.sum() - mean) < 4 * np.sqrt(counts @ (counts.index - mean) ** 2 / 250)
+    assert abs(changes.sum() - mean) < 4 * np.sqrt(counts @ (counts.index - mean) ** 2 / 125)
 
 
 def test_the_anomaly_probability_equals_the_exact_one_in_a_doubtful_case():
