@@ -43,7 +43,7 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
         truth[name] = rng.normal(p[f"{name}_mu"], p[f"{name}_sd"])
     spread, offsets = regional * abs(rng.normal(0, p["jump_spread_scale"])), rng.normal(size=3)
     local = truth | {"jump_mean": truth["jump_mean"] + spread * offsets[PLACES.region]}
-    lengths = simulate_lengths(PLACES.compression, PLACES.tension, rng, parameters=local)
+    lengths = simulate_lengths(PLACES.compression, PLACES.tension, parameters=local, random_seed=rng)
 
     model = CrackGrowth(PLACES.join(lengths), priors=PRIORS, regional=regional)
     model.fit(400, tune=100, chains=1, random_seed=rng)

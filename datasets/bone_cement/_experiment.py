@@ -118,7 +118,9 @@ def bone_cement_experiment(
     owner, _ = nearest(cracks[["x", "y"]].to_numpy(), polygons(regions["geometry"], "region"))
     cause = cracks.pop("true_cause")
     cracks = cracks.assign(region=regions.index[owner], **covariates(cracks["x"], cracks["y"]))
-    lengths = simulate_lengths(cracks["compression"], cracks["tension"], rng, pre_crack=cause == "curing")
+    lengths = simulate_lengths(
+        cracks["compression"], cracks["tension"], pre_crack=cause == "curing", random_seed=rng
+    )
     cracks = cracks.assign(**lengths, true_cause=cause)
     counts = count_cracks(cracks[cause != "curing"], regions, specimens=names)
     truth = {"beta": list(beta), "rho": rho, "latent_shape": latent_shape, "latent_rate": latent_rate}

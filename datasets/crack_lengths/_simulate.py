@@ -24,10 +24,10 @@ PRE_CRACK_SHARE = 0.44
 def simulate_lengths(
     compression: ArrayLike,
     tension: ArrayLike,
-    rng: np.random.Generator | int | None = None,
     *,
     pre_crack: ArrayLike = PRE_CRACK_SHARE,
     parameters: Mapping[str, Any] | None = None,
+    random_seed: np.random.Generator | int | None = None,
 ) -> pd.DataFrame:
     """Simulated lengths in µm of cracks under the given stresses, a row a crack.
 
@@ -37,8 +37,6 @@ def simulate_lengths(
     ----------
     compression, tension
         The stresses at each crack.
-    rng
-        A generator or a seed.
     pre_crack
         Which cracks were there before the test, or the probability that a crack was.
     parameters
@@ -54,12 +52,12 @@ def simulate_lengths(
 
     Examples
     --------
-    >>> cracks = simulate_lengths([2.0, 0.0], [0.0, 5.0], 1, pre_crack=[True, False])
+    >>> cracks = simulate_lengths([2.0, 0.0], [0.0, 5.0], pre_crack=[True, False], random_seed=1)
     >>> cracks.initial_length.isna().tolist()
     [False, True]
     """
     truth = _truth(parameters)
-    rng = np.random.default_rng(rng)
+    rng = np.random.default_rng(random_seed)
     stress = np.column_stack(np.broadcast_arrays(compression, tension)).astype(float)
     share = np.asarray(pre_crack, dtype=float)
     if not (np.isfinite(stress) & (stress >= 0)).all():
@@ -143,7 +141,9 @@ def simulate_crack_growth(
     )
     jump_mean = truth["jump_mean"] + jump_spread * rng.standard_normal(44)[region]
     local = truth | {"jump_mean": jump_mean}
-    lengths = simulate_lengths(places.compression, places.tension, rng, pre_crack=pre_crack, parameters=local)
+    lengths = simulate_lengths(
+        places.compression, places.tension, pre_crack=pre_crack, parameters=local, random_seed=rng
+    )
     cracks = places.assign(**lengths, true_jump_mean=jump_mean)
     cracks.attrs["truth"] = truth | {"jump_spread": jump_spread}
     return cracks

@@ -5,6 +5,7 @@ from ._convergence import ConvergenceWarning, Verdict
 from ._findings import Findings
 from ._inputs import ExtrapolationWarning
 from ._model import Model, load
+from ._parameter_plots import plot_posteriors
 from ._plots import plot_style
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "Verdict",
     "compare_priors",
     "load",
+    "plot_posteriors",
     "plot_style",
 ]

@@ -3,7 +3,7 @@
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ...inference import Declaration, _compat
 from ...inference._compat import InferenceData
 from ...inference._trace import quick_trace
-from . import _storage
+from . import _parameter_plots, _storage
 from ._convergence import ConvergenceWarning, Verdict, judge, summarise
 from ._findings import Findings
 from ._inputs import choice, probabilities, warn
@@ -36,6 +36,7 @@ class Model(ABC):
     """
 
     title: ClassVar[str]
+    _symbols: ClassVar[Mapping[str, str]] = {}
     priors: dict[str, Any]
     idata: InferenceData = None
 
@@ -92,6 +93,10 @@ class Model(ABC):
     def _constants(self) -> Collection[str]:
         """Rows of the summary that the model itself holds constant."""
         return ()
+
+    def _prior_distributions(self) -> Mapping[str, Any]:
+        """SciPy distributions to draw beside the posteriors, by row of the summary."""
+        return {}
 
     def _observations(self) -> list[np.ndarray]:
         """The arrays that two models must share to be compared."""
@@ -187,6 +192,14 @@ class Model(ABC):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, sd, median, equal-tailed interval and ArviZ's diagnostics."""
         return summarise(self._parameters(), float(probabilities(prob, "prob")))
+
+    def plot_trace(self, var_names: _parameter_plots.Names = None) -> Figure:
+        """The chains of these variables, or rows of the summary; by default of all small variables."""
+        return _parameter_plots.trace(self, var_names)
+
+    def plot_posterior(self, var_names: _parameter_plots.Names = None) -> Figure:
+        """The posterior density of each, chosen as for :meth:`plot_trace`."""
+        return _parameter_plots.posterior(self, var_names)
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
         """Draws of the parameters and data under the prior. A fit gains them as groups too."""

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -36,6 +37,20 @@ def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.
     for ax in figure.axes:  # Ticks are made later, outside that context.
         ax.grid(color="#E4E4E4", linewidth=0.6)
     return figure, axes
+
+
+def grid(count: int, **options: Any) -> tuple[Figure, list[Any]]:
+    """That many small panels, in rows of up to four."""
+    columns = 3 if count in (5, 6, 9) else min(count, 4)
+    rows = -(-count // columns)
+    figure, axes = panels(
+        rows, columns, (min(10, 1 + 3 * columns), 2.3 * rows + 0.4), squeeze=False, **options
+    )
+    for ax in axes.flat[count:]:
+        ax.remove()
+    for ax in axes.flat[:count]:
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+    return figure, list(axes.flat[:count])
 
 
 def panel(ax: Axes | None) -> tuple[Figure, Axes]:

@@ -1,7 +1,7 @@
 """Crack growth with jumps."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -55,6 +55,7 @@ class CrackGrowth(Model):
     """
 
     title = "Crack growth"
+    _symbols = _diagnostic_plots.SYMBOLS
 
     def __init__(
         self,
@@ -63,9 +64,10 @@ class CrackGrowth(Model):
         priors: str | Mapping[str, Any] | None = None,
         regional: bool = False,
         columns: Mapping[str, Any] | None = None,
-        unit: str = "",
+        unit: str | None = None,
     ) -> None:
-        self.cracks, self.regional, self.unit = _inputs.checked(cracks, columns), bool(regional), str(unit)
+        self.cracks, self.regional = _inputs.checked(cracks, columns), bool(regional)
+        self.unit = str(unit or "")
         self._regions = _inputs.labels(self.cracks, "region", "A regional model") if regional else None
         self._arrays = _inputs.as_arrays(self.cracks, self._regions)
         self.priors = _priors.resolve(priors, self._arrays, self.cracks["length"].to_numpy())
@@ -172,35 +174,27 @@ class CrackGrowth(Model):
         """The cracks against their stress, with the steady growth and each crack's chance of a jump."""
         return _plots.growth(self)
 
-    def plot_cracks(self, specimen: Any = None, *, unit: str = "", ax: Axes | None = None) -> Figure:
+    def plot_cracks(self, specimen: Any = None, *, unit: str | None = None, ax: Axes | None = None) -> Figure:
         """Where the cracks are (the thesis's Fig. 6.1). Needs ``x`` and ``y``, which are in ``unit``."""
-        return _plots.places(self, specimen, unit, ax)
+        return _plots.places(self, specimen, unit or "", ax)
 
     def plot_lengths(self, *, ax: Axes | None = None) -> Figure:
         """Box plots of the pre-cracks' lengths and growth, and of the load-cracks' lengths (Fig. 6.2)."""
         return _plots.lengths(self, ax)
 
-    def plot_traces(self, parameters: Sequence[str] | None = None) -> Figure:
-        """The chains of the parameters, named as in the summary (Figs. 6.3 and B.4)."""
-        return _diagnostic_plots.traces(self, parameters)
-
-    def plot_posterior(self) -> Figure:
-        """Each parameter's posterior against its prior (Table 6.1)."""
-        return _diagnostic_plots.posteriors(self)
-
     def plot_sensitivity(self, table: pd.DataFrame | None = None) -> Figure:
         """The ``table`` of :meth:`leave_one_specimen_out`, which is run if not given (Figs. 6.4 and 6.5)."""
-        return _diagnostic_plots.sensitivity(self.leave_one_specimen_out() if table is None else table)
+        return _diagnostic_plots.sensitivity(self, self.leave_one_specimen_out() if table is None else table)
 
     def plot_jump_map(
-        self, regions: pd.DataFrame | None = None, *, by_specimen: bool = False, unit: str = ""
+        self, regions: pd.DataFrame | None = None, *, by_specimen: bool = False, unit: str | None = None
     ) -> Figure:
         """The map of the mean jump by region (Figs. 6.6 and 6.7).
 
         ``regions`` is the frame that ``CrackCounts`` takes. Without it a region is drawn round its cracks.
         ``unit`` is that of ``x`` and ``y``.
         """
-        return _plots.jump_map(self, regions, by_specimen, unit)
+        return _plots.jump_map(self, regions, by_specimen, unit or "")
 
     def plot_failure(
         self, limit: ArrayLike, until: float = 1.0, *, ax: Axes | None = None, **options: Any
@@ -275,6 +269,10 @@ class CrackGrowth(Model):
         theta, offsets = pack({name: self._draws(name) for name in names})
         kept = np.linspace(0, len(theta) - 1, min(most or len(theta), len(theta))).round().astype(int)
         return theta[kept], offsets[kept]
+
+    def _prior_distributions(self) -> Mapping[str, Any]:
+        priors = _priors.distributions(self.priors, self.regional)
+        return {name: distribution for name, (_, distribution) in priors.items()}
 
     def _scalars(self) -> dict[str, np.ndarray]:
         """The draws of each parameter but the regions' own, named as in the summary."""

@@ -19,6 +19,7 @@ from ...inference.mixture._relabel import relabelling
 from ...inference.mixture._step import NAMES, Chain, MixtureStep
 from .._base import ExtrapolationWarning, Findings, Model, Verdict
 from .._base._inputs import probabilities, warn
+from .._base._parameter_plots import Names
 from . import _findings, _inputs, _plots
 from ._draws import Draws, as_frame, band, knots, loo_from_knots
 from ._selection import select_components
@@ -150,9 +151,9 @@ class GaussianMixture(Model):
         """The peaks in order and their histogram (Figs. 2 and 7); once fitted, by component (Fig. 9)."""
         return _plots.peaks(self)
 
-    def plot_trace(self) -> Figure:
-        """The paths of the means, variances and weights, and the fitted density (Fig. 3)."""
-        return _plots.trace(self)
+    def plot_trace(self, var_names: Names = None) -> Figure:
+        """By default the paths of the means, variances and weights, and the fitted density (Fig. 3)."""
+        return _plots.trace(self) if var_names is None else super().plot_trace(var_names)
 
     def findings(
         self, levels: Any = None, record: pd.Series | None = None, notes: Iterable[str] = ()

@@ -6,7 +6,7 @@ import xarray as xr
 
 from strucbayes import datasets
 from strucbayes.inference._compat import az, group, groups
-from strucbayes.models import ConvergenceWarning, FatigueCurve, compare_priors
+from strucbayes.models import ConvergenceWarning, FatigueCurve, compare_priors, plot_posteriors
 from strucbayes.models._base._convergence import judge
 
 TESTS = datasets.astm_e739()
@@ -111,3 +111,22 @@ def test_compare_priors_fits_only_what_is_unfitted():
 def test_misuse_is_explained(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_parameter_plots_show_the_chosen_draws():
+    models = {"r = $0": curve(r=0), "_five": curve(r=5)}
+    for model in models.values():
+        model.fit(random_seed=1)
+    draws = model.idata.posterior["coef"]
+    lines = model.plot_trace("coef[intercept]").axes[0].lines
+    assert np.array_equal(lines[2].get_ydata(), draws[2, :, 0])
+    assert len(model.plot_posterior("coef").axes) == 2
+
+    figure = plot_posteriors(models)
+    figure.canvas.draw()
+    assert [text.get_text() for text in figure.legends[0].texts] == [r"r = \$0", "_five"]
+    wide, narrow = (patch.get_data() for patch in figure.axes[0].patches)
+    assert wide.values @ np.diff(wide.edges) == pytest.approx(0.99, abs=1e-3)
+    assert narrow.values.max() > wide.values.max()
+    with pytest.raises(ValueError, match="Unknown variable 'slope'"):
+        model.plot_trace(["slope"])

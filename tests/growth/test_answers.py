@@ -93,5 +93,5 @@ def test_plots_draw_on_the_users_axes(cement, cement_growth):
     assert cement_growth.plot_failure(1e4, ax=axes[2], simulations=50) is figure
     end = cement_growth.failure_probability(1e4, simulations=50)
     assert axes[2].lines[0].get_ydata()[-1] == pytest.approx(end)
-    traces = cement_growth.plot_traces("jump_mean").axes[0].lines
+    traces = cement_growth.plot_trace("jump_mean").axes[0].lines
     assert np.array_equal(traces[1].get_ydata(), cement_growth.idata.posterior["jump_mean"][1])

@@ -60,7 +60,9 @@ def test_failure_agrees_with_simulated_specimens(criterion, time):
     one, count = CRACKS[CRACKS.specimen == 1], 5000
     copies = pd.concat([one] * count, ignore_index=True)
     pre = copies.initial_length.notna()
-    new = datasets.simulate_lengths(copies.compression, copies.tension, 1, pre_crack=pre, parameters=TRUTH)
+    new = datasets.simulate_lengths(
+        copies.compression, copies.tension, pre_crack=pre, parameters=TRUTH, random_seed=1
+    )
     lengths = new.length * (copies.initial_length / new.initial_length).fillna(1)
     lengths *= np.exp((time - 1) * (0.2 * copies.compression + 0.1 * copies.tension))
     lengths = lengths.where(new.true_start_time < time, 0).to_numpy().reshape(count, -1)

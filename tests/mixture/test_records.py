@@ -1,6 +1,7 @@
 """From a record to peaks, the simulators, and the command."""
 
 import html
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,15 @@ def test_a_coarse_gauge_gives_each_load_once():
     record = np.round(pulses(20_000, 500, 8) + rng.normal(0, 0.2, 20_000)) + np.linspace(0, 3, 20_000)
     assert len(datasets.extract_peaks(datasets.remove_drift(record, fs=1))) == 40
     assert len(datasets.extract_peaks([0, 0, 0, 9, 8, 9, 0, 0, 0], prominence=5)) == 1
+
+
+def test_a_record_that_is_mostly_loaded_is_reported():
+    noise = np.random.default_rng(1).normal(size=20_000)
+    busy, quiet = (50 * (np.arange(20_000) % 200 < on) + noise for on in (140, 60))
+    with pytest.warns(UserWarning, match="30% of .* lies well below zero"):
+        datasets.extract_peaks(datasets.remove_drift(busy, fs=1))
+    with warnings.catch_warnings(action="error"):
+        assert len(datasets.extract_peaks(datasets.remove_drift(quiet, fs=1))) == 100
 
 
 def test_a_load_still_on_at_the_end_counts():
