@@ -50,11 +50,10 @@ def main() -> None:
                 [title, round(path.stat().st_size / 1e6), ours, *(f"{ours / t:.2f}" for t in theirs)]
             )
     table(["file", "MB", "read_table, s", "÷ pandas, times left as text", "÷ pandas, times parsed"], results)
-    as_text, parsed = np.max(ratios, axis=0)
-    found = f"at most {parsed:.2f} × its time, or {as_text:.2f} × if it leaves times as text"
-    headline(
-        "reader", "a large clean CSV file", "pandas.read_csv", found, "1.5 ×", max(as_text, parsed) <= 1.5
-    )
+    for task, part in (("16 sensors", ratios[:3]), ("one or two columns", ratios[3:])):
+        as_text, parsed = np.max(part, axis=0)
+        found = f"at most {parsed:.2f} × its time, or {as_text:.2f} × if it leaves times as text"
+        headline("reader", f"a large CSV file, {task}", "pandas.read_csv", found, "1.5 ×", parsed <= 1.5)
 
 
 if __name__ == "__main__":

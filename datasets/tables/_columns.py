@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -79,19 +80,30 @@ class _Cells:
 
     def __init__(self, column: pd.Series, missing: Collection[str]) -> None:
         self.name, self.rows = column.name, column.index
-        codes, found = pd.factorize(column)
+        self._column = column
+        # pandas' own text is often wanted as it is, and then which row holds which cell never matters.
+        found = column.unique().dropna() if isinstance(column.dtype, pd.StringDtype) else self._factors[1]
+        self._found = found.tolist()
         cells = np.array(
-            [cell.strip() if isinstance(cell, str) else cell for cell in found.tolist()], dtype=object
+            [cell.strip() if isinstance(cell, str) else cell for cell in self._found], dtype=object
         )
         present = np.array([not isinstance(c, str) or c.casefold() not in missing for c in cells], dtype=bool)
         self.cells = cells[present]
         # A missing cell has the code -1, which picks the extra last element of this look-up table.
-        renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
-        self.codes = codes if present.all() else renumbered[codes]
+        self._renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
         marks = [_numbers.marks(cell) if isinstance(cell, str) else ".," for cell in self.cells]
         like = [bool(found) or _numbers.in_brackets(c) for found, c in zip(marks, self.cells, strict=True)]
         self.numeric = self._mostly(np.array(like, dtype=bool))
         self.shown = {mark: marks.count(mark) for mark in ".," if mark in marks}
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, Any]:
+        return pd.factorize(self._column)
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """Each row's place in ``cells``."""
+        return self._renumbered[self._factors[0]]
 
     @property
     def counts(self) -> np.ndarray:
@@ -113,7 +125,9 @@ class _Cells:
 
     def text(self) -> pd.Series:
         cells = [unicodedata.normalize("NFC", as_text(cell)).replace("\r\n", "\n") for cell in self.cells]
-        return self._spread(pd.Series([cell.replace("\xa0", " ") for cell in cells]))
+        values = pd.Series([cell.replace("\xa0", " ") for cell in cells])
+        unchanged = values.dtype == self._column.dtype and values.tolist() == self._found
+        return self._column if unchanged else self._spread(values)
 
     def _mostly(self, chosen: np.ndarray) -> bool:
         """Whether the chosen cells are at least half of the column, or most of its distinct cells."""

@@ -83,12 +83,22 @@ def _parse(text: Text, skipped: int, decimal: str, types: dict[int, Any]) -> pd.
             na_values=_MISSING,
             keep_default_na=False,
             skip_blank_lines=False,
-            skipinitialspace=text.separator not in ("\t", WHITESPACE),
+            skipinitialspace=_is_padded(text),
         )
     if (blank := text.raw.count(b"\n", _end(text.raw)) - 1) > 0:
         body = body.iloc[:-blank]
     body.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(body))
     return body
+
+
+def _is_padded(text: Text) -> bool:
+    """Whether cells start with spaces. Skipping them slows pandas by a third, and a late one does no harm."""
+    raw, offset, separator, _ = text
+    if separator in ("\t", WHITESPACE):
+        return False
+    head = b"\n" + raw[offset : offset + _BLOCK]
+    before_quote = raw.find(b'"', offset) >= 0 and raw.find(b' "', offset) >= 0
+    return before_quote or b"\n " in head or f"{separator} ".encode() in head
 
 
 def _end(raw: bytes) -> int:

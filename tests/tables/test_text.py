@@ -245,6 +245,18 @@ def test_times_with_zones_fractions_and_serial_numbers(read):
     ]
 
 
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [(' 2, "y"', [2, "y"]), (" 2, y", [2, "y"]), (" , y", [np.nan, "y"]), ("2, ", [2, np.nan])],
+)
+def test_spaces_that_first_come_late_in_a_file(read, row, expected):
+    table = read("t,a,b\n" + "2024-01-01,1,x\n" * 20_000 + f" 2024-01-02,{row}\n")
+    assert table.iloc[-1].fillna("gap").tolist() == [
+        pd.Timestamp("2024-01-02"),
+        *pd.Series(expected, dtype=object).fillna("gap"),
+    ]
+
+
 def test_a_long_column_of_labels(read):
     labels = read("a,b\n" + "".join(f"e\u0301{i} ,1\n" for i in range(400)) + "Null,1\n,1\n")["a"]
     assert labels[:400].tolist() == [f"é{i}" for i in range(400)]
