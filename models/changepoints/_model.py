@@ -191,7 +191,7 @@ class VarianceChangePoints(Model):
 
         Keywords of :class:`OnlineDetector`, such as ``factor``, replace them.
         """
-        learned = {name: float(self._draws(name).mean()) for name in _NAMES}
+        learned: dict[str, Any] = {name: float(self._draws(name).mean()) for name in _NAMES}
         gauge = {"usual": self.usual_scale(), "resolution": self.resolution, "window": self.window}
         return OnlineDetector(**learned | gauge | options)
 

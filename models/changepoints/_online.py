@@ -183,5 +183,5 @@ class OnlineDetector:
         times = np.asarray(self._times[rows], getattr(self._times.dtype, "base", None))
         return slots_of(times, usual_interval(times)) if times.size > 1 else np.zeros(1, int)
 
-    def _where(self, row: int) -> str:
+    def _where(self, row: int | np.integer) -> str:
         return f"position {self._positions[row]}" if self._times is None else f"time {self._times[row]}"

@@ -1,5 +1,6 @@
 """Figures of the change-point model and of the detectors' stages."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -93,11 +94,13 @@ def stages(detection: "Detection") -> Figure:
     table, rows, name = detection.stages, _PANELS[detection.method], literal(detection.name)
     figure, axes = panels(len(rows), size=(8.5, 0.5 + 1.45 * len(rows)), sharex=True)
     x = _axis(axes[-1], table.index)
-    labels = {"value": name, "trend": name, "log_square": "log residual²", "mad": "MAD"}
+    unit = "".join(re.findall(r" ?[(\[][^(\[]*[)\]]$", name))
+    labels = {"value": name, "trend": name, "residual": f"residual{unit}", "log_square": "log residual²"}
+    labels["mad"] = "MAD" if detection.method == "lcp" else f"MAD{unit}"
     for letter, ax, (title, column, marked, shaded) in zip("abcdefg", axes, rows, strict=False):
         ax.plot(x, table[column], color=INK, linewidth=1 if column in ("mad", "trend") else 0.4)
         ax.set_title(f"{letter}) {title}", loc="left", fontsize=10)
-        ax.set_ylabel(labels.get(column, column))
+        ax.set_ylabel(labels[column])
         if marked and column == "mad":
             ax.plot(x, table[column].where(table[marked]), color=RED, linewidth=1.2)
         elif marked:

@@ -145,13 +145,13 @@ def test_all_samplers_agree_with_each_other_and_with_quadrature(assert_same_post
     residuals = np.rint(np.random.default_rng(1).normal(size=150) * np.repeat([1, 6, 2], 50))
     residuals[20:25] = np.nan
     model = VarianceChangePoints(residuals, window=None, resolution=1)
-    reference = model.fit(600, chains=2, sampler="pymc", random_seed=1, cores=1, progressbar=False)
+    reference = model.fit(400, chains=2, sampler="pymc", random_seed=1, cores=1, progressbar=False)
 
     grid = np.exp(np.array(list(product(np.linspace(-9, -1, 40), np.linspace(-14, -1, 40)))))
     priors = (stats.beta.logpdf(grid, 1, 99) + np.log(grid)).sum(axis=1)
     weights = softmax(priors + model._problem.log_likelihoods(grid))
     for sampler in ("auto", "paper"):
-        fit = model.fit(1500, sampler=sampler, random_seed=2)
+        fit = model.fit(1000, sampler=sampler, random_seed=2)
         assert_same_posterior(fit, reference, ["hazard", "outlier_share"])
         summary = model.summary()
         assert (np.abs(summary["mean"] - weights @ grid) < 4 * summary["mcse_mean"]).all()

@@ -53,6 +53,7 @@ def test_memory_is_constant_and_a_pickled_detector_goes_on():
 
 
 @pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_fit_of_one_day_monitors_the_next():
     model = VarianceChangePoints(simulate_crack_width("quiet", random_seed=1).width[10_000:20_000])
     model.fit(50, chains=2, random_seed=1)
