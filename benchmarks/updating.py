@@ -109,7 +109,7 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Not converged")
+    warnings.filterwarnings("ignore", "Not converged")  # The tables give the ESS itself.
     heading("Finite-element updating", "nutpie")
     against_nuts()
     em()

@@ -200,7 +200,7 @@ def _record(
 
     The paper gives a force spectrum band by band. Were the first white throughout, it would drown the rest.
     """
-    quiet = ambient | {"noise_psd": 0.0}
+    quiet: dict[str, Any] = ambient | {"noise_psd": 0.0}
     modal = ambient_record(frequencies, np.eye(len(frequencies)), **quiet, random_seed=rng)
     hertz, spectra = fft.rfftfreq(len(modal), 1 / ambient["fs"]), fft.rfft(modal, axis=0)
     for i, ((_, top), (bottom, _)) in enumerate(pairwise(bands)):

@@ -181,7 +181,8 @@ def absorb(h: np.ndarray, data: Data, linear: Linear, beta: float, work: Gaussia
 def collapse(h: np.ndarray, prior: Prior, linear: Linear, work: Gaussian) -> tuple[float, float]:
     """Integrate out θ and μ, after :func:`absorb`.
 
-    Returns what that adds to the log density of h, and the log Jacobian of :func:`colour`.
+    Returns what that adds to the log density of h, and the log Jacobian of :func:`colour`. μ gains the
+    precision H − H(H + Σ⁻¹)⁻¹H from a data set. The same in terms of Σ⁻¹ would cancel as Σ nears zero.
     """
     sets, n = linear.point.shape
     total, jacobian = -sets * hyper_precision(h, prior, work), 0.0
@@ -189,17 +190,20 @@ def collapse(h: np.ndarray, prior: Prior, linear: Linear, work: Gaussian) -> tup
     for p in range(n):
         pull[p] = linear.firmness[p] * (linear.guess[p] - linear.origin[p])
         for q in range(p + 1):
-            top[p, q] = sets * precision[p, q] + (linear.firmness[p] if p == q else 0.0)
+            top[p, q] = linear.firmness[p] if p == q else 0.0
     for s in range(sets):
         factor = work.factors[s]
         for p in range(n):
-            tie = 0.0
+            slope = work.score[s, p]
             for q in range(n):
-                tie += precision[p, q] * (linear.origin[q] - linear.point[s, q])
-                factor[p, q], x[p, q] = work.fisher[s, p, q] + precision[p, q], precision[p, q]
-            x[n, p] = work.score[s, p] + tie
-            pull[p] -= tie
-            total -= 0.5 * tie * (linear.origin[p] - linear.point[s, p])
+                fisher = work.fisher[s, max(p, q), min(p, q)]
+                slope -= fisher * (linear.origin[q] - linear.point[s, q])
+                factor[p, q], x[p, q] = fisher + precision[p, q], fisher
+            for q in range(p + 1):
+                top[p, q] += x[p, q]
+            x[n, p] = slope
+            pull[p] += slope
+            total += 0.5 * (work.score[s, p] + slope) * (linear.origin[p] - linear.point[s, p])
         jacobian -= cholesky(factor)
         for q in range(n):
             scale = 1 / factor[q, q]
@@ -209,7 +213,7 @@ def collapse(h: np.ndarray, prior: Prior, linear: Linear, work: Gaussian) -> tup
                 x[p, q] *= scale
             total += 0.5 * x[n, q] ** 2
             for p in range(n):
-                pull[p] += x[p, q] * x[n, q]
+                pull[p] -= x[p, q] * x[n, q]
                 for k in range(p + 1):
                     top[p, k] -= x[p, q] * x[k, q]
     jacobian -= cholesky(top)

@@ -79,7 +79,7 @@ def ecm(
     sizes = np.bincount(group, minlength=2 * blocks[1])
     # Eqs. B33 and B34.
     variances = np.bincount(group, (residual**2 + data.known)[present], len(sizes)) / np.maximum(sizes, 1)
-    with_shapes = np.flatnonzero(sizes[blocks[1] :]) if full else ()
+    with_shapes = np.flatnonzero(sizes[blocks[1] :]).tolist() if full else ()
     shapes = {i: _FullShape(forward, data, i, residual.reshape(blocks)) for i in with_shapes}
 
     def assess() -> tuple[np.ndarray, float]:

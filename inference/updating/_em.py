@@ -12,6 +12,7 @@ from ._variances import expectation, update_covariance
 
 _LARGEST_VARIANCE = 1e2
 _IDENTIFIED = 0.2
+_FAR = 2.0
 
 
 class Population(NamedTuple):
@@ -33,7 +34,13 @@ def information(forward: Forward, theta: np.ndarray, weight: np.ndarray) -> np.n
 def identified(fisher: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """Whether the data sets together fix each parameter to a fifth of its nominal value or of its own."""
     variances = np.diagonal(_invert(fisher, 1e4), axis1=1, axis2=2)
-    return (1 / variances).sum(axis=0) ** -0.5 < _IDENTIFIED * np.maximum(theta.mean(axis=0), 1)
+    return (1 / variances).sum(axis=0) ** -0.5 < _IDENTIFIED * np.maximum(np.median(theta, axis=0), 1)
+
+
+def ran_away(theta: np.ndarray, start: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Whether some data set's estimate of each parameter slid far along a ridge, where it is vague."""
+    vague = np.sqrt(np.diagonal(noise, axis1=1, axis2=2)) > _IDENTIFIED * np.minimum(theta, start)
+    return (vague & (np.abs(np.log(theta / start)) > np.log(_FAR))).any(axis=0)
 
 
 def hessian(forward: Forward, data: Data, theta: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -50,7 +57,7 @@ def hessian(forward: Forward, data: Data, theta: np.ndarray, weight: np.ndarray)
             j = paired[s, i]
             if np.isclose(values, values[j], rtol=1e-8, atol=0).sum() > 1:
                 continue  # A repeated mode has no second derivative.
-            value, vector = pencil.expand(point, values[j], vectors[j])
+            value, vector = pencil.expand(point, float(values[j]), vectors[j])
             total[s] += pulls[s, i, 0] * value.second / eigenvalue[s, i]
             at_sensors = Expansion(*(part @ forward.rows.T * seen[s, i] for part in vector))
             if at_sensors.value.any():

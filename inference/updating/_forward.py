@@ -109,7 +109,9 @@ def project(shape: np.ndarray, measured: Measured, s: int, i: int, coordinates: 
 
 
 @kernel
-def evaluate(forward: Forward, theta: np.ndarray, slopes: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def evaluate(
+    forward: Forward, theta: np.ndarray, slopes: bool | np.bool_
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The features (dataset × feature), their derivatives if ``slopes`` (× parameter), and the pairing."""
     measured, count = forward.measured, forward.candidates
     (sets, modes, sensors), n, parameters = measured.seen.shape, forward.rows.shape[1], theta.shape[1]

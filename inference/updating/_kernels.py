@@ -29,7 +29,7 @@ from ._forward import Forward, evaluate
 from ._linalg import assign, cholesky, dot, helper, inlined, kernel, solve_lower, solve_upper
 from ._problem import Data, Prior
 
-WIDTH = 5.0
+WIDTH = 12.0
 """The interval that a slice move in h shrinks from."""
 
 
@@ -67,7 +67,8 @@ def slice_collapsed(
     """Slice-sample these entries of h in the linearised model. Returns ``marginal`` at the result."""
     absorbed = absorb(h, data, linear, beta, work)
     rest, jacobian = collapse(h, prior, linear, work)
-    for k in order:
+    for turn in range(len(order)):
+        k = int(order[turn])
         old, low = h[k], h[k] - width * rng.random()
         high, level = low + width, absorbed + rest + log_prior_term(old, k, prior) + math.log(rng.random())
         for tries in range(61):

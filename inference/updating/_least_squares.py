@@ -18,7 +18,7 @@ def weigh(weight: np.ndarray, values: np.ndarray) -> np.ndarray:
 def diagonal_weight(forward: Forward, data: Data, variance: np.ndarray | float) -> np.ndarray:
     """The weight matrices of independent features with this total variance."""
     weight = np.where(data.group >= 0, 1 / variance, 0.0).reshape(forward.measured.seen.shape)
-    return weight[..., None] * np.eye(weight.shape[-1])
+    return weight[..., None] * np.eye(forward.measured.seen.shape[2])
 
 
 def descend(

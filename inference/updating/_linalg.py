@@ -8,11 +8,13 @@ from numba import njit
 
 # Division by zero gives inf, which the callers reject, and costs no check.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-kernel = njit(cache=True, _nrt=True, **_OPTIONS)
-entry = njit(cache=True, _nrt=False, **_OPTIONS)
+_NO_ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": False}
+_ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": True}
+kernel = njit(cache=True, **_ALLOCATION)
+entry = njit(cache=True, **_NO_ALLOCATION)
 # The rest are for kernels alone to call, which halves the time to compile. An entry or a helper
 # allocates nothing, and so counts no references. An inlined function is optimised once, not twice.
-helper = njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+helper = njit(no_cpython_wrapper=True, **_NO_ALLOCATION)
 inlined = njit(inline="always", **_OPTIONS)
 
 _JACOBI_LIMIT = 6

@@ -57,7 +57,7 @@ class Reduction:
         shapes = np.ascontiguousarray((self.rows @ vectors.T).T)
         paired, exact = np.empty(one.seen.shape[1], np.int64), np.zeros(one.seen.shape[1:])
         pair(eigenvalues, shapes, one, 0, np.empty((len(paired), len(eigenvalues))), paired)
-        for i in np.flatnonzero(paired >= 0):
+        for i in np.flatnonzero(paired >= 0).tolist():
             project(shapes[paired[i]], one, 0, i, exact[i])
             exact[i, 0] = eigenvalues[paired[i]] / one.eigenvalue[0, i]
         small = evaluate(self.forward._replace(measured=one), np.array([theta]), False)[0]

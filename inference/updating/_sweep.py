@@ -80,7 +80,7 @@ class Sweep:
         dofs = forward.rows.shape[1]
         self._least_rounds = max(1, min(6, 24 // (len(point) * dofs)))
         self._most_rounds = max(12, 4 * self._least_rounds) if dofs <= 12 else 3
-        self.passes = 3 if self._least_rounds == 1 else 1
+        self.passes = 2 if self._least_rounds == 1 else 1
         self.reset()
 
     def reset(self) -> None:
@@ -139,7 +139,8 @@ class Sweep:
 
     def workspace(self) -> Gaussian:
         """Work space for the kernels."""
-        return workspace(*self._first.shape, len(self.prior.scale) - len(self.prior.centre))
+        n = len(self.prior.centre)
+        return workspace(len(self._first), n, len(self.prior.scale) - n)
 
     def start(self, rng: np.random.Generator) -> Chain:
         """A dispersed start, from short runs of the linearised model that begin far apart.

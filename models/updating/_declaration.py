@@ -30,7 +30,8 @@ def declare(survey: Survey, prior: Prior) -> None:
     present = np.flatnonzero(data.group >= 0)
     y, known, group = (part.ravel()[present] for part in data)
     computed = modal_features(survey.forward, theta).ravel()[present]
-    aggregate = pt.sqrt(known + pt.concatenate([tau, sigma])[group] ** 2)
+    discrepancy: Any = pt.concatenate([tau, sigma])
+    aggregate = pt.sqrt(known + discrepancy[group] ** 2)
     pm.Normal("features", computed, aggregate, observed=y, dims="feature")
 
 
@@ -77,9 +78,10 @@ def _correlation_root(names: list[str], prior: Prior) -> Any:
         place = np.zeros((n, n, len(pairs)))
         place[rows, columns, range(len(pairs))] = 1
         before = np.cumsum(place, axis=1) - place
+        logs: Any = pt.log(4 * vine * (1 - vine))
         partial, left = (
             (cells.reshape(n * n, -1) @ values).reshape((n, n))
-            for cells, values in ((place, 2 * vine - 1), (before, pt.log(4 * vine * (1 - vine))))
+            for cells, values in ((place, 2 * vine - 1), (before, logs))
         )
         root = (root + partial) * pt.exp(left / 2)
     pm.Deterministic("corr_theta", root @ root.T, dims=("parameter", "parameter_b"))

@@ -9,7 +9,8 @@ import numpy as np
 import pytensor.tensor as pt
 from numba import njit
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph import Apply, Op
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 
 from ...inference.updating import _forward, _linalg
 from ...inference.updating._forward import Forward, Measured, evaluate
@@ -19,7 +20,7 @@ def modal_features(forward: Forward, theta: Any) -> Any:
     """The features of each data set's θ, as a tensor of dataset × feature."""
     _teach_numba()
     arrays = (*forward[:3], np.array([forward.shift, forward.candidates]), *forward.measured)
-    return ModalFeatures()(theta, *(pt.constant(array) for array in arrays))[0]
+    return ModalFeatures().make_node(theta, *(pt.constant(array) for array in arrays)).outputs[0]
 
 
 class ModalFeatures(Op):

@@ -43,6 +43,8 @@ def optimize(
     if pooled:
         fisher, curvature = (terms.sum(axis=0, keepdims=True) for terms in (fisher, curvature))
     identified, noise = _em.identified(fisher, best.theta), _em.laplace(curvature, fisher)
+    lost = _em.ran_away(best.theta, survey.reduction.start, noise)
+    identified &= ~lost
     if len(noise) > 1:
         population = _em.em(best.theta, noise, **stopping)
     else:
@@ -67,14 +69,21 @@ def optimize(
     count, (_, modes, sensors) = _parameter_count(survey, data, best, pooled), survey.measured.seen.shape
     result.attrs = {
         "weighting": weighting,
-        "converged": np.int8(best.converged and population.converged),
+        "converged": np.int8(best.converged and population.converged and not lost.any()),
         "ecm_iterations": best.iterations,
         "em_iterations": population.iterations,
         "log_likelihood": best.log_likelihood,
         "parameters": count,
         "bic": best.log_likelihood - count / 2 * np.log(modes * (sensors + 1)),
     }
-    if not result.attrs["converged"]:
+    if lost.any():
+        warn(
+            f"Not converged: {survey.structure.parameters[lost.argmax()]!r} ran away in a data set that "
+            "hardly fixes it, which spoils the other estimates too. Merge substructures, or use fit(), "
+            "which pools the data sets.",
+            ConvergenceWarning,
+        )
+    elif not result.attrs["converged"]:
         warn(
             f"Not converged: Algorithm {2 if best.converged else 1} was still improving after "
             f"{stopping['iterations']} iterations. Allow more 'iterations', or use fit().",

@@ -79,7 +79,8 @@ def posterior(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
     labels, draws = [_short(label) for label in np.array(labels)[varies]], draws[:, varies]
     if not 0 < (n := len(labels)) <= _MOST_IN_CORNER:
         raise ValueError(f"{chosen} are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
-    edges = np.linspace(*np.quantile(draws, [0.002, 0.995], axis=0), 31).T
+    low, high = np.quantile(draws, [0.002, 0.995], axis=0)
+    edges = np.linspace(low, high, 31).T
     middles = (edges[:, 1:] + edges[:, :-1]) / 2
     figure, axes = panels(n, n, (max(5, 1.5 * n), max(4, 1.4 * n)), squeeze=False)
     for (i, j), ax in np.ndenumerate(axes):
@@ -169,4 +170,5 @@ def _few_ticks(ax: Axes, y: bool) -> None:
 
 def _short(label: str) -> str:
     name, _, where = label.partition("[")
-    return literal(f"{_SYMBOLS.get(name, name)}\n{'mode ' * name.endswith('discrepancy')}{where[:-1]}")
+    axis = "set " if name == "theta" else "mode " if name.endswith("discrepancy") else ""
+    return literal(f"{_SYMBOLS.get(name, name)}\n{axis}{where[:-1]}")

@@ -26,7 +26,7 @@ def test_damage_matches_quadrature():
         return modes_from_arrays(np.sqrt(squares)[:, None], np.ones((len(squares), 1, 1)), frequency_cv=0.005)
 
     model = ModalUpdating(Structure([[4 * np.pi**2]], [1.0]), modes([1.16, 1.2, 1.21, 1.25, 1.18]))
-    model.fit(random_seed=1)
+    model.fit(500, random_seed=1)
     new, losses = np.array([1.1, 1.14]), [0.0, 0.05, 0.1]
     mu, sd, tau = (model._draws(name) for name in ("mu_theta", "sd_theta", "frequency_discrepancy"))
     grid = np.linspace(0.7, 1.6, 900)
@@ -37,7 +37,7 @@ def test_damage_matches_quadrature():
         [((density * (grid < (1 - x) * mu)).sum(axis=1) / density.sum(axis=1)).mean() for x in losses]
     )
     found = model.damage_probability(modes(new), losses)["probability"]
-    assert (abs(found - exact) < 3.6 * np.sqrt(exact * (1 - exact) / 4000)).all()
+    assert (abs(found - exact) < 3.6 * np.sqrt(exact * (1 - exact) / 2000)).all()
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -57,7 +57,7 @@ def test_from_records_to_the_probability_of_damage(run, tmp_path, monkeypatch):
         assert run("modes", *files, "--fs", 200, *bands, "--out", name)[0] == 0
 
     frame = ["--storey", "5.63:20880", "--storey", "6.03:22370", "--storey", "4.66:24210"]
-    assert run("update", "sound/modes.nc", *frame, "--seed", 1)[0] == 0
+    assert run("update", "sound/modes.nc", *frame, "--draws", 600, "--seed", 1)[0] == 0
     summary = pd.read_csv("results/summary.csv", index_col=0).filter(like="mu_theta", axis=0)
     assert (abs(summary["mean"] - sound.truth["mu_theta"].values) < 3.6 * summary["sd"]).all()
     assert "sound-5" in Path("results/report.html").read_text(encoding="utf-8")

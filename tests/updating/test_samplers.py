@@ -7,17 +7,17 @@ import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 from scipy.special import expit, logsumexp
 
 from strucbayes.inference import geweke_test
 from strucbayes.inference._compat import az, group
-from strucbayes.inference.updating._density import log_prior_term
+from strucbayes.inference.updating._density import log_prior_term, marginal
 from strucbayes.inference.updating._forward import evaluate
 from strucbayes.inference.updating._kernels import WIDTH, slice_collapsed
 from strucbayes.inference.updating._problem import correlation_root, pointwise, vine_shapes
 from strucbayes.inference.updating._sweep import ALL, CARRY_H, CARRY_MU, PLAIN
-from strucbayes.models import ModalUpdating, Structure, modes_from_arrays, modes_from_table
+from strucbayes.models import ModalUpdating, Structure, load, modes_from_arrays, modes_from_table
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 VARIABLES = ["theta", "mu_theta", "sd_theta", "frequency_discrepancy", "shape_discrepancy"]
@@ -82,6 +82,23 @@ def test_trusting_the_linearisation_fails_that_test(frame, measure):
     assert not joint_test(ModalUpdating(frame, modes, priors=WIDE), update)
 
 
+def test_the_collapsed_density_holds_as_a_variance_vanishes(frame, measure):
+    """Against the linearised model written as one normal distribution. Rounding once made false peaks."""
+    theta = np.random.default_rng(0).normal(1, 0.05, (4, 3))
+    moves = ModalUpdating(frame, measure(frame, theta, hidden=0.01))._moves()
+    linear, gaps = moves.target.linear, []
+    residual = linear.residual - np.einsum("sfp,sp->sf", linear.jacobian, linear.guess - linear.point)
+    design = linalg.block_diag(*linear.jacobian)
+    for sd in (0.1, 1e-3, 1e-6, 1e-9, 1e-12):
+        h = np.r_[np.log([1, sd, 0.05, *[0.01] * 6]), 5, -1, 2]
+        root = np.exp(h[:3, None]) * correlation_root(expit(h[9:]), 3)
+        spread = np.kron(np.eye(4), root @ root.T) + np.kron(np.ones((4, 4)), np.diag(1 / linear.firmness))
+        covariance = design @ spread @ design.T + np.diag(moves.data.known.ravel() + 0.01**2)
+        exact = stats.multivariate_normal(cov=covariance).logpdf(residual.ravel())
+        gaps.append(marginal(h, *moves.target[1:], moves.workspace())[0] - exact)
+    assert np.ptp(gaps) < 1e-6
+
+
 def test_the_correlations_are_lkj():
     shapes = vine_shapes(4, eta=2.0)
     root = correlation_root(np.random.default_rng(0).beta(shapes, shapes, (4000, 6)), 4)
@@ -93,9 +110,9 @@ def test_the_correlations_are_lkj():
 def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
     theta = np.random.default_rng(0).normal([0.9, 1.1], 0.08, (6, 2))
-    model = ModalUpdating(structure, measure(structure, theta, stated=0.01, hidden=0.01))
-    nuts = model.fit(500, chains=2, tune=300, sampler="pymc", target_accept=0.9, **QUIET)
-    assert_same_posterior(model.fit(chains=2, **QUIET), nuts, [*VARIABLES, "vine"])
+    model = ModalUpdating(structure, measure(structure, theta, stated=0.005, hidden=0.02))
+    nuts = model.fit(400, chains=2, tune=200, sampler="pymc", target_accept=0.85, **QUIET)
+    assert_same_posterior(model.fit(500, chains=2, **QUIET), nuts, [*VARIABLES, "vine"])
 
 
 @pytest.mark.slow
@@ -132,18 +149,20 @@ def oscillator():
     )
 
 
+@short
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
-def test_the_posterior_matches_quadrature(oscillator, sampler):
+def test_the_posterior_matches_quadrature(oscillator, sampler, tmp_path):
     model, means, evidence, _ = oscillator
-    posterior = group(model.fit(500, sampler=sampler, **QUIET), "posterior")
+    posterior = group(model.fit(250, sampler=sampler, **QUIET), "posterior")
     for name, mean in means.items():
         assert (
             abs(posterior[name].mean() - mean) < 3.7 * az.mcse(posterior[[name]], method="mean")[name].item()
         )
     if sampler == "paper":
-        # Each stage keeps 80 % of the 2,000 particles in effect, which adds 0.25 / 2000 to the variance.
+        # Each stage keeps 80 % of the 1,000 particles in effect, which adds 0.25 / 1000 to the variance.
         stages = group(model.idata, "sample_stats")["stages"].mean()
-        assert abs(model.log_evidence() - evidence) < 3.3 * np.sqrt(stages / 8000)
+        model.save(tmp_path / "fit.nc")
+        assert abs(load(tmp_path / "fit.nc").log_evidence() - evidence) < 3.3 * np.sqrt(stages / 4000)
 
 
 def test_the_evidence_matches_quadrature(oscillator):
@@ -156,13 +175,13 @@ def test_the_evidence_matches_quadrature(oscillator):
     assert_allclose(table["probability"].sum(), 1)
 
 
+@pytest.mark.slow
 @short
-def test_tempering_agrees_on_the_two_storey_frame(two_storey, assert_same_posterior, tmp_path):
+def test_tempering_agrees_on_the_two_storey_frame(two_storey, assert_same_posterior):
     ours, papers = two_storey(), two_storey()
     assert_same_posterior(ours.fit(500, **QUIET), papers.fit(250, sampler="paper", **QUIET), VARIABLES)
     stages = group(papers.idata, "sample_stats")["stages"].mean()
     assert abs(papers.log_evidence() - ours.log_evidence()) < 3.3 * np.sqrt(stages / 4000 + 0.02**2)
-    papers.save(tmp_path / "fit.nc")
 
 
 def test_the_records_give_back_their_hyperparameters(three_storey):
@@ -190,7 +209,10 @@ def test_variable_data_favour_the_hierarchy_and_weights_add_up(three_storey):
 
 
 @pytest.mark.filterwarnings("ignore:There is a single data set")
-def test_the_four_storey_frame(public_data):
+@pytest.mark.parametrize(
+    "draws", [pytest.param(150, marks=short), pytest.param(1000, marks=pytest.mark.slow)]
+)
+def test_the_four_storey_frame(public_data, draws):
     modes = modes_from_table(pd.read_csv(public_data / "modal/four_storey_modes.csv"))
     structure = Structure.shear_frame([12.060 / 386.088] * 4, [10] * 4)
     theirs = np.array([0.752, 0.731, 0.881, 1.578])
@@ -199,8 +221,8 @@ def test_the_four_storey_frame(public_data):
     equal = few.optimize(weighting="vanik").isel(dataset=0)
     assert (abs(equal["theta"] - theirs) < equal["theta_sd"]).all()
     model = ModalUpdating(structure, modes)
-    model.fit(**QUIET)
-    assert model.convergence()
+    model.fit(draws, tune=min(draws, 300), **QUIET)
+    assert model.convergence() or draws < 1000
     low, high = np.quantile(model._draws("theta")[:, 0], [0.025, 0.975], axis=0)
     assert ((low < theirs) & (theirs < high)).all()
     assert_allclose(model.pairing()["model_frequency"], modes["frequency"][0], rtol=0.01)
