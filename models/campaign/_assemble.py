@@ -66,7 +66,7 @@ def _results(job: Job, spelled: dict[str, str]) -> Iterator[tuple[str, dict[str,
     for name in sensors:
         yield spelled[key(name)] if alike[key(name)] == 1 else name, job.results[name]
     for name, reason in job.survey.get("absent", {}).items():
-        yield spelled.get(key(name), name), {"status": FAILED, "reason": reason}
+        yield spelled.get(key(name), str(name)), {"status": FAILED, "reason": reason}
     for kind, what in (("text", "holds text"), ("counters", "only counts upwards")):
         for name in job.survey.get(kind, ()):
             if key(name) in spelled and not alike[key(name)]:

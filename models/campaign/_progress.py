@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Sequence
 from typing import Any, Self
 
 from rich.console import Console
@@ -29,6 +28,8 @@ class Display:
         )
         self._row = self._bar.add_task("Checking the files", total=None)
         self._last: tuple[float, str] | None = None
+        self._shares: dict[str, float] = {}
+        self._broken: set[str] = set()
 
     def __enter__(self) -> Self:
         if self._live:
@@ -43,16 +44,19 @@ class Display:
         if self._shown:
             print(line, file=sys.stderr, flush=True)
 
-    def update(self, jobs: Sequence[Job]) -> None:
-        shares = [job.share_done for job in jobs]
-        done, broken = shares.count(1), sum(bool(job.error) for job in jobs)
-        text = f"{done:,} of {len(jobs):,} files" + (f", {broken:,} broken" if broken else "")
+    def update(self, *changed: Job) -> None:
+        """Show the state of these jobs. The first call must name them all."""
+        self._shares |= {job.name: job.share_done for job in changed}
+        self._broken |= {job.name for job in changed if job.error}
+        shares, broken = list(self._shares.values()), len(self._broken)
+        done = shares.count(1)
+        text = f"{done:,} of {len(shares):,} files" + (f", {broken:,} broken" if broken else "")
         if self._last is None:  # Stored work must not count as speed.
-            self._bar.reset(self._row, total=len(jobs), completed=sum(shares))  # pyright: ignore
+            self._bar.reset(self._row, total=len(shares), completed=sum(shares))  # pyright: ignore
         self._bar.update(self._row, description=text, completed=sum(shares))
-        line, now = f"Scanned {text} ({int(100 * sum(shares) / len(jobs))} %).", time.monotonic()
+        line, now = f"Scanned {text} ({int(100 * sum(shares) / len(shares))} %).", time.monotonic()
         then, said = self._last or (-float("inf"), "")
-        if line != said and (now - then >= _SECONDS_BETWEEN_LINES or done == len(jobs)):
+        if line != said and (now - then >= _SECONDS_BETWEEN_LINES or done == len(shares)):
             self._last = now, line
             if not self._live:
                 self.say(line)

@@ -81,14 +81,14 @@ def scan(
         jobs = {name: Job(name, settings, stored) for name in names}
         for change in stored.begin({name: job.digest for name, job in jobs.items() if job.digest}):
             display.say(change)
-        display.update(every := list(jobs.values()))
-        queue = deque(task for job in every for task in job.tasks())
+        display.update(*jobs.values())
+        queue = deque(task for job in jobs.values() for task in job.tasks())
         most = None if any(task.columns == () for task in queue) else len(queue)
         with closing(outcomes(queue, workers, scheduler, most)) as finished:
             for task, outcome in finished:
                 queue.extendleft(reversed(jobs[task.name].receive(task, outcome)))
-                display.update(every)
-    campaign = assemble(every, settings)
+                display.update(jobs[task.name])
+    campaign = assemble(list(jobs.values()), settings)
     if verdict := campaign._trouble():
         warn(verdict)
     return campaign

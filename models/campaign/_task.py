@@ -120,7 +120,8 @@ def _analyse(series: pd.Series, settings: Settings) -> dict[str, Any]:
             return result | _summary(detection.anomalous, detection.stages["residual"])
     except ValueError as error:  # The options are sound, so the sensor is dead or the record too short.
         return {"status": SKIPPED, "reason": str(error)}
-    definition = {name: options[name] for name in DEFINITION} | {"usual": settings.usual(str(series.name))}
+    definition: dict[str, Any] = {name: options[name] for name in DEFINITION}
+    definition["usual"] = settings.usual(str(series.name))
     fitting = {"random_seed": options["random_seed"], "cores": 1, "progressbar": False}
     model.fit(**fitting, **({} if options["draws"] is None else {"draws": options["draws"]}))
     if options["draws"] is None and not model.convergence():  # Among thousands of fits, some miss by chance.

@@ -87,12 +87,11 @@ def _on_cluster(distributed: Any, client: Any, queue: deque[Task]) -> Iterator[t
 @contextmanager
 def _connect(scheduler: Any) -> Iterator[Any]:
     """A client of the user's cluster. One of their own stays open."""
-    from distributed import Client
-
+    connect = extra("distributed", "dask").Client
     with ExitStack() as stack:
         try:
-            own = isinstance(scheduler, Client)
-            client = scheduler if own else stack.enter_context(Client(scheduler, set_as_default=False))
+            own = isinstance(scheduler, connect)
+            client = scheduler if own else stack.enter_context(connect(scheduler, set_as_default=False))
         except (OSError, ValueError) as error:
             raise ConnectionError(f"No Dask scheduler answers at {scheduler} ({error}).") from error
         threads = client.nthreads().values()
