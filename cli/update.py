@@ -61,10 +61,10 @@ class Matrices:
 
 def command(
     invocation: Invocation,
+    matrices: Matrices,
     sampling: Sampling,
     reading: Reading,
     file: Annotated[Path, Argument(help="The modes.nc of 'strucbayes modes', or a table of modes.")],
-    matrices: Matrices,
     sensors: Annotated[
         list[str] | None,
         Option(

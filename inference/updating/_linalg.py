@@ -14,7 +14,8 @@ kernel = njit(cache=True, **_ALLOCATION)
 entry = njit(cache=True, **_NO_ALLOCATION)
 # The rest are for kernels alone to call, which halves the time to compile. An entry or a helper
 # allocates nothing, and so counts no references. An inlined function is optimised once, not twice.
-helper = njit(no_cpython_wrapper=True, **_NO_ALLOCATION)
+_INTERNAL: dict[str, Any] = _NO_ALLOCATION | {"no_cpython_wrapper": True}
+helper = njit(**_INTERNAL)
 inlined = njit(inline="always", **_OPTIONS)
 
 _JACOBI_LIMIT = 6

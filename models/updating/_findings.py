@@ -89,7 +89,7 @@ def findings(model: "ModalUpdating", losses: Losses | None, loss: float) -> Find
     found.figures[caption] = model.plot()
     found.figures["The mode shapes at the sensors."] = model.plot_modes()
     if len(names) <= _MOST_IN_CORNER:
-        found.figures["The posterior of the hyperparameters."] = model.plot_posterior()
+        found.figures["The posterior of the hyperparameters."] = model.plot_pairs()
     return found
 
 

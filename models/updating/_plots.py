@@ -13,8 +13,7 @@ from scipy import stats
 
 from ...inference.updating._ecm import unit_shapes
 from ...inference.updating._forward import evaluate
-from .._base._convergence import scalars
-from .._base._inputs import choice
+from .._base._parameter_plots import chosen
 from .._base._plots import BLUE, GREY, INK, ORANGE, literal, panel, panels, percent
 
 if TYPE_CHECKING:
@@ -65,20 +64,14 @@ def variability(model: "ModalUpdating", optimum: xr.Dataset | None) -> Figure:
     return figure
 
 
-def posterior(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
+def pairs(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
     """Fig. 3. The contours hold 50 %, 80 % and 95 % of the draws."""
     from scipy.ndimage import gaussian_filter
 
-    known = [str(name) for name in model._posterior.data_vars]
-    chosen = [
-        choice(name, "variable", known) for name in ([var_names] if isinstance(var_names, str) else var_names)
-    ]
-    labels, draws = scalars(model._posterior[chosen])
-    draws = draws.reshape(-1, len(labels))
-    varies = np.ptp(draws, axis=0) > 1e-12
-    labels, draws = [_short(label) for label in np.array(labels)[varies]], draws[:, varies]
-    if not 0 < (n := len(labels)) <= _MOST_IN_CORNER:
-        raise ValueError(f"{chosen} are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
+    found = chosen(model, var_names)
+    if (n := len(found)) > _MOST_IN_CORNER:
+        raise ValueError(f"Those are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
+    labels, draws = [*map(_short, found)], np.column_stack([chains.ravel() for chains in found.values()])
     low, high = np.quantile(draws, [0.002, 0.995], axis=0)
     edges = np.linspace(low, high, 31).T
     middles = (edges[:, 1:] + edges[:, :-1]) / 2

@@ -186,9 +186,9 @@ class ModalUpdating(Model):
         """θ's test-to-test distribution and each data set's θ (Fig. 7): the fit's, or an optimum's."""
         return _plots.variability(self, optimum)
 
-    def plot_posterior(self, var_names: Collection[str] = ("mu_theta", "sd_theta")) -> Figure:
+    def plot_pairs(self, var_names: Collection[str] = ("mu_theta", "sd_theta")) -> Figure:
         """Histograms of these variables, and the joint density of each pair (Fig. 3)."""
-        return _plots.posterior(self, var_names)
+        return _plots.pairs(self, var_names)
 
     def plot_modes(self) -> Figure:
         """The measured shapes and the updated model's at the sensors (Fig. 6)."""

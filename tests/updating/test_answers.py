@@ -97,7 +97,7 @@ def test_odd_names_survive_plots_and_saving(measure, tmp_path):
     assert again.summary().equals(model.summary())
     assert again.damage_probability(modes).equals(model.damage_probability(modes))
     figures = [again.plot(again.optimize()), again.plot_modes(), again.plot_damage(modes)]
-    for figure in [*figures, again.plot_posterior(["mu_theta", "shape_discrepancy"])]:
+    for figure in [*figures, again.plot_pairs(["mu_theta", "shape_discrepancy"])]:
         figure.savefig(io.BytesIO(), dpi=30)
 
 
@@ -108,7 +108,7 @@ def test_many_parameters_are_plotted_a_row_each(measure):
     model.fit(20, tune=20, chains=2, random_seed=1)
     assert len(model.plot().axes[0].get_yticks()) == 7
     with pytest.raises(ValueError, match="are 14 quantities"):
-        model.plot_posterior()
+        model.plot_pairs()
 
 
 @short
