@@ -1,6 +1,5 @@
 """A table as a vibration record: which columns are channels, and how fast they were sampled."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..datasets import find_column
-from ..datasets.tables._options import key, listed
-from ..models._base._inputs import numbers, refuse, warn
+from ..datasets.tables._options import listed
+from ..models._base._inputs import refuse, warn
+from ..models._base._times import elapsed, read_times, time_columns
 
-_TIME_NAME = re.compile(r"(t|time|zeit|time ?stamp|elapsed( time)?|seconds?|secs?)([ _/]*[\[(]?\w+[\])]?)?")
-_UNITS = {
-    1.0: "s|secs?|seconds?",
-    1e-3: "ms|msec|millis|milliseconds?",
-    1e-6: "us|μs|micros|microseconds?",
-    1e-9: "ns",
-    60.0: "min|minutes?",
-    3600.0: "h|hours?",
-}
 # In seconds. Longer steps without a unit are more likely milliseconds or counts than a vibration record.
 _LONGEST_STEP = 0.2
 
@@ -45,9 +36,10 @@ def recording(
         )
     skipped = [find_column(table, name).name for name in skip]
     chosen: list[Any] = list(dict.fromkeys(find_column(table, name).name for name in channels))
-    rest = [column for name, column in table.items() if name not in skipped and name not in chosen]
-    clock = _clock(rest) if time is None else find_column(table, time)
-    rest = [column for column in rest if clock is None or column.name != clock.name]
+    others = table.drop(columns=[*skipped, *chosen])
+    rising = [name for name in others if _is_elapsed(table[name])]
+    clock = time_columns(others, also=rising) if time is None else time_columns(table, time)
+    rest = [column for name, column in others.items() if name not in clock]
     if not channels:
         chosen = [c.name for c in rest if c.dtype.kind in "iuf" and not _is_counter(c)]
     chosen = [name for name in chosen if name not in skipped]
@@ -59,26 +51,17 @@ def recording(
             "Convert them, or choose those of one unit with --channel."
         )
     left_out = [] if channels else [str(c.name) for c in rest if c.name not in chosen]
-    return Recording(table.loc[:, chosen], *_rate(table, clock, fs), left_out)
-
-
-def _clock(columns: list[pd.Series]) -> pd.Series | None:
-    """The column of times. Of several, as with a date beside the seconds, the finest."""
-    found = [c for c in columns if c.dtype.kind in "mM" or _is_time_of_day(c) or _is_elapsed(c)]
-    return max(found, key=pd.Series.nunique, default=None)
-
-
-def _is_time_of_day(column: pd.Series) -> bool:
-    return bool(re.fullmatch(r"\d+:\d\d:\d\d([.,]\d+)?", str(column.iloc[0])))
+    return Recording(
+        table.loc[:, chosen], *_rate(table, read_times(table, clock) if clock else None, fs), left_out
+    )
 
 
 def _is_elapsed(column: pd.Series) -> bool:
-    """Numbers that mostly rise. Whole numbers need a time's name too, or they are a counter."""
-    if column.dtype.kind not in "iuf":
+    """Floats that mostly rise, whatever their name. Whole numbers that do so are a counter."""
+    if column.dtype.kind != "f":
         return False
     steps = column.dropna().diff()
-    rising = (steps > 0).sum() > 10 * ((steps < 0).sum() + 1)
-    return bool(rising and (column.dtype.kind == "f" or _TIME_NAME.fullmatch(key(column.name))))
+    return bool((steps > 0).sum() > 10 * ((steps < 0).sum() + 1))
 
 
 def _is_counter(column: pd.Series) -> bool:
@@ -95,11 +78,13 @@ def _rate(table: pd.DataFrame, clock: pd.Series | None, fs: float | None) -> tup
     """The sampling rate and its source: ``fs``, or else the file's statement, or else its times."""
     rates = {"--fs": fs, "the file": table.attrs.get("sampling_rate")}
     if clock is not None:
-        times, unit = _times(clock, table.attrs.get("units", {}).get(clock.name, ""))
+        cure = "Fill in the time, or give the column to --skip and the rate to --fs."
+        refuse(clock, clock.isna(), "is missing", cure)
+        times, unit = elapsed(clock, table)
         step = _step(clock, times)
         if unit or step < _LONGEST_STEP:
             source = f"the column {clock.name!r}{'' if unit else ', read as seconds'}"
-            rates[source] = float(f"{1 / (step * (unit or 1)):.7g}")
+            rates[source] = float(f"{1 / step:.7g}")
         elif not any(rates.values()):
             raise ValueError(
                 f"The times in {clock.name!r} rise by {step:.4g} in each row, in an unknown unit. "
@@ -115,21 +100,6 @@ def _rate(table: pd.DataFrame, clock: pd.Series | None, fs: float | None) -> tup
                 f"The sampling rate is {rate:g} Hz by {source}, which is used, but {other:g} Hz by {origin}."
             )
     return rate, source
-
-
-def _times(clock: pd.Series, stated: str) -> tuple[np.ndarray, float | None]:
-    """The times as numbers, and the seconds in their unit if that is known."""
-    cure = "Fill in the time, or give the column to --skip and the rate to --fs."
-    refuse(clock, clock.isna(), "is missing", cure)
-    if _is_time_of_day(clock):
-        spans = pd.Series(pd.to_timedelta(clock.astype(str).str.replace(",", "."), errors="coerce"))
-        refuse(clock, spans.isna(), "is not a time", cure)
-        return np.unwrap(spans.dt.total_seconds(), period=86_400), 1.0
-    if clock.dtype.kind in "mM":
-        return (clock - clock.iloc[0]).dt.total_seconds().to_numpy(), 1.0
-    word = re.findall(r"[^\W\d_]+", " " + key(stated or clock.name))[-1:]
-    unit = next((size for size, names in _UNITS.items() if word and re.fullmatch(names, word[0])), None)
-    return numbers(clock, "time"), unit
 
 
 def _step(clock: pd.Series, times: np.ndarray) -> float:

@@ -1,6 +1,5 @@
 """``strucbayes mixture``."""
 
-import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +15,6 @@ from ._sampling import Sampling
 if TYPE_CHECKING:
     import pandas as pd
 
-_SECONDS = re.compile(r"(t|time|seconds?)[ _]*[(\[]?(s|sec|seconds)?[)\]]?", re.IGNORECASE)
-_UNIT_OF_SECONDS = re.compile(r"(?<![^\W_])(s|secs?|seconds?)(?![^\W_])", re.IGNORECASE)
 _DRIFT_PERIOD = 1800.0
 
 
@@ -26,9 +23,9 @@ class Extraction:
     """How a raw record becomes peaks."""
 
     time: Annotated[
-        str | None, Option(metavar="COLUMN", help="With --peaks: dates, or seconds. Usually detected.")
+        str | None, Option(metavar="COLUMN", help="With --peaks: the times. Usually detected.")
     ] = None
-    rate: Annotated[float | None, Option(metavar="HZ", help="With --peaks: the sampling rate.")] = None
+    fs: Annotated[float | None, Option(metavar="HZ", help="With --peaks: the sampling rate.")] = None
     drift_period: Annotated[
         float | None,
         Option(metavar="SECONDS", help="With --peaks: slower changes are drift. Default 1800; 0 keeps them."),
@@ -75,7 +72,7 @@ def command(
     from ..reports import write_csv
 
     if not peaks and extraction != Extraction():
-        raise ValueError("--time, --rate, --drift-period and --prominence concern a raw record. Add --peaks.")
+        raise ValueError("--time, --fs, --drift-period and --prominence concern a raw record. Add --peaks.")
     table = reading.table(file)
     values = find_column(table, column)
     values = pd.Series(numbers(values, column), values.index, name=values.name)
@@ -116,9 +113,9 @@ def _extract(
     period = _DRIFT_PERIOD if options.drift_period is None else options.drift_period
     if rate is None:
         if options.drift_period:
-            raise ValueError("--drift-period needs the sampling rate. Give --rate or --time.")
+            raise ValueError("--drift-period needs the sampling rate. Give --fs or --time.")
         period, extent = period and max(size / 4, 32), f"The record has {size:,} samples."
-        drift = f"Changes slower than {period:,.0f} samples were removed as drift; for seconds, give --rate."
+        drift = f"Changes slower than {period:,.0f} samples were removed as drift; for seconds, give --fs."
     else:
         record.index = pd.Index(np.arange(size) / rate if seconds is None else seconds, name="time (s)")
         extent = f"The record has {size:,} samples at {rate:.4g} Hz, over {size / rate / 60:,.1f} minutes."
@@ -160,28 +157,22 @@ def _clock(table: "pd.DataFrame", options: Extraction) -> tuple[float | None, An
     """The sampling rate if it can be known, and each row's seconds from the start if they all differ."""
     import numpy as np
 
-    from ..datasets import find_column
-    from ..models._base._inputs import numbers, refuse
+    from ..models._base._inputs import refuse
+    from ..models._base._times import elapsed, read_times, time_columns
 
-    if options.rate is not None:
-        if not 0 < options.rate < np.inf:
-            raise ValueError(f"--rate must be positive, but is {options.rate:g}.")
-        return options.rate, None
-    clocks = [
-        name
-        for name, kind in table.dtypes.items()
-        if kind.kind in "mM" or (kind.kind in "iuf" and _SECONDS.fullmatch(str(name)))
-    ]
-    if options.time is None and (table.attrs.get("sampling_rate") or not clocks):
+    if options.fs is not None:
+        if not 0 < options.fs < np.inf:
+            raise ValueError(f"--fs must be positive, but is {options.fs:g}.")
+        return options.fs, None
+    names = time_columns(table, options.time)
+    if options.time is None and (table.attrs.get("sampling_rate") or not names):
         return table.attrs.get("sampling_rate"), None
-    # Of a date beside a time of day, the time tells the rate.
-    column = find_column(table, options.time or max(clocks, key=lambda name: table[name].nunique()))
-    elapsed = (column - column.iloc[0]).dt.total_seconds() if column.dtype.kind in "mM" else column
-    seconds = numbers(elapsed, "time")
+    column = read_times(table, names)
+    seconds, known = elapsed(column, table)
     steps = np.diff(seconds, prepend=seconds[0])
-    refuse(column, steps < 0, "runs backwards", "Sort the rows by time, or give --rate.")
+    refuse(column, steps < 0, "runs backwards", "Sort the rows by time, or give --fs.")
     if not steps.any():
-        raise ValueError(f"{column.name!r} never advances. Give --rate.")
+        raise ValueError(f"{column.name!r} never advances. Give --fs.")
     gaps = steps > 5 * np.median(steps[steps > 0])
     if gaps.any():
         warnings.warn(
@@ -190,9 +181,9 @@ def _clock(table: "pd.DataFrame", options: Extraction) -> tuple[float | None, An
             stacklevel=1,
         )
     rate = (len(steps) - 1 - gaps.sum()) / steps[~gaps].sum()
-    if column.dtype.kind not in "mM" and not _UNIT_OF_SECONDS.search(str(column.name)):
+    if not known:
         warnings.warn(
-            f"{column.name!r} was read as seconds, which makes {rate:.4g} Hz. If that is wrong, give --rate.",
+            f"{column.name!r} was read as seconds, which makes {rate:.4g} Hz. If that is wrong, give --fs.",
             stacklevel=1,
         )
-    return float(rate), seconds - seconds[0] if steps[1:].all() else None
+    return float(rate), seconds if steps[1:].all() else None

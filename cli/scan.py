@@ -1,11 +1,11 @@
 """``strucbayes scan``."""
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from ._detection import Timing, Tuning
 from ._options import RESULTS, Out
 from ._output import Invocation
 from ._reading import Reading
@@ -13,29 +13,10 @@ from ._reading import Reading
 _MOST_ERRORS_A_FILE = 3
 
 
-@dataclass(frozen=True)
-class _Tuning:
-    """The options of the methods. Each has its method's default."""
-
-    window: Annotated[int | None, Option(help="Readings on each side in the running median.")] = None
-    min_length: Annotated[int | None, Option(help="bayes, vcp, mvcp: the shortest sequence.")] = None
-    threshold: Annotated[float | None, Option(help="bayes: the probability that flags a reading.")] = None
-    factor: Annotated[float | None, Option(help="bayes: how many times the usual scale is anomalous.")] = None
-    usual: Annotated[float | None, Option(help="bayes: the usual scale, if not each record's own.")] = None
-    resolution: Annotated[float | None, Option(help="bayes: the gauge's step. Usually detected.")] = None
-    priors: Annotated[str | None, Option(metavar="NAME", help="bayes: default or paper.")] = None
-    draws: Annotated[int | None, Option(help="bayes: draws kept from each chain.")] = None
-    penalty: Annotated[float | None, Option(help="vcp, mvcp: the price of a change.")] = None
-    k: Annotated[int | None, Option(help="lcp: readings on each side of the test.")] = None
-    alpha: Annotated[float | None, Option(help="lcp: the level of the test.")] = None
-    gamma: Annotated[float | None, Option(help="lcp: the standardised MAD that is anomalous.")] = None
-    mad_window: Annotated[int | None, Option(help="cmad: readings on each side in the MAD.")] = None
-    vote_window: Annotated[int | None, Option(help="cmad: readings on each side in the vote.")] = None
-
-
 def command(
     invocation: Invocation,
-    tuning: _Tuning,
+    timing: Timing,
+    tuning: Tuning,
     reading: Reading,
     files: Annotated[list[str], Argument(help="Files, folders, or patterns such as 'bridge/**/*.csv'.")],
     out: Out = RESULTS,
@@ -46,10 +27,7 @@ def command(
             "--column", metavar="COLUMN", help="A sensor. Repeatable. The default is every numeric column."
         ),
     ] = None,
-    time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None,
-    no_times: Annotated[
-        bool, Option("--no-times", help="Ignore any times, and take the rows as equal steps.")
-    ] = False,
+    draws: Annotated[int | None, Option(help="bayes: draws kept from each chain.")] = None,
     workers: Annotated[
         int | None, Option(help="Local processes, by default one a core. 0 works without Dask.")
     ] = None,
@@ -60,9 +38,6 @@ def command(
     progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
 ) -> None:
     """Find the anomalous sequences in every sensor of many files. Run it again to resume."""
-    if time is not None and no_times:
-        raise ValueError("Give --time or --no-times, not both.")
-
     from ..models.campaign import scan
     from ..models.campaign._files import find_files
     from ..reports._campaign import TABLES, write_scan
@@ -80,13 +55,13 @@ def command(
             store=store,
             method=method,
             columns=column,
-            time=False if no_times else time,
+            time=False if timing.no_times else timing.time,
             reading=reading.options(),
             workers=workers,
             scheduler=scheduler,
             random_seed=seed,
             progress=progress,
-            **{name: value for name, value in asdict(tuning).items() if value is not None},
+            **tuning.given() | ({} if draws is None else {"draws": draws}),
         )
     except KeyboardInterrupt:
         invocation.say("Interrupted. Finished work is kept, and the same command resumes.", error=True)

@@ -21,6 +21,13 @@ PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a folder's tests on one worker, so that its kernels and fixtures are made once."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of other people's measurements, which is not part of the project."""

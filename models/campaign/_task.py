@@ -17,9 +17,10 @@ from ...datasets import find_column
 from ...datasets.tables._read import read_numbered
 from .._base import ConvergenceWarning
 from .._base._inputs import numbers
+from .._base._times import time_columns
 from ..changepoints import VarianceChangePoints, run_detector
 from ..changepoints._series import covered
-from ..changepoints._table import table_times, time_columns
+from ..changepoints._table import table_times
 from ._files import digest, fault
 from ._settings import BAYES, DEFINITION, MODEL, Settings
 

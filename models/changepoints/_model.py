@@ -120,7 +120,7 @@ class VarianceChangePoints(Model):
         return counts.value_counts(normalize=True).sort_index().rename("probability")
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
-        """For each reading, the scale's posterior ``median`` and its band from ``low`` to ``high``.
+        """For each reading, the scale's posterior ``median`` and its band from ``lower`` to ``upper``.
 
         The scale is the standard deviation before rounding, without outliers. Each level of the grid
         stands for the scales nearest to it, so the band is never much narrower than one step.
@@ -132,7 +132,7 @@ class VarianceChangePoints(Model):
             reached = [np.clip((share - below) / levels, 0, 1).sum(axis=1) for share in (tail, 0.5, 1 - tail)]
             parts.append(scales[0] * (scales[1] / scales[0]) ** (np.column_stack(reached) - 0.5))
         bands = np.concatenate(parts)[self._readings.slots]
-        return pd.DataFrame(bands, self.series.index, columns=["low", "median", "high"])
+        return pd.DataFrame(bands, self.series.index, columns=["lower", "median", "upper"])
 
     def usual_scale(self) -> float:
         """The scale that half the readings do not exceed (its posterior median)."""
@@ -171,8 +171,8 @@ class VarianceChangePoints(Model):
         -------
         pandas.DataFrame
             A row for each sequence, or none. ``start`` and ``stop`` are positions, half-open.
-            ``probability`` is that of an anomalous sequence there. ``start_low``, ``start_high``,
-            ``stop_low`` and ``stop_high`` bound its ends with probability ``prob``, if it exists. A series
+            ``probability`` is that of an anomalous sequence there. ``start_lower``, ``start_upper``,
+            ``stop_lower`` and ``stop_upper`` bound its ends with probability ``prob``, if it exists. A series
             with times also gets ``start_time`` and ``stop_time``.
         """
         spans, owners = self._sequences(factor, min_length, usual)

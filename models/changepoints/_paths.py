@@ -63,5 +63,5 @@ def describe_sequences(
         shares[i] = first.size / paths
         outermost = [spans[meets][first, 0], spans[meets][first + count - 1, 1]]
         ends[i] = np.quantile(outermost, tails, axis=1, method="inverted_cdf").T.ravel()
-    names = ("start_low", "start_high", "stop_low", "stop_high")
+    names = ("start_lower", "start_upper", "stop_lower", "stop_upper")
     return {"probability": shares} | dict(zip(names, ends.T, strict=True))

@@ -60,8 +60,8 @@ def overview(model: "VarianceChangePoints", threshold: float, definition: Mappin
     # The band's envelope over short blocks: a polygon of every reading is too much for the renderer.
     edges = np.arange(0, len(x), -(-len(x) // 4000))
     low, high = (
-        np.minimum.reduceat(band["low"].values, edges),
-        np.maximum.reduceat(band["high"].values, edges),
+        np.minimum.reduceat(band["lower"].values, edges),
+        np.maximum.reduceat(band["upper"].values, edges),
     )
     axes[1].fill_between(x[edges], low, high, step="post", color=SKY, alpha=0.5, lw=0, label="95 % band")
     axes[1].plot(x, band["median"], color=BLUE, linewidth=0.7, label="median")

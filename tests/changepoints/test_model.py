@@ -61,7 +61,7 @@ def test_the_sequence_has_ends_times_and_a_mask(model):
     assert finds_the_burst(model)
     found = model.anomalous(prob=0.99).iloc[0]
     assert found.probability == 1
-    assert found.start_low <= 2500 <= found.start_high < found.stop_low <= 2900 <= found.stop_high
+    assert found.start_lower <= 2500 <= found.start_upper < found.stop_lower <= 2900 <= found.stop_upper
     assert (found.start_time, found.stop_time) == (TIMES[found.start], TIMES[found.stop])
     assert np.flatnonzero(model.masked().isna()).tolist() == list(range(found.start, found.stop))
 
@@ -75,8 +75,8 @@ def test_the_definition_can_be_changed(model):
 def test_the_volatility_and_the_changes(model):
     band = model.volatility() / 5e-7
     assert band.index.equals(TIMES)
-    assert ((band.low <= SCALE) & (band.high >= SCALE)).mean() > 0.95
-    assert np.median(band.high / band.low) < 1.5
+    assert ((band.lower <= SCALE) & (band.upper >= SCALE)).mean() > 0.95
+    assert np.median(band.upper / band.lower) < 1.5
     assert model.usual_scale() == pytest.approx(1.2 * 5e-7, rel=0.1)
 
     changes, counts = model.change_probability(), model.number_of_changes()

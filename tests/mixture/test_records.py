@@ -155,7 +155,7 @@ def test_a_raw_record_fitted_as_peaks_is_reported(mixture):
         ({"y": [2] * 40}, ["--peaks"], "has 0 peaks"),
         ({"y": range(40)}, ["--prominence", 1], "Add --peaks"),
         ({"y": range(40)}, ["--components", "x"], "whole number"),
-        ({"y": range(40)}, ["--peaks", "--drift-period", 60], "Give --rate or --time"),
+        ({"y": range(40)}, ["--peaks", "--drift-period", 60], "Give --fs or --time"),
         ({"time": [*range(39), 3], "y": range(40)}, ["--peaks"], "'time' runs backwards in row 41"),
     ],
 )

@@ -1,0 +1,61 @@
+"""The options that ``changepoints`` and ``scan`` share."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Where the readings' times are."""
+
+    time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
+    no_times: Annotated[
+        bool, Option("--no-times", help="Ignore any times, and take the rows as equal steps.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.time is not None and self.no_times:
+            raise ValueError("Give --time or --no-times, not both.")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The options of the methods. Each has its method's default."""
+
+    window: Annotated[
+        int | None, Option(help="Readings on each side in the running median: 150; lcp 75, cmad 15.")
+    ] = None
+    min_length: Annotated[
+        int | None, Option(help="bayes, vcp, mvcp: the fewest readings in a sequence, 80 by default.")
+    ] = None
+    factor: Annotated[
+        float | None, Option(help="bayes: how many times the usual scale is anomalous, 3 by default.")
+    ] = None
+    usual: Annotated[
+        float | None, Option(help="bayes: the usual scale. By default each series' own median scale.")
+    ] = None
+    threshold: Annotated[
+        float | None, Option(help="bayes: the probability that flags a reading, 0.5 by default.")
+    ] = None
+    resolution: Annotated[
+        float | None, Option(help="bayes: the gauge's step, or 0 if continuous. Usually detected.")
+    ] = None
+    priors: Annotated[str | None, Option(metavar="NAME", help="bayes: default or paper.")] = None
+    k: Annotated[int | None, Option(help="lcp: readings on each side of the test, 50 by default.")] = None
+    alpha: Annotated[float | None, Option(help="lcp: the level of the test, 0.005 by default.")] = None
+    gamma: Annotated[float | None, Option(help="lcp: the threshold of the MAD, 0.5 by default.")] = None
+    penalty: Annotated[float | None, Option(help="vcp, mvcp: the price of a change, 3 log n by default.")] = (
+        None
+    )
+    mad_window: Annotated[
+        int | None, Option(help="cmad: readings on each side in the running MAD, 45 by default.")
+    ] = None
+    vote_window: Annotated[
+        int | None, Option(help="cmad: readings on each side in the majority vote, 150 by default.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """The options that the user set."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
