@@ -27,7 +27,7 @@ def summary(thing: Any) -> str:
 
 def signature(name: str, thing: Any) -> str:
     """The call without its annotations."""
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Warning)):
+    if not callable(thing) or inspect.isabstract(thing) or Warning in getattr(thing, "__mro__", ()):
         return name
     source = thing.__init__ if inspect.isclass(thing) and not issubclass(thing, tuple) else thing
     parameters = [
@@ -55,17 +55,21 @@ def members(cls: type, public: set[Any]) -> Iterator[str]:
             yield line
 
 
+def exported(module: Any) -> dict[str, Any]:
+    return {name: thing for name, thing in sorted(vars(module).items()) if name[0] != "_" and callable(thing)}
+
+
 def page() -> str:
     modules = [import_module(f"strucbayes.{name}") for name in PACKAGES]
-    public = {getattr(module, name) for module in modules for name in module.__all__}
+    public = {thing for module in modules for thing in exported(module).values()}
     parts = [OPENING]
     for module in modules:
         parts.append(f"## `{module.__name__}`\n\n{summary(module)}\n")
-        for name in sorted(module.__all__):
-            thing = getattr(module, name)
+        for name, thing in exported(module).items():
             bases = [base.__name__ for base in getattr(thing, "__mro__", ())[1:] if base in public]
             also = f" It has every member of `{bases[0]}` too." if bases else ""
-            parts.append(f"### `{name}`\n\n`{signature(name, thing)}`\n\n{summary(thing)}{also}\n")
+            call = "" if (shown := signature(name, thing)) == name else f"`{shown}`: "
+            parts.append(f"### `{name}`\n\n{call}{summary(thing)}{also}\n")
             if inspect.isclass(thing) and (lines := list(members(thing, public))):
                 parts.append("\n".join(lines) + "\n")
     return "\n".join(parts)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_DRAWS = 4000
 _NEW_SPREAD = 0.5
-_WIDE = 0.25
+_WIDE = 0.15
 
 
 class Losses(NamedTuple):
@@ -104,7 +104,7 @@ def losses(model: "ModalUpdating", modes: Any, sensors: Any, random_seed: int | 
     if vague := [name for name, spread in zip(found.names, spreads, strict=True) if spread > _WIDE]:
         warn(
             f"The data hardly tell the loss of {', '.join(map(repr, vague))}. "
-            "Its probability is mostly the prior's."
+            "Its probability rests on the prior."
         )
     elif state.reach < 0.3:
         warn(

@@ -1,6 +1,7 @@
 """The examples in the README and the manual run as written, and their links lead somewhere."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,11 @@ def test_examples_run(name, tmp_path, monkeypatch):
     assert blocks
     for number, block in enumerate(blocks, 1):
         exec(compile(block, f"{name}, example {number}", "exec"), names)
+
+
+def test_the_api_reference_lists_what_is_public():
+    page = runpy.run_path(str(ROOT / "docs" / "scripts" / "api.py"))["page"]()
+    assert page == PAGES["api.md"][1], "Run docs/scripts/api.py. A released name or argument must stay."
 
 
 def test_links_lead_somewhere():
