@@ -21,7 +21,7 @@ _UNITS = {
 }
 # A capital T alone is more often a temperature.
 _TIME_NAME = re.compile(
-    r"(t|(?i:time( ?stamp)?|date([ _]?time)?|sec(ond)?s?|elapsed([ _]time)?|zeit))"
+    r"(t|(?i:time( ?stamp)?|date([ _]?time)?|seconds|secs?|elapsed([ _]time)?|zeit))"
     rf"([ _]?[\[(].*|[ _/]+(?i:{'|'.join(_UNITS.values())}))?|T[ _]?[\[(]?m?s[\])]?"
 )
 _TIME_OF_DAY = r"\d+:\d\d:\d\d([.,]\d+)?"

@@ -165,6 +165,7 @@ def test_leave_one_out_equals_refitting(priors):
     assert np.allclose(loo_parts(SmallSampleRegression(X, Y, priors=priors).loo())[0], expected)
 
 
+@pytest.mark.slow
 def test_only_r_2_has_nominal_coverage_at_six_points():
     rng, trials, x = np.random.default_rng(0), 1500, np.arange(6.0)
     shares = {r: [] for r in (0, 2, 5)}

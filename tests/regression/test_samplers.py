@@ -68,7 +68,11 @@ def test_geweke_catches_a_missing_jacobian():
 
 @pytest.mark.parametrize(
     "options",
-    [{"r": 3.5}, {"runout": RUN_OUT, "r": 3}, {"runout": RUN_OUT, "errors": "weibull", "priors": "nig"}],
+    [
+        {"r": 3.5},
+        {"runout": RUN_OUT, "r": 3},
+        pytest.param({"runout": RUN_OUT, "errors": "weibull", "priors": "nig"}, marks=pytest.mark.slow),
+    ],
     ids=["plain", "run-outs", "weibull"],
 )
 @pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
