@@ -33,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for module in pkgutil.iter_modules(__path__):
             if not module.name.startswith("_"):
                 command = import_module(f"{__name__}.{module.name}").command
-                app.command(module.name.replace("_", "-"))(expanded(command, invocation))
+                name, summary = module.name.replace("_", "-"), command.__doc__.splitlines()[0]
+                app.command(name, short_help=summary)(expanded(command, invocation))
         try:
             app(arguments, prog_name="strucbayes")
         except SystemExit as stop:

@@ -148,7 +148,8 @@ def sweep(
         sigma = math.exp(theta[RHO]) / data.cell
         expected = atoms.mass @ _interpolate(exposure_at(data.exposures, sigma), atoms.xy, atoms.group, data)
         latent = _latent_at(atoms, data, sigma, -ones)[0]
-        return log_prior(theta, prior) + log_sum(ones, measured(data.design, beta), latent, 1.0) - expected
+        seen = log_sum(ones, measured(data.design, beta), latent, 1.0)
+        return float(log_prior(theta, prior) + seen - expected)
 
     moved = theta.copy()
     moved[RHO] += steps[FREE_RHO] * rng.standard_normal()
