@@ -62,13 +62,13 @@ class BoneCementExperiment:
 
 
 def bone_cement_experiment(
-    random_seed: np.random.Generator | int | None = None,
     *,
     specimens: int = 5,
     beta: tuple[float, float] = (0.015, 0.031),
     rho: float = 1.78,
     latent_shape: float = 0.03,
     latent_rate: float = 0.27,
+    random_seed: np.random.Generator | int | None = None,
 ) -> BoneCementExperiment:
     """Simulate five specimens with two windows of 22 regions each, and attach the truth.
 

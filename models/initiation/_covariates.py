@@ -27,7 +27,7 @@ def evaluate(covariates: Any, probes: pd.DataFrame) -> pd.DataFrame:
         return covariates.table
     if isinstance(covariates, pd.DataFrame):
         return _interpolate(covariates, probes.to_numpy())
-    found = {} if covariates is None else covariates(x, y) if callable(covariates) else covariates
+    found: Any = {} if covariates is None else covariates(x, y) if callable(covariates) else covariates
     if not isinstance(found, Mapping | pd.DataFrame):
         raise ValueError(f"Give the covariates as {_FORMS}.")
     columns = {}

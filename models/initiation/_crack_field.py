@@ -135,7 +135,7 @@ class CrackField(Initiation):
         """
         return _field_answers.residuals(self, _field_answers.regions_or_default(self, regions))
 
-    def predict(self, prob: float = 0.9) -> pd.DataFrame:
+    def predict(self, prob: float = 0.95) -> pd.DataFrame:
         """Each specimen's predictive total of cracks, in the columns of :meth:`CrackCounts.predict`."""
         table = count_intervals(self._expected(), prob)
         table.insert(0, "observed", np.diff(self._data.start[:: len(self.windows)]))
@@ -158,7 +158,7 @@ class CrackField(Initiation):
         shapes = _field_answers.regions_or_default(self, regions)
         return _field_plots.residuals(self, shapes, self.residuals(shapes))
 
-    def plot_predictive(self, prob: float = 0.9) -> Figure:
+    def plot_predictive(self, prob: float = 0.95) -> Figure:
         """Each specimen's total of cracks against its predictive interval."""
         return _field_plots.totals(self.predict(prob), prob)
 

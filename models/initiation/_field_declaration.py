@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
+from pytensor import tensor
 
 from ...inference.initiation._grid import CELL_VARIANCE, PIXELS, Pattern
 from ...inference.initiation._moves import Prior
 from . import _priors
 from ._layout import Layout
+
+# PyTensor's symbolic functions are annotated as returning None.
+pt: Any = tensor
 
 
 def declare(data: Pattern, layout: Layout, integrals: np.ndarray, prior: Prior) -> None:

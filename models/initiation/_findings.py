@@ -72,7 +72,7 @@ def grid_cautions(model: "CrackField", rho: np.ndarray) -> list[str]:
             f"The cells ({model.cell:.3g}) are too coarse for ρ (about {median:.3g}), which they blur. "
             f"Fit again with a cell of {median / 2:.2g} or less."
         )
-    if median > model.margin:
+    if 1.5 * median > model.margin:
         cautions.append(
             f"ρ (about {median:.3g}) reaches beyond the field's margin ({model.margin:.3g}), so the model "
             f"expects too few cracks near the windows' edges. Fit again with a margin of {2.5 * median:.2g}."
@@ -96,7 +96,7 @@ def of_field(model: "CrackField", shapes: pd.Series) -> Findings:
             f"The inverse Lévy measure algorithm left out {model.truncation:g} of the prior's mean mass."
         )
     tables = {_SHARES: model.attribution()} if model.covariates else {}
-    tables["Each specimen's cracks, with their 90 % predictive interval."] = model.predict().drop(
+    tables["Each specimen's cracks, with their 95 % predictive interval."] = model.predict().drop(
         columns="probability"
     )
     tables["The regions that the model fits worst."] = residuals.loc[

@@ -100,7 +100,8 @@ class StressKriging(Model):
         sigma2 = pm.InverseGamma("sigma2", prior.a, prior.b)
         mean = pm.Normal("mean", prior.mean, pt.sqrt(prior.mean_ratio * sigma2))
         phi = pm.Uniform("phi", prior.phi_low, prior.phi_high)
-        correlation = pt.exp(-phi * cdist(self._xy, self._xy)) + self.nugget * np.eye(len(self._xy))
+        decay: Any = pt.exp(-phi * cdist(self._xy, self._xy))
+        correlation = decay + self.nugget * np.eye(len(self._xy))
         pm.MvNormal(
             "stress", mean * np.ones(len(self._xy)), sigma2 * correlation, observed=self._stress, dims="node"
         )
@@ -120,12 +121,13 @@ class StressKriging(Model):
     def plot(self, regions: Any = None) -> Figure:
         """The nodes, over the mean stress at the centroids of ``regions``, or everywhere between them."""
         shapes = None if regions is None else region_shapes(regions).to_numpy()
-        bounds = shapely.total_bounds([shapely.multipoints(self._xy), *(() if shapes is None else shapes)])
+        drawn: Any = [shapely.multipoints(self._xy), *(() if shapes is None else shapes)]
+        bounds = shapely.total_bounds(drawn)
         bounds += 0.01 * self._extent * np.array([-1, -1, 1, 1])
         figure, (ax,) = map_panels([""], bounds, self.unit)
         style: Any = {"cmap": "RdBu_r", "norm": CenteredNorm(halfrange=np.abs(self._stress).max() or 1)}
         if shapes is None:
-            x, y = np.meshgrid(np.linspace(*bounds[::2], 80), np.linspace(*bounds[1::2], 80))
+            x, y = np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 80).T)
             mean = self._moments(np.column_stack([x.ravel(), y.ravel()]), spread=False)[0]
             ax.pcolormesh(x, y, mean.reshape(x.shape), **style)
         else:

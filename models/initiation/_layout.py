@@ -118,7 +118,7 @@ class Layout:
         shape = shapely.transform(shape, lambda xy: (xy - self.origin[w]) / self.pixel)
         low, high = np.clip(np.reshape(shape.bounds, (2, 2)).astype(int), 0, PIXELS * self.shape[w] - 1)
         sides = high - low + 1
-        i, j = places = np.indices(sides).reshape(2, -1) + low[:, None]
+        i, j = places = np.indices(sides.tolist()).reshape(2, -1) + low[:, None]
         outline = np.zeros(sides, dtype=bool)
         corners = shapely.get_coordinates(shapely.segmentize(shape.boundary, 0.9)).astype(int)
         outline[*np.clip(corners - low, 0, sides - 1).T] = True

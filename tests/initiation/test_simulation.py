@@ -18,7 +18,7 @@ def test_the_experiment_is_like_the_thesis(experiment):
     assert experiment.regions["window"].value_counts().tolist() == [22, 22]
     assert experiment.counts.to_numpy().sum() == len(experiment.load_cracks)
     assert (experiment.regions["compression"] * experiment.regions["tension"] == 0).all()
-    pd.testing.assert_frame_equal(datasets.bone_cement_experiment(1).cracks, experiment.cracks)
+    pd.testing.assert_frame_equal(datasets.bone_cement_experiment(random_seed=1).cracks, experiment.cracks)
 
 
 def test_regions_fill_a_window_with_a_hole():
