@@ -21,7 +21,7 @@ DETECTORS = {"LCP": lcp, "VCP": vcp, "MVCP": mvcp, "CMAD": cmad}
 KINDS = {"clear": 1, "quiet": 1, "hard": 1} if QUICK else {"clear": 30, "quiet": 10, "hard": 10}
 # No default was chosen on the days of this seed. Keep it so: tune on others.
 SCORED = 2018
-report = partial(headline, "Change points")
+report = partial(headline, "VarianceChangePoints")
 
 
 def posterior(width: pd.Series) -> tuple[VarianceChangePoints, pd.DataFrame]:
@@ -77,11 +77,13 @@ def accuracy() -> pd.DataFrame:
     ours, best = "Bayesian", mean[list(DETECTORS)].idxmin()
     found = f"{mean[ours]:.2g} % against {mean[best]:.2g} %"
     report(f"error over {days} days", f"the best detector, {best}", found, "lowest", mean[ours] < mean[best])
-    report("error on the worst clear day", "–", f"{worst[ours]:.2g} %", "at most 0.2 %", worst[ours] <= 0.2)
+    report(
+        "error on the worst clear day", "none", f"{worst[ours]:.2g} %", "at most 0.2 %", worst[ours] <= 0.2
+    )
     found = f"{crane[ours]} and {alarms[ours]}"
-    report("cranes and quiet days flagged", "–", found, "none", crane[ours] + alarms[ours] == 0)
+    report("cranes and quiet days flagged", "none", found, "none", crane[ours] + alarms[ours] == 0)
     longest = slowest[list(DETECTORS)].max()
-    report("the slowest detector on a day", "–", f"{longest:.2g} s", "under 2 s", longest < 2)
+    report("the slowest detector on a day", "none", f"{longest:.2g} s", "under 2 s", longest < 2)
     return scores
 
 

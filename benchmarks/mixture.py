@@ -62,7 +62,7 @@ def against_nutpie() -> None:
         [[*row, row[3] / rows[-1][3]] for row in rows],
     )
     ratio, task = rows[0][3] / rows[-1][3], "least ESS a second, 4,200 peaks, 5 components"
-    headline("mixture", task, "nutpie", f"{ratio:.0f} times", "10 times, aim 30", ratio >= 10)
+    headline("GaussianMixture", task, "nutpie", f"{ratio:.0f} times", "10 times, aim 30", ratio >= 10)
 
 
 @njit(fastmath=True)
@@ -119,8 +119,10 @@ def growth() -> None:
     (fewer, shorter, *_), (size, seconds, _, _, memory) = rows[-2:]
     power = np.log(seconds / shorter) / np.log(size / fewer)
     task, target = f"time from {fewer:,} to {size:,} peaks", "linear (power under 1.1)"
-    headline("mixture", task, "itself", f"power {power:.2f}", target, power < 1.1)
-    headline("mixture", f"memory for {size:,} peaks", "none", f"{memory:.2f} GB", "under 1 GB", memory < 1)
+    headline("GaussianMixture", task, "itself", f"power {power:.2f}", target, power < 1.1)
+    headline(
+        "GaussianMixture", f"memory for {size:,} peaks", "none", f"{memory:.2f} GB", "under 1 GB", memory < 1
+    )
 
 
 if __name__ == "__main__":

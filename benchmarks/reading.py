@@ -53,7 +53,7 @@ def main() -> None:
     for task, part in (("16 sensors", ratios[:3]), ("one or two columns", ratios[3:])):
         as_text, parsed = np.max(part, axis=0)
         found = f"at most {parsed:.2f} × its time, or {as_text:.2f} × if it leaves times as text"
-        headline("reader", f"a large CSV file, {task}", "pandas.read_csv", found, "1.5 ×", parsed <= 1.5)
+        headline("read_table", f"a large CSV file, {task}", "pandas.read_csv", found, "1.5 ×", parsed <= 1.5)
 
 
 if __name__ == "__main__":
