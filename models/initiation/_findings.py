@@ -74,7 +74,7 @@ def grid_cautions(model: "CrackField", rho: np.ndarray) -> list[str]:
         )
     if 1.5 * median > model.margin:
         cautions.append(
-            f"ρ (about {median:.3g}) reaches beyond the field's margin ({model.margin:.3g}), so the model "
+            f"The field's margin ({model.margin:.3g}) is too short for ρ (about {median:.3g}), so the model "
             f"expects too few cracks near the windows' edges. Fit again with a margin of {2.5 * median:.2g}."
         )
     return cautions

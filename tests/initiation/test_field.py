@@ -162,7 +162,7 @@ def test_worker_processes_give_the_same_fit():
 def test_a_grid_that_does_not_suit_rho_is_reported():
     with pytest.warns(UserWarning, match="cells .2. are too coarse"):
         small(2.0).fit(20, tune=20, chains=1, random_seed=1, **QUIET)
-    with pytest.warns(UserWarning, match="beyond the field's margin"):
+    with pytest.warns(UserWarning, match="margin .0.1. is too short"):
         CrackField(CRACKS, WINDOW, priors=PRIORS, margin=0.1).fit(
             20, tune=20, chains=1, random_seed=1, **QUIET
         )
