@@ -13,9 +13,9 @@ PAGE = Path(__file__).parents[1] / "api.md"
 PACKAGES = ("models", "datasets", "inference", "reports")
 OPENING = """# API reference
 
-Every public name. A program written against these keeps working in later releases, and whatever is not
-listed is private. `help(name)` gives the parameters in full. `python docs/scripts/api.py` writes this page,
-and a test keeps it current.
+Every public class, function and method. A program written against these keeps working in later releases.
+`help(name)` gives the parameters and attributes in full. `python docs/scripts/api.py` writes this page, and a
+test keeps it current.
 """
 
 
