@@ -116,10 +116,10 @@ def extract_peaks(record: Any, prominence: float | None = None) -> pd.Series:
         prominence = height = noise_prominence(record)
     elif not 0 < prominence < np.inf:
         raise ValueError(f"The prominence must be positive, but is {prominence:g}.")
-    if len(record) >= _LEAST_SAMPLES and (below := (record < -4 * noise_level(record)).mean()) > 0.1:
+    if len(record) >= _LEAST_SAMPLES and (below := (record < -noise_prominence(record)).mean()) > 0.1:
         warnings.warn(
-            f"{below:.0%} of {record.name!r} lies well below zero. If loads are on more than half the time, "
-            "the median is not the resting level and the peaks are too low: zero the record yourself.",
+            f"{100 * below:.0f} % of the record lies well below zero. If loads are on more than half the "
+            "time, the median is not the resting level and the peaks are too low: zero the record yourself.",
             stacklevel=2,
         )
     values = record.to_numpy() - record.median()

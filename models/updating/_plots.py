@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_IN_MATRIX = 6
 _MOST_IN_CORNER = 12
-_MOST_MIXED = 300
+_MOST_MIXED = 1000
 _SYMBOLS = {"mu_theta": "μ", "sd_theta": "sd", "theta": "θ", "corr_theta": "corr"}
 _SYMBOLS |= {"frequency_discrepancy": "τ", "shape_discrepancy": "σ"}
 
@@ -42,6 +42,8 @@ def variability(model: "ModalUpdating", optimum: xr.Dataset | None) -> Figure:
     grids = (mu.mean(axis=0) + np.outer(np.linspace(-1.1, 1.1, 61), np.fmax(reach, 1e-6))).T
     if (n := len(names)) > _MOST_IN_MATRIX:
         return _strips(names, theta, mu, sd)
+    if optimum is None:  # A draw narrower than the grid would show as a spike.
+        sd = np.fmax(sd, grids[:, 1] - grids[:, 0])
     figure, axes = panels(n, n, (max(6, 2.5 * n), max(4, 2.2 * n)), squeeze=False, sharex="col")
     for (i, j), ax in np.ndenumerate(axes):
         if i == j:

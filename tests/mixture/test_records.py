@@ -82,7 +82,7 @@ def test_a_coarse_gauge_gives_each_load_once():
 def test_a_record_that_is_mostly_loaded_is_reported():
     noise = np.random.default_rng(1).normal(size=20_000)
     busy, quiet = (50 * (np.arange(20_000) % 200 < on) + noise for on in (140, 60))
-    with pytest.warns(UserWarning, match="30% of .* lies well below zero"):
+    with pytest.warns(UserWarning, match="30 % of the record lies well below zero"):
         datasets.extract_peaks(datasets.remove_drift(busy, fs=1))
     with warnings.catch_warnings(action="error"):
         assert len(datasets.extract_peaks(datasets.remove_drift(quiet, fs=1))) == 100
