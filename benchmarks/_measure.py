@@ -28,6 +28,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return median(times)
 
 
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    """The result of ``work``, and the CPU seconds that it took."""
+    start = time.process_time()
+    return work(*arguments, **options), time.process_time() - start
+
+
 def heading(title: str, *peers: str) -> None:
     """Print the title, the machine and the versions."""
     versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "numba", *peers))

@@ -6,9 +6,7 @@ Every fit runs on one core and is timed in CPU seconds, tuning included and comp
 import os
 import resource
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 import shapely
-from _measure import QUICK, heading, headline, least_ess, table
+from _measure import QUICK, heading, headline, least_ess, table, timed
 
 from strucbayes import datasets
 from strucbayes.models import ConvergenceWarning, CrackCounts, CrackField
@@ -25,11 +23,6 @@ EXPERIMENT = datasets.bone_cement_experiment(random_seed=1)
 NAMES = ["beta", "rho"]
 SEEDS = [1] if QUICK else [1, 2, 3]
 DRAWS = 50 if QUICK else 1000
-
-
-def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(*arguments, **options), time.process_time() - start
 
 
 def fit(model: Any, draws: int, **options: Any) -> tuple[Any, float]:

@@ -9,16 +9,13 @@ import os
 import resource
 import subprocess
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from _measure import QUICK, heading, headline, least_ess, table
+from _measure import QUICK, heading, headline, least_ess, table, timed
 from numba import njit
 
 from strucbayes import datasets
@@ -31,11 +28,6 @@ ONE_CORE = {"cores": 1, "progressbar": False, "random_seed": 1}
 
 def tsing_ma(size: int = 4200) -> GaussianMixture:
     return GaussianMixture(datasets.simulate_mixture("tsing-ma", size, random_seed=1), 5, priors="paper")
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def against_nutpie() -> None:

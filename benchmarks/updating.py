@@ -7,16 +7,14 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
-from _measure import QUICK, heading, headline, least_ess, table
+from _measure import QUICK, heading, headline, least_ess, table, timed
 
 from strucbayes import datasets
 from strucbayes.models import ModalUpdating, Structure, identify_modes
@@ -24,11 +22,6 @@ from strucbayes.models import ModalUpdating, Structure, identify_modes
 HYPERPARAMETERS = ["mu_theta", "sd_theta", "vine", "frequency_discrepancy", "shape_discrepancy"]
 DRAWS = 50 if QUICK else 1000
 NAME = "ModalUpdating"
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def builder(case: datasets.VibrationCase) -> Callable[..., ModalUpdating]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...datasets.tables._options import listed
 from .._base import Findings
+from .._base._findings import some
 from ._picture import picture
 from ._settings import BAYES
 from ._task import SKIPPED, UNCONVERGED
@@ -92,14 +93,14 @@ class Campaign:
         if scanned.empty:
             return "Nothing could be scanned."
         files, given = scanned["file"].nunique(), self.coverage["file"].nunique()
-        where = f"a scan of {_some(scanned['column'].nunique(), 'sensor')} and "
-        where += _some(given, "file") if files == given else f"{files:,} of {given:,} files"
+        where = f"a scan of {some(scanned['column'].nunique(), 'sensor')} and "
+        where += some(given, "file") if files == given else f"{files:,} of {given:,} files"
         if self.anomalies.empty:
             return f"No anomalous sequence was found in {where}."
         most = scanned.groupby("column", sort=False)[["anomalous", "readings"]].sum()
         shares = most["anomalous"] / most["readings"]
         return (
-            f"{_some(len(self.anomalies), 'anomalous sequence')} in {where}. "
+            f"{some(len(self.anomalies), 'anomalous sequence')} in {where}. "
             f"The most affected is {shares.idxmax()}, with {100 * shares.max():.3g} % of its readings."
         )
 
@@ -118,7 +119,7 @@ class Campaign:
             ]
             if swamped := int((2 * self.coverage["anomalous"] > self.coverage["readings"]).sum()):
                 notes.append(
-                    f"It flags over half the readings in {_some(swamped, 'record')}. That usually means a "
+                    f"It flags over half the readings in {some(swamped, 'record')}. That usually means a "
                     "quiet day, whose ordinary noise it has split. Check those with the Bayesian model."
                 )
         notes.append("Each column of each file is analysed alone: a sequence ends where its file does.")
@@ -132,9 +133,9 @@ class Campaign:
             return ""
         statuses, errors = self.coverage["status"].value_counts(), self.errors
         counts = {
-            f"{_some(errors['file'].nunique(), 'file')} failed in whole or in part": len(errors),
-            f"{_some(statuses.get(UNCONVERGED, 0), 'fit')} did not converge": statuses.get(UNCONVERGED),
-            f"{_some(statuses.get(SKIPPED, 0), 'record')} had to be skipped": statuses.get(SKIPPED),
+            f"{some(errors['file'].nunique(), 'file')} failed in whole or in part": len(errors),
+            f"{some(statuses.get(UNCONVERGED, 0), 'fit')} did not converge": statuses.get(UNCONVERGED),
+            f"{some(statuses.get(SKIPPED, 0), 'record')} had to be skipped": statuses.get(SKIPPED),
         }
         first = (errors if len(errors) else self.problems).iloc[0]
         summary = "".join(f"{text}. " for text, count in counts.items() if count)
@@ -153,7 +154,3 @@ class Campaign:
             "anomalous readings, %": 100 * sums["anomalous"] / sums["readings"],
         }
         return pd.DataFrame(columns).rename_axis("sensor")
-
-
-def _some(count: Any, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,6 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from .._base import Findings
+from .._base._findings import some
 from ._plots import fits_figure, plot_frequencies, plot_mode_shapes, spectrum_figure
 from ._records import Limits, Record
 
@@ -37,7 +38,7 @@ def findings(
         figures["The frequencies and damping ratios in each record."] = plot_frequencies(modes)
     hertz = [f"{value:.4g}" for value in found["frequency"]]
     where = f"at {', '.join(hertz)}" if len(hertz) <= _MOST_NAMED else f"from {hertz[0]} to {hertz[-1]}"
-    headline = f"{_counted(len(found), 'mode')} in {_counted(len(records), 'record')}, {where} Hz."
+    headline = f"{some(len(found), 'mode')} in {some(len(records), 'record')}, {where} Hz."
     if absent := int(modes["frequency"].isnull().sum()):
         headline += f" Not found: {absent} of the {modes['frequency'].size} sought."
     notes = [f"The records are taken as {modes.attrs['quantity']}, under broad-band and steady excitation."]
@@ -66,7 +67,3 @@ def _readable(table: pd.DataFrame, several: bool) -> pd.DataFrame:
 
 def _by_mode(modes: xr.Dataset, name: str) -> pd.DataFrame:
     return pd.DataFrame(modes[name].values, columns=modes.indexes["mode"])
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

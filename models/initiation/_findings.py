@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import Findings
+from .._base._findings import some
 from .._base._inputs import warn
 from . import _count_plots, _field_plots
 from ._maps import per_area
@@ -18,17 +19,13 @@ _SHARES = "The share of the cracks owed to each cause, with its 95 % credible in
 _ROWS = 10
 
 
-def _some(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def of_counts(model: "CrackCounts", limit: float | None, cross_validate: bool) -> Findings:
     """The discrete model's report."""
     counts, data = model.counts, model._data
     found = Findings(model._headline(), tables={_SHARES: model.attribution()} if model.covariates else {})
     found.notes.append(
-        f"The data are {data.counts.sum():,.0f} cracks in {_some(len(counts), 'specimen')} of "
-        f"{_some(counts.shape[1], 'region')}, with {_some((data.seen == 0).sum(), 'count')} missing. "
+        f"The data are {data.counts.sum():,.0f} cracks in {some(len(counts), 'specimen')} of "
+        f"{some(counts.shape[1], 'region')}, with {some((data.seen == 0).sum(), 'count')} missing. "
         f"The covariates are: {', '.join(model.covariates) or 'none'}."
     )
     spacing = np.sqrt(np.median(np.where(data.distance2 > 0, data.distance2, np.inf).min(axis=1)))
@@ -86,8 +83,8 @@ def of_field(model: "CrackField", shapes: pd.Series) -> Findings:
         warn(message)
     residuals = model.residuals(shapes)
     notes = [
-        f"The data are {len(model.cracks):,} cracks in {_some(len(model.specimens), 'specimen')} of "
-        f"{_some(len(model.windows), 'window')}. "
+        f"The data are {len(model.cracks):,} cracks in {some(len(model.specimens), 'specimen')} of "
+        f"{some(len(model.windows), 'window')}. "
         f"The covariates are: {', '.join(model.covariates) or 'none'}.",
         f"The field has cells of {model.cell:.3g}, and reaches {model.margin:.3g} beyond each window.",
     ]
