@@ -57,7 +57,7 @@ def headline(model: str, task: str, peer: str, found: str, target: str, met: boo
 
 def least_ess(idata: Any, names: Sequence[str]) -> float:
     """The least bulk ESS over every element of the named variables."""
-    from strucbayes.inference._compat import az, group
+    from strucbayes.inference.compat import az, group
 
     draws = idata if isinstance(idata, xr.Dataset) else group(idata, "posterior")
     ess = az.ess(draws[list(names)], method="bulk")

@@ -18,12 +18,12 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 0 done, 2 bad input, 3 written but not converged."""
+    """Run a command and return its exit status, which ``--help`` explains."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     os.environ.setdefault("MPLBACKEND", "agg")
     app = typer.Typer(
         help="Bayesian models for structural health monitoring and fatigue.",
-        epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 4 a failed check under --strict.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

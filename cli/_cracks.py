@@ -88,7 +88,7 @@ class Cracks:
         import shapely
 
         from ..datasets.bone_cement._geometry import coordinates
-        from ..models._base._inputs import refuse
+        from ..models.base import refuse
 
         table = self.beside(reading, path, [], ["window", "geometry", "hole"])
         if "window" not in table:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..datasets import find_column
+from ..datasets.signals import elapsed, read_times, time_columns
 from ..datasets.tables._options import listed
-from ..models._base._inputs import refuse, warn
-from ..models._base._times import elapsed, read_times, time_columns
+from ..models.base import refuse, warn
 
 # In seconds. Longer steps without a unit are more likely milliseconds or counts than a vibration record.
 _LONGEST_STEP = 0.2

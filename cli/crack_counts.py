@@ -89,7 +89,7 @@ def _counts(cracks: Cracks, reading: Reading, path: Path) -> "pd.DataFrame":
     """Specimen × region, from a long table or a wide one."""
     import pandas as pd
 
-    from ..models._base._inputs import refuse
+    from ..models.base import refuse
     from ..models.initiation._count_inputs import whole_counts
 
     table = cracks.named(reading.table(path), path, [], ["specimen"])

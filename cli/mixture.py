@@ -67,7 +67,7 @@ def command(
 
     from ..datasets import find_column, strain_to_stress
     from ..models import GaussianMixture, select_components
-    from ..models._base._inputs import numbers
+    from ..models.base import numbers
     from ..models.mixture._findings import warn_of_dependence
     from ..reports import write_csv
 
@@ -157,8 +157,8 @@ def _clock(table: "pd.DataFrame", options: Extraction) -> tuple[float | None, An
     """The sampling rate if it can be known, and each row's seconds from the start if they all differ."""
     import numpy as np
 
-    from ..models._base._inputs import refuse
-    from ..models._base._times import elapsed, read_times, time_columns
+    from ..datasets.signals import elapsed, read_times, time_columns
+    from ..models.base import refuse
 
     if options.fs is not None:
         if not 0 < options.fs < np.inf:

@@ -1,9 +1,44 @@
 """The papers' tables, simulators, file readers and signal preparation."""
 
-from .bone_cement import *
-from .crack_lengths import *
-from .crack_width import *
-from .regression import *
-from .stress import *
-from .tables import *
-from .vibration import *
+from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cracks, cut_regions
+from .crack_lengths import simulate_crack_growth, simulate_lengths
+from .crack_width import simulate_crack_width
+from .regression import astm_e739, small_sample_line
+from .stress import (
+    extract_peaks,
+    mixture_cases,
+    noise_level,
+    remove_drift,
+    simulate_mixture,
+    simulate_strain_record,
+    strain_to_stress,
+)
+from .tables import ReadingWarning, find_column, read_table
+from .vibration import VibrationCase, ambient_record, footbridge, three_storey_frame, two_storey_frame
+
+__all__ = [
+    "BoneCementExperiment",
+    "ReadingWarning",
+    "VibrationCase",
+    "ambient_record",
+    "astm_e739",
+    "bone_cement_experiment",
+    "count_cracks",
+    "cut_regions",
+    "extract_peaks",
+    "find_column",
+    "footbridge",
+    "mixture_cases",
+    "noise_level",
+    "read_table",
+    "remove_drift",
+    "simulate_crack_growth",
+    "simulate_crack_width",
+    "simulate_lengths",
+    "simulate_mixture",
+    "simulate_strain_record",
+    "small_sample_line",
+    "strain_to_stress",
+    "three_storey_frame",
+    "two_storey_frame",
+]

@@ -1,7 +1,6 @@
 """Arrays in, arrays out: compiled kernels, and the PyMC step methods around them."""
 
-from ._declaration import Declaration as Declaration
-from ._geweke import GewekeResult as GewekeResult
-from ._geweke import geweke_test as geweke_test
-from ._step import KernelStep as KernelStep
-from .changepoints import *
+from .changepoints import pelt_variance
+from .steps import Declaration, GewekeResult, KernelStep, geweke_test
+
+__all__ = ["Declaration", "GewekeResult", "KernelStep", "geweke_test", "pelt_variance"]

@@ -1,11 +1,106 @@
 """The models: each a PyMC declaration, its priors, the questions that it answers and its plots."""
 
-from ._base import *
-from .campaign import *
-from .changepoints import *
-from .growth import *
-from .identification import *
-from .initiation import *
-from .mixture import *
-from .regression import *
-from .updating import *
+from .base import (
+    Check,
+    Checks,
+    ConvergenceWarning,
+    ExtrapolationWarning,
+    Findings,
+    MisfitWarning,
+    Model,
+    Verdict,
+    compare_priors,
+    load,
+    plot_posteriors,
+    plot_style,
+)
+from .campaign import Campaign, scan
+from .changepoints import (
+    Detection,
+    OnlineDetector,
+    VarianceChangePoints,
+    cmad,
+    error_rate,
+    lcp,
+    mvcp,
+    run_detector,
+    vcp,
+)
+from .growth import CrackGrowth, HalfSampleCheck
+from .identification import (
+    IdentificationWarning,
+    identify_modes,
+    load_modes,
+    modes_from_arrays,
+    modes_from_table,
+    modes_to_table,
+    plot_band_fits,
+    plot_frequencies,
+    plot_mode_shapes,
+    plot_singular_values,
+    save_modes,
+    singular_values,
+    suggest_bands,
+)
+from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
+from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
+from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
+from .updating import ModalUpdating, ModeDerivatives, Structure
+
+__all__ = [
+    "Campaign",
+    "Check",
+    "Checks",
+    "ConvergenceWarning",
+    "CrackCounts",
+    "CrackField",
+    "CrackGrowth",
+    "CrossValidation",
+    "Detection",
+    "ExactPosterior",
+    "ExtrapolationWarning",
+    "FatigueCurve",
+    "Findings",
+    "GaussianMixture",
+    "HalfSampleCheck",
+    "IdentificationWarning",
+    "MisfitWarning",
+    "ModalUpdating",
+    "ModeDerivatives",
+    "Model",
+    "OnlineDetector",
+    "SmallSampleRegression",
+    "StressKriging",
+    "Structure",
+    "VarianceChangePoints",
+    "Verdict",
+    "cmad",
+    "compare_priors",
+    "error_rate",
+    "gamma_field",
+    "identify_modes",
+    "lcp",
+    "load",
+    "load_modes",
+    "modes_from_arrays",
+    "modes_from_table",
+    "modes_to_table",
+    "mvcp",
+    "plot_band_fits",
+    "plot_component_selection",
+    "plot_design_life",
+    "plot_frequencies",
+    "plot_gamma_field",
+    "plot_mixture_errors",
+    "plot_mode_shapes",
+    "plot_posteriors",
+    "plot_singular_values",
+    "plot_style",
+    "run_detector",
+    "save_modes",
+    "scan",
+    "select_components",
+    "singular_values",
+    "suggest_bands",
+    "vcp",
+]

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from ..models._base import Findings, Verdict
+from ..models.base import Findings, Verdict
 from ..models.campaign import Campaign
 from ..models.campaign._settings import BAYES
 from ._csv import write_csv

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..models._base._storage import replacing
+from ..models.base import replacing
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -1,4 +1,4 @@
-"""The report: the answer first, then the verdict, figures, priors and how to repeat the run."""
+"""The report: the answer first, then both verdicts, figures, priors and how to repeat the run."""
 
 import base64
 import io
@@ -15,8 +15,7 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from ..models._base import Findings, Model
-from ..models._base._storage import replacing
+from ..models.base import Checks, Findings, Model, replacing
 
 
 def write_report(
@@ -38,13 +37,14 @@ def write_report(
     **question
         Passed to the model's ``findings``, such as ``load`` and ``pof`` for a fatigue curve.
     """
-    verdict = model.convergence()
+    verdict, checks = model.convergence(), model.check()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         findings = model.findings(**question)
     raised = {str(w.message): w.category for w in caught if issubclass(w.category, UserWarning)}
     for message, category in raised.items():
         warnings.warn(message, category, stacklevel=2)
+    findings = with_checks(findings, checks)
     summary = model.summary()
     summary["r_hat"] = summary["r_hat"].map("{:.3f}".format, na_action="ignore")
     call = ", ".join(f"{name}={value!r}" for name, value in model.settings.items())
@@ -53,12 +53,26 @@ def write_report(
         model.title,
         findings,
         command or f"model.fit({call})",
-        [caution for caution in (*cautions, *raised) if caution != verdict.message],
+        [caution for caution in (*cautions, *raised) if caution not in (verdict.message, checks.message)],
         verdict=verdict,
+        checks=checks,
         summary=_cells(summary),
         priors=model.describe_priors(),
     )
     return findings
+
+
+def with_checks(findings: Findings, checks: Checks) -> Findings:
+    """The findings with the checks' table and figure, and a headline that owns up to a failure."""
+    headline, figures = findings.headline, dict(findings.figures)
+    if checks.failed:
+        reasons = "; ".join(check.name for check in checks.failed)
+        headline = f"Do not rely on this answer: the model does not suit the data ({reasons}). {headline}"
+    if checks.has_figure:
+        figures["What the checks looked at."] = checks.plot()
+    table = checks.table.rename(columns={"p_value": "p", "message": "what was seen"})
+    caption = "The checks. One fails if the data are unlikely under the model and the gap changes the answer."
+    return Findings(headline, findings.notes, {caption: table} | findings.tables, figures)
 
 
 def write_page(

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 from strucbayes.cli import main
-from strucbayes.inference._compat import az, group
+from strucbayes.inference.compat import az, group
 
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 logging.getLogger("pymc").setLevel(logging.ERROR)
@@ -25,7 +25,11 @@ logging.getLogger("pymc").setLevel(logging.ERROR)
 def pytest_collection_modifyitems(items):
     """Keep a folder's tests on one worker, so that its kernels and fixtures are made once."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        item.add_marker(
+            pytest.mark.xdist_group(
+                item.path.parent.name if item.path.parent.name != "tests" else item.path.name
+            )
+        )
 
 
 @pytest.fixture(scope="session")

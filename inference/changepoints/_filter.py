@@ -8,12 +8,13 @@ bounded on both sides, and nothing underflows.
 import math
 
 import numpy as np
-from numba import njit
+
+from ..kernels import kernel
 
 LANES = 32
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 def forward(
     codes: np.ndarray, table: np.ndarray, hazard: float, share: float, first: np.ndarray, every: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +50,7 @@ def forward(
     return evidence, marks
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def sample_path(
     codes: np.ndarray,
     table: np.ndarray,
@@ -91,7 +92,7 @@ def sample_path(
     return starts[slot:].copy(), drawn[slot:].copy()
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def count_outliers(
     codes: np.ndarray,
     table: np.ndarray,
@@ -113,7 +114,7 @@ def count_outliers(
     return count
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def log_likelihoods(
     codes: np.ndarray, table: np.ndarray, hazards: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
+
+from ..kernels import kernel
 
 _SHORTEST = 2
 _ROUNDING = 1e-7
@@ -52,7 +53,7 @@ def pelt_variance(x: ArrayLike, penalty: float | None = None) -> np.ndarray:
     return np.array(changes[-2:0:-1], dtype=np.int64)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _last_changes(squares: np.ndarray, penalty: float, ceiling: float) -> np.ndarray:
     """For each t, the last change of the best partition of the first t squares, none of them above 1.
 

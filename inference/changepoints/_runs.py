@@ -1,10 +1,11 @@
 """The exact probability that a reading lies in a long run of high levels."""
 
 import numpy as np
-from numba import njit
+
+from ..kernels import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def run_probability(
     likelihood: np.ndarray, hazards: np.ndarray, first: np.ndarray, high: int, length: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +47,7 @@ def run_probability(
     return probability, filtered
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advance(state: np.ndarray, total: float, hazard: float, likelihood: np.ndarray, low: int) -> float:
     """One step of the levels from ``low`` up, whose sum is ``total``. Returns their new sum."""
     fresh, total = hazard * total / state.size, 0.0
@@ -56,7 +57,7 @@ def _advance(state: np.ndarray, total: float, hazard: float, likelihood: np.ndar
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _inner(left: np.ndarray, right: np.ndarray, low: int) -> float:
     total = 0.0
     for g in range(low, left.size):

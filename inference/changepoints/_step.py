@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from .._declaration import Declaration
-from .._step import KernelStep, State
+from ..steps import Declaration, KernelStep, State
 from ._filter import LANES, count_outliers
 from ._problem import Problem
 from ._proposal import Proposal, fit_proposal

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ..kernels import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def running_median(x: np.ndarray, half: int, spread: bool) -> np.ndarray:
     """The median of each reading and ``half`` on either side, or with ``spread`` their raw MAD.
 
@@ -34,7 +35,7 @@ def running_median(x: np.ndarray, half: int, spread: bool) -> np.ndarray:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def shift_statistics(x: np.ndarray, k: int) -> np.ndarray:
     """For each t, the test statistic of a shift between ``x[t - k : t]`` and ``x[t : t + k]``, else NaN.
 
@@ -67,7 +68,7 @@ def shift_statistics(x: np.ndarray, k: int) -> np.ndarray:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _median_difference(left: np.ndarray, right: np.ndarray, scratch: np.ndarray) -> float:
     """Bisect until few differences of the two sorted samples remain, and sort only those."""
     k = left.size
@@ -91,7 +92,7 @@ def _median_difference(left: np.ndarray, right: np.ndarray, scratch: np.ndarray)
     return 0.5 * (scratch[lower - below] + scratch[upper - below])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _differences(left: np.ndarray, right: np.ndarray, low: float, high: float, out: np.ndarray) -> int:
     """Put the differences in (low, high] into ``out``, and count them."""
     count = first = 0
@@ -105,7 +106,7 @@ def _differences(left: np.ndarray, right: np.ndarray, low: float, high: float, o
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _insert(window: np.ndarray, size: int, value: float) -> None:
     while size > 0 and window[size - 1] > value:
         window[size] = window[size - 1]
@@ -113,7 +114,7 @@ def _insert(window: np.ndarray, size: int, value: float) -> None:
     window[size] = value
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _remove(window: np.ndarray, size: int, value: float) -> None:
     at = size - 1
     while window[at] > value:

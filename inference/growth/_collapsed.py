@@ -10,9 +10,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from .._independence import draw_t, t_log_density
+from ..kernels import draw_t, kernel, t_log_density
 from ._conditionals import draw_ages, draw_jump_means, draw_mean, draw_rate, slice_step
 from ._marginal import log_likelihood, variances
 from ._problem import (
@@ -33,7 +32,7 @@ _MEANS = (JUMP_MEAN, START_MEAN)
 _MAX_LOG_ODDS, _MAX_LOG = 36.0, 300.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def collapsed_sweep(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -52,7 +51,7 @@ def collapsed_sweep(
     return accepted
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def unbounded(theta: np.ndarray, hyper: np.ndarray) -> np.ndarray:
     """The eight parameters of the plain model, on PyMC's unconstrained scales."""
     position = theta[:JUMP_SPREAD].copy()
@@ -64,7 +63,7 @@ def unbounded(theta: np.ndarray, hyper: np.ndarray) -> np.ndarray:
     return position
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _bounded(position: np.ndarray, spread: float, hyper: np.ndarray) -> np.ndarray:
     theta = np.full(position.size + 1, spread)
     for k in range(2):
@@ -77,19 +76,19 @@ def _bounded(position: np.ndarray, spread: float, hyper: np.ndarray) -> np.ndarr
     return theta
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _beta_log_density(log_odds: float, a: float, b: float) -> float:
     if not -_MAX_LOG < log_odds < _MAX_LOG_ODDS:
         return -np.inf
     return a * log_odds - (a + b) * math.log1p(math.exp(log_odds))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gamma_log_density(log_value: float, prior: np.ndarray) -> float:
     return prior[0] * log_value - prior[1] * math.exp(log_value) if abs(log_value) < _MAX_LOG else -np.inf
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def log_prior(position: np.ndarray, hyper: np.ndarray) -> float:
     """On the scales of :func:`unbounded`, but for a constant."""
     total = _beta_log_density(
@@ -104,7 +103,7 @@ def log_prior(position: np.ndarray, hyper: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def independence_move(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -132,7 +131,7 @@ def independence_move(
     return chance, False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _share_log_density(log_odds: float, given: tuple[np.ndarray, float, np.ndarray]) -> float:
     """The marginal posterior of λ, from the chances of a jump at its ``present`` log-odds."""
     chance, present, prior = given
@@ -147,7 +146,7 @@ def _share_log_density(log_odds: float, given: tuple[np.ndarray, float, np.ndarr
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_who_jumped(theta: np.ndarray, chance: np.ndarray, hyper: np.ndarray, rng: Any) -> np.ndarray:
     """λ with every latent integrated out, and then B."""
     present = math.log(theta[JUMP_PROBABILITY]) - math.log1p(-theta[JUMP_PROBABILITY])
@@ -159,7 +158,7 @@ def draw_who_jumped(theta: np.ndarray, chance: np.ndarray, hyper: np.ndarray, rn
     return jumped
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_coefficients(
     theta: np.ndarray,
     jumped: np.ndarray,
@@ -189,7 +188,7 @@ def draw_coefficients(
             residual[i] -= change * column[i]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_jump_distribution(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -217,7 +216,7 @@ def draw_jump_distribution(
             residual[i] -= theta[JUMP_MEAN] + theta[JUMP_SPREAD] * offsets[region[i]]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _moved(theta: np.ndarray, k: int, step: float) -> np.ndarray:
     """``theta`` with the log of precision ``k`` raised by ``step``.
 
@@ -233,7 +232,7 @@ def _moved(theta: np.ndarray, k: int, step: float) -> np.ndarray:
     return moved
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _precision_log_density(step: float, given: tuple[np.ndarray, int, np.ndarray, np.ndarray]) -> float:
     theta, k, sums, hyper = given
     theta, total = _moved(theta, k, step), 0.0
@@ -244,7 +243,7 @@ def _precision_log_density(step: float, given: tuple[np.ndarray, int, np.ndarray
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_precisions(
     theta: np.ndarray, jumped: np.ndarray, residual: np.ndarray, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:

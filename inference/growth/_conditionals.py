@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ..kernels import kernel
 from ._marginal import steady_growth, variances
 from ._problem import JUMP_MEAN, JUMP_SPREAD, START_MEAN, Cracks
 
 _SLICE_WIDTH = 8.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def truncated_normal(pull: float, precision: float, low: float, high: float, rng: Any) -> float:
     """A draw from exp(``pull`` x − ``precision`` x² / 2) between ``low`` and ``high``.
 
@@ -41,7 +42,7 @@ def truncated_normal(pull: float, precision: float, low: float, high: float, rng
                 return low + step if mode == low else high - step
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> float:
     """Eqs. 6.2 and 6.3 under their uniform priors, and strictly inside them, as PyMC's transform needs."""
     low, high = bounds[0], bounds[1]
@@ -49,7 +50,7 @@ def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> fl
     return min(max(truncated_normal(pull, precision, low, high, rng), low + margin), high - margin)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_mean(pull: float, precision: float, prior: np.ndarray, rng: Any) -> float:
     """A mean with a normal ``prior`` (mean, sd) and the likelihood exp(``pull`` x − ``precision`` x² / 2)."""
     precision += prior[1] ** -2
@@ -73,7 +74,7 @@ def slice_step(log_density: Callable[[float, Any], float], x: float, given: Any,
     return x
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, float, float]) -> float:
     pull, precision, mean, scale = given
     variance = math.exp(2 * log_spread)
@@ -84,7 +85,7 @@ def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, 
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_jump_means(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -115,7 +116,7 @@ def draw_jump_means(
         offsets[j] += rng.standard_normal() / math.sqrt(inflation)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_ages(
     theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, jumped: np.ndarray, rng: Any
 ) -> tuple[np.ndarray, np.ndarray]:

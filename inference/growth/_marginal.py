@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from .._variates import LOG_SQRT_2PI, normal_log_survival
+from ..kernels import LOG_SQRT_2PI, kernel, normal_log_survival
 from ._problem import (
     JUMP_MEAN,
     JUMP_PRECISION,
@@ -24,14 +23,14 @@ _SQRT_HALF = math.sqrt(0.5)
 _UNDERFLOW = 1e-200
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _series(distance: float, half: float) -> float:
     """The mean of the normal density over ``distance`` ± ``half``, relative to its value in the middle."""
     a, b = (distance * half) ** 2, half * half
     return 1 + (a - b) / 6 + (a * a - 6 * a * b + 3 * b * b) / 120
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def smeared_density(x: float, width: float, scale: float) -> float:
     """The density at ``x`` of Z / ``scale`` + ``width`` U, for Z standard normal and U uniform on (0, 1)."""
     distance, half = abs(x - 0.5 * width) * scale, 0.5 * abs(width) * scale
@@ -41,7 +40,7 @@ def smeared_density(x: float, width: float, scale: float) -> float:
     return 0.5 * mass / abs(width)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def smeared_log_density(x: float, width: float, scale: float) -> float:
     """The logarithm of :func:`smeared_density`, also where that underflows."""
     distance, half = abs(x - 0.5 * width) * scale, 0.5 * abs(width) * scale
@@ -53,7 +52,7 @@ def smeared_log_density(x: float, width: float, scale: float) -> float:
     return near + math.log(-math.expm1(-gap) / abs(width))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def variances(theta: np.ndarray) -> np.ndarray:
     """The variance of a log length given its starting time, at ``2 * load + jumped``."""
     found = np.full(4, 1 / theta[NOISE])
@@ -62,13 +61,13 @@ def variances(theta: np.ndarray) -> np.ndarray:
     return found
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def steady_growth(theta: np.ndarray, stress: np.ndarray, i: int) -> float:
     """αC + βT: how far crack ``i`` would grow over the whole test without a jump."""
     return theta[0] * stress[i, 0] + theta[1] * stress[i, 1]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def log_likelihood(
     theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, chance: np.ndarray, pointwise: np.ndarray
 ) -> float:

@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._conditionals import draw_ages, draw_jump_means, draw_mean, draw_rate, truncated_normal
 from ._marginal import log_likelihood, steady_growth, variances
 from ._problem import (
@@ -45,7 +45,7 @@ def draw_latents(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, rng: np
     return Latents(start, age, jumped, jump)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def paper_sweep(
     theta: np.ndarray, offsets: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -58,12 +58,12 @@ def paper_sweep(
     draw_jumps(theta, offsets, latents, cracks, rng)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _draw_precision(count: int, squares: float, prior: np.ndarray, rng: Any) -> float:
     return max(rng.standard_gamma(prior[0] + 0.5 * count) / (prior[1] + 0.5 * squares), 1e-250)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_growth_parameters(
     theta: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -85,7 +85,7 @@ def draw_growth_parameters(
     theta[JUMP_PROBABILITY] = min(max(share, 1e-250), 1 - 1e-15)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_start_parameters(
     theta: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -101,7 +101,7 @@ def draw_start_parameters(
     theta[START_PRECISION] = _draw_precision(count, squares, hyper[START_PRECISION], rng)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_jump_parameters(
     theta: np.ndarray, offsets: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -117,7 +117,7 @@ def draw_jump_parameters(
     theta[JUMP_PRECISION] = _draw_precision(jump.size, squares, hyper[JUMP_PRECISION], rng)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_starts(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eq. 6.9, with the jump subtracted where the thesis adds it."""
     (y, load, stress, _), (start, age, jumped, jump) = cracks, latents
@@ -129,7 +129,7 @@ def draw_starts(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -
             start[i] += math.sqrt(variance) * rng.standard_normal()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_times(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eq. 6.13, which is uniform where the stress is zero."""
     (y, load, stress, _), (start, age, jumped, jump) = cracks, latents
@@ -139,7 +139,7 @@ def draw_times(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) ->
             age[i] = truncated_normal(theta[NOISE] * growth * x, theta[NOISE] * growth**2, 0.0, 1.0, rng)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_jumps(theta: np.ndarray, offsets: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eqs. 6.10 to 6.12, with the variance 1 / τ_Y in 6.11."""
     (y, _, stress, region), (start, age, jumped, jump) = cracks, latents

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._conditionals import slice_step
 from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, NOISE, START_PRECISION, Cracks
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     """The variances within and between, the first multiplied by e^``step``. A ``trade`` keeps their sum."""
     within, between = 1 / theta[JUMP_PRECISION], theta[JUMP_SPREAD] ** 2
@@ -23,7 +23,7 @@ def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     return shrink * raised, shrink * between
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndarray]) -> float:
     """The posterior of the two variances' logarithms. Neither move has a Jacobian on that scale."""
     theta, trade, sums, hyper = given
@@ -44,7 +44,7 @@ def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndar
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_jump_variances(
     theta: np.ndarray,
     regions: int,

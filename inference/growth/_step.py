@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._declaration import Declaration
-from .._independence import LearnedProposal
-from .._step import KernelStep, State
+from ..kernels import LearnedProposal
+from ..steps import Declaration, KernelStep, State
 from ._collapsed import collapsed_sweep, unbounded
 from ._paper import Latents, draw_latents, paper_sweep
 from ._problem import JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._field import blame
 from ._grid import Pattern, exposure_at
 from ._levy import jumps
@@ -45,7 +45,7 @@ class Atoms(NamedTuple):
         return field
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _latent_at(
     atoms: Atoms, data: Pattern, sigma: float, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +66,7 @@ def _latent_at(
     return latent, source
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _interpolate(exposure: np.ndarray, xy: np.ndarray, group: np.ndarray, data: Pattern) -> np.ndarray:
     """The kernel's integral over the window from any places, bilinear between the cells' centres."""
     values = np.zeros(len(xy))

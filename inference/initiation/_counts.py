@@ -5,8 +5,8 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
+from .. import kernels
 from ._hamiltonian import SMALLEST_GAMMA, leapfrog
 from ._moves import (
     FREE_RHO,
@@ -58,7 +58,7 @@ class Counts(NamedTuple):
         return self._replace(counts=self.counts * kept, seen=self.seen * kept)
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def kernel(data: Counts, rho: float) -> np.ndarray:
     """ω, as region × region."""
     distance2, half = data.distance2, 0.5 / rho**2
@@ -70,7 +70,7 @@ def kernel(data: Counts, rho: float) -> np.ndarray:
     return omega
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernels.kernel(fastmath=True)
 def smooth(values: np.ndarray, omega: np.ndarray, span: np.ndarray) -> np.ndarray:
     """``values @ omega``, window by window."""
     smoothed = np.empty_like(values)
@@ -83,7 +83,7 @@ def smooth(values: np.ndarray, omega: np.ndarray, span: np.ndarray) -> np.ndarra
     return smoothed
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def _allocate(
     beta: np.ndarray, gamma: np.ndarray, omega: np.ndarray, data: Counts, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -121,7 +121,7 @@ def _allocate(
     return owed, sourced, squares
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def _collapsed(
     theta: np.ndarray, exposure: np.ndarray, sourced: np.ndarray, squares: float, prior: Prior
 ) -> float:
@@ -142,7 +142,7 @@ def _collapsed(
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def _move_collapsed(
     theta: np.ndarray,
     omega: np.ndarray,
@@ -181,7 +181,7 @@ def _move_collapsed(
     return omega, exposure
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def _given_gamma(
     theta: np.ndarray, gamma: np.ndarray, latent: np.ndarray, stress: np.ndarray, data: Counts, prior: Prior
 ) -> float:
@@ -191,7 +191,7 @@ def _given_gamma(
     return total + log_prior(theta, prior)
 
 
-@njit(cache=True, nogil=True)
+@kernels.kernel
 def sweeps(
     beta: np.ndarray,
     gamma: np.ndarray,

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._grid import Pattern, exposure_at, latent_at, width
 from ._moves import (
     FREE_RHO,
@@ -24,7 +24,7 @@ from ._moves import (
 from ._sources import Sources, move_rho, move_shape_and_rate, relocate, reseat, seat
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def masses(log_field: np.ndarray) -> np.ndarray:
     """The field itself. Masses that are too small to matter become zero, since subnormal ones are slow."""
     field = np.zeros_like(log_field)
@@ -35,7 +35,7 @@ def masses(log_field: np.ndarray) -> np.ndarray:
     return field
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def blame(beta: np.ndarray, design: np.ndarray, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each crack, −1 − j if it is owed to covariate j, or else a level drawn evenly below ``latent``."""
     levels = np.empty(latent.size)
@@ -50,7 +50,7 @@ def blame(beta: np.ndarray, design: np.ndarray, latent: np.ndarray, rng: np.rand
     return levels
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _given_field(
     beta: np.ndarray,
     log_field: np.ndarray,
@@ -85,7 +85,7 @@ def _given_field(
     return cause
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _draw_field(
     log_field: np.ndarray,
     sources: Sources,
@@ -105,7 +105,7 @@ def _draw_field(
             log_field[i, c] = boosted - rng.standard_exponential() / shapes[c] - log_rates[c]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sweeps(
     beta: np.ndarray,
     log_field: np.ndarray,

@@ -7,8 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr
+
+from ..kernels import kernel
 
 # A cell's mass acts from its centre, so a kernel must not be narrower than the scatter of points within a
 # cell. That floor enters in the fourth power: adding the variances would bias ρ by 4 % at ρ = one cell.
@@ -70,13 +71,13 @@ def tabulate_exposure(covers: list[np.ndarray]) -> np.ndarray:
     return np.array([np.concatenate([integrals(cover, sigma) for cover in covers]) for sigma in widths])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def width(log_rho: float, cell: float) -> float:
     """The kernel's standard deviation on the grid."""
     return ((math.exp(log_rho) / cell) ** 4 + CELL_VARIANCE**2) ** 0.25
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def exposure_at(exposures: np.ndarray, sigma: float) -> np.ndarray:
     """Each cell's kernel integral, by cubic interpolation in log σ. Beyond the table it falls as σ⁻²."""
     place = max((math.log(sigma) - _LOG_FIRST) / _LOG_STEP, 1.0)
@@ -93,7 +94,7 @@ def exposure_at(exposures: np.ndarray, sigma: float) -> np.ndarray:
     return exposure
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _axis(x: float, cells: int, sigma: float, weights: np.ndarray) -> tuple[int, int]:
     """Fill in the kernel along one axis, out to 6σ; return its first cell and its length."""
     reach = 6 * sigma + 0.5
@@ -108,7 +109,7 @@ def _axis(x: float, cells: int, sigma: float, weights: np.ndarray) -> tuple[int,
     return low, high - low
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def latent_at(
     field: np.ndarray, data: Pattern, sigma: float, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._moves import FIRST_BETA, FREE_RHO, LEAP, RATE, RHO, SHAPE, Prior, accept, log_prior, overwrite
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ SMALLEST_GAMMA = 1e-200
 _PIVOT, _POWER = 0.7, 0.68
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fill_kernel(log_rho: float, data: "Counts", omega: np.ndarray, slope: np.ndarray) -> tuple[float, float]:
     """Fill in ω and its derivative by log ρ; return the logarithm of ω's sum, and that one's derivative."""
     distance2, half, total, change = data.distance2, 0.5 * np.exp(-2 * log_rho), 0.0, 0.0
@@ -35,7 +35,7 @@ def _fill_kernel(log_rho: float, data: "Counts", omega: np.ndarray, slope: np.nd
     return np.log(total), change / total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _density(
     position: np.ndarray,
     gradient: np.ndarray,
@@ -95,7 +95,7 @@ def _density(
     return total + shape * logs - rate * mass if wanted else np.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def leapfrog(
     beta: np.ndarray,
     gamma: np.ndarray,

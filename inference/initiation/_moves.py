@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from ..kernels import kernel
 
 RHO, SHAPE, RATE = 0, 1, 2
 # The moves after those three: ρ with the allocations summed out, the Hamiltonian one, and one for each β.
@@ -29,7 +30,7 @@ class Prior(NamedTuple):
         return np.concatenate([widths, widths[:1], [0.25], np.full(len(self.beta_shape), 0.5)])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def log_prior(theta: np.ndarray, prior: Prior) -> float:
     """The log density of ``theta``, but for a constant."""
     total = 0.0
@@ -39,7 +40,7 @@ def log_prior(theta: np.ndarray, prior: Prior) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def accept(log_ratio: float, steps: np.ndarray, move: int, gain: float, rng: np.random.Generator) -> bool:
     """Metropolis's decision, with a Robbins-Monro update of the move's width."""
     accepted = log_ratio > -rng.standard_exponential()
@@ -48,7 +49,7 @@ def accept(log_ratio: float, steps: np.ndarray, move: int, gain: float, rng: np.
     return accepted
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def pick(cumulative: np.ndarray, size: int, uniform: float) -> int:
     """An index below ``size``, given the running sums of its weights and a uniform draw."""
     level, index = uniform * cumulative[size - 1], 0
@@ -57,14 +58,14 @@ def pick(cumulative: np.ndarray, size: int, uniform: float) -> int:
     return index
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def overwrite(target: np.ndarray, source: np.ndarray) -> None:
     """``target[:] = source`` for vectors, which numba takes seconds to compile."""
     for i in range(target.size):
         target[i] = source[i]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_beta(
     beta: np.ndarray, owed: np.ndarray, totals: np.ndarray, prior: Prior, rng: np.random.Generator
 ) -> None:
@@ -74,7 +75,7 @@ def draw_beta(
         beta[j] = max(drawn, 1e-300)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def log_sum(counts: np.ndarray, first: np.ndarray, second: np.ndarray, factor: float) -> float:
     """Σ counts · log(first + factor · second)."""
     total = 0.0
@@ -84,7 +85,7 @@ def log_sum(counts: np.ndarray, first: np.ndarray, second: np.ndarray, factor: f
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def measured(design: np.ndarray, beta: np.ndarray) -> np.ndarray:
     """The covariates' part of the intensity in each row."""
     part = np.zeros(len(design))
@@ -103,7 +104,7 @@ class Latent(NamedTuple):
     mass: float
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def trade(
     beta: np.ndarray,
     theta: np.ndarray,

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ..kernels import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def mixture_cdf(means: np.ndarray) -> np.ndarray:
     """P(N ≤ n) for n = 0, 1, … under an equal mixture of Poissons, as far as it is below one."""
     top = means.max()

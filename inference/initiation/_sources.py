@@ -12,8 +12,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._grid import Pattern, exposure_at, width
 from ._moves import RATE, RHO, SHAPE, Prior, accept, log_prior, overwrite, pick
 
@@ -32,7 +32,7 @@ class Sources(NamedTuple):
     size: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def seat(cause: np.ndarray, data: Pattern, shape: float, rng: np.random.Generator) -> Sources:
     """Split each cell's cracks among sources. ``cause`` holds each crack's cell, or −1 − j."""
     room = 2 * cause.size
@@ -67,7 +67,7 @@ def seat(cause: np.ndarray, data: Pattern, shape: float, rng: np.random.Generato
     return sources
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def reseat(
     sources: Sources,
     group: int,
@@ -162,7 +162,7 @@ def reseat(
             size[own] += 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def relocate(
     sources: Sources, group: int, data: Pattern, sigma: float, yields: np.ndarray, rng: np.random.Generator
 ) -> float:
@@ -205,7 +205,7 @@ def relocate(
     return squares
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _log_sums(rate: float, exposure: np.ndarray, held: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
     """Σ log(1 + K/b) over the cells, and Σ n log(b + K) over the sources, whose exposures are ``held``."""
     cells = sourced = 0.0
@@ -222,7 +222,7 @@ def _log_sums(rate: float, exposure: np.ndarray, held: np.ndarray, sizes: np.nda
     return cells, sourced
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def move_shape_and_rate(
     theta: np.ndarray,
     exposure: np.ndarray,
@@ -253,7 +253,7 @@ def move_shape_and_rate(
             cells, sourced = new_cells, new_sourced
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def move_rho(
     theta: np.ndarray,
     exposure: np.ndarray,

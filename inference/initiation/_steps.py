@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._declaration import Declaration
-from .._step import KernelStep, State
+from ..steps import Declaration, KernelStep, State
 from . import _atoms, _counts, _field
 from ._counts import Counts
 from ._grid import Pattern

@@ -10,9 +10,8 @@ moves that treat all labels alike are followed by it, and the learned moves are 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .._independence import draw_t
+from ..kernels import draw_t, kernel
 from ._conjugate import Prior, log_prior
 from ._passes import ANY_ORDER, KERNEL, log_likelihood, scratch
 
@@ -44,7 +43,7 @@ def make_plan(
     return Plan(centres, factors, shares, moves, np.linalg.inv(factors), log_volumes)
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def to_position(theta: np.ndarray) -> np.ndarray:
     """The means, the log variances, and the centred log weights but the last."""
     components, level = theta.shape[1], 0.0
@@ -58,7 +57,7 @@ def to_position(theta: np.ndarray) -> np.ndarray:
     return position[:-1]
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def from_position(position: np.ndarray, theta: np.ndarray) -> None:
     components, last, total = theta.shape[1], 0.0, 0.0
     for j in range(components):
@@ -70,7 +69,7 @@ def from_position(position: np.ndarray, theta: np.ndarray) -> None:
         theta[2, j] /= total
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def align(theta: np.ndarray, centre: np.ndarray) -> bool:
     """Label the components as those of ``centre``, the closest pair first; return whether they were so."""
     components, unchanged = theta.shape[1], True
@@ -95,7 +94,7 @@ def align(theta: np.ndarray, centre: np.ndarray) -> bool:
     return unchanged
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float]:
     """Put the weight, mean and variance of the pair into ``a``.
 
@@ -113,7 +112,7 @@ def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float
     )
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def split(theta: np.ndarray, a: int, b: int, odds: float, apart: float, ratio: float) -> float:
     """The inverse of :func:`merge`, after Richardson and Green (1997). Returns the log Jacobian."""
     mean, variance, weight = theta[0, a], theta[1, a], theta[2, a]
@@ -127,13 +126,13 @@ def split(theta: np.ndarray, a: int, b: int, odds: float, apart: float, ratio: f
     return 0.5 * np.log(variance / (p * q))
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _pair(components: int, rng: np.random.Generator) -> tuple[int, int]:
     a = int(components * rng.random())
     return a, (a + 1 + int((components - 1) * rng.random())) % components
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _reshape(theta: np.ndarray, rng: np.random.Generator) -> float:
     """Walk along the ridge on which a pair keeps its joint weight, mean and variance."""
     a, b = _pair(theta.shape[1], rng)
@@ -145,7 +144,7 @@ def _reshape(theta: np.ndarray, rng: np.random.Generator) -> float:
     return split(theta, a, b, odds, apart, ratio) - before
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _log_split_density(odds: float, apart: float, ratio: float) -> float:
     found = 1.0
     for value in (odds / _SPLIT_SCALES[0], apart / _SPLIT_SCALES[1], ratio / _SPLIT_SCALES[2]):
@@ -154,7 +153,7 @@ def _log_split_density(odds: float, apart: float, ratio: float) -> float:
     return np.log(found)
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _relocate(theta: np.ndarray, rng: np.random.Generator) -> float:
     """Merge a pair and split a third component, which jumps between modes. With no third, split anew."""
     components = theta.shape[1]
@@ -168,7 +167,7 @@ def _relocate(theta: np.ndarray, rng: np.random.Generator) -> float:
     return back + split(theta, c, b, odds, apart, ratio) - _log_split_density(odds, apart, ratio)
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _walk(position: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     moved, size = position.copy(), 2.8 * np.exp(-1.2 * rng.random()) / np.sqrt(position.size)
     for j in range(position.size):
@@ -178,7 +177,7 @@ def _walk(position: np.ndarray, factor: np.ndarray, rng: np.random.Generator) ->
     return moved
 
 
-@njit(**ANY_ORDER)
+@kernel(**ANY_ORDER)
 def _log_offer(position: np.ndarray, plan: Plan) -> float:
     """The log density, less a constant, of a draw from one of the plan's t's."""
     centres, inverses, top, total = plan.centres, plan.inverses, -np.inf, 0.0
@@ -196,7 +195,7 @@ def _log_offer(position: np.ndarray, plan: Plan) -> float:
     return top + np.log(total)
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def collapsed_sweep(
     theta: np.ndarray,
     data: tuple[np.ndarray, np.ndarray],

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..kernels import kernel
 from ._passes import KERNEL, drawn_moments, expected_moments, log_likelihood, scratch
 
 # A gamma draw of a tiny shape can underflow to zero, which PyMC's transforms cannot hold.
@@ -21,7 +21,7 @@ class Prior(NamedTuple):
     alpha: float
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def log_prior(theta: np.ndarray, prior: Prior) -> float:
     """The log density, less a constant, of the means, log variances and log weight ratios."""
     found = 0.0
@@ -32,7 +32,7 @@ def log_prior(theta: np.ndarray, prior: Prior) -> float:
     return found
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def _updated(moments: np.ndarray, theta: np.ndarray, j: int, prior: Prior) -> tuple[float, float, float]:
     """One component's count n, and ξ* and ν*s²* of Eqs. 8 and 9."""
     count = moments[0, j]
@@ -42,7 +42,7 @@ def _updated(moments: np.ndarray, theta: np.ndarray, j: int, prior: Prior) -> tu
     return count, prior.xi + share * gap, prior.nu * prior.s2 + scatter + prior.kappa * share * gap * gap
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def gibbs_sweep(theta: np.ndarray, y: np.ndarray, prior: Prior, rng: np.random.Generator) -> np.ndarray:
     """Eqs. 11, 9, 8 and 10 in turn. An empty component is drawn from its prior."""
     moments, drawn, total = drawn_moments(y, theta, rng), np.empty_like(theta), 0.0
@@ -57,7 +57,7 @@ def gibbs_sweep(theta: np.ndarray, y: np.ndarray, prior: Prior, rng: np.random.G
     return drawn
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def climb(
     theta: np.ndarray, values: np.ndarray, counts: np.ndarray, prior: Prior, limit: int, tolerance: float
 ) -> float:

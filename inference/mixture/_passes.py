@@ -8,9 +8,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from .._variates import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI, kernel
 
 BLOCK = 256
 _LN2 = math.log(2)
@@ -23,13 +22,13 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Nothing beside the leading term of 1, and far enough from the slow subnormal numbers.
 _LEAST_EXPONENT = -900.0
 
-KERNEL: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+KERNEL: dict[str, Any] = {"error_model": "numpy"}
 # Sums may be reordered; the rounding trick may not.
 _IN_ORDER: dict[str, Any] = KERNEL | {"fastmath": {"contract"}}
 ANY_ORDER: dict[str, Any] = KERNEL | {"fastmath": {"contract", "reassoc"}}
 
 
-@njit(**_IN_ORDER)
+@kernel(**_IN_ORDER)
 def exp2(t: float) -> float:
     """2^t for −900 ≤ t ≤ 1000, to rounding error. Lower t count as −900."""
     t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
@@ -41,7 +40,7 @@ def exp2(t: float) -> float:
     return np.int64(bits).view(np.float64)
 
 
-@njit(**_IN_ORDER)
+@kernel(**_IN_ORDER)
 def log2(x: float) -> float:
     """log₂ x for a positive, normal x, to rounding error."""
     bits = np.float64(x).view(np.int64)
@@ -53,13 +52,13 @@ def log2(x: float) -> float:
     return s * series + (np.int64(exponent + _ROUNDER_BITS).view(np.float64) - _ROUNDER)
 
 
-@njit(**KERNEL)
+@kernel(**KERNEL)
 def scratch(components: int) -> np.ndarray:
     """The ``work`` space of a pass."""
     return np.empty((components + 2, BLOCK))
 
 
-@njit(**_IN_ORDER)
+@kernel(**_IN_ORDER)
 def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
     """Each component's weighted density over the largest, then log₂ of that largest, then their sum."""
     components = theta.shape[1]
@@ -80,7 +79,7 @@ def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
             total[i] += term
 
 
-@njit(**ANY_ORDER)
+@kernel(**ANY_ORDER)
 def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray) -> float:
     """The log-likelihood of ``values``, each seen ``counts`` times, with the allocations summed out."""
     top, total, found = work[theta.shape[1]], work[theta.shape[1] + 1], 0.0
@@ -92,7 +91,7 @@ def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, wo
     return found
 
 
-@njit(**ANY_ORDER)
+@kernel(**ANY_ORDER)
 def drawn_moments(y: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Allocate each value by Eq. 11: each component's count, and two moments about its present mean."""
     components = theta.shape[1]
@@ -117,7 +116,7 @@ def drawn_moments(y: np.ndarray, theta: np.ndarray, rng: np.random.Generator) ->
     return moments
 
 
-@njit(**ANY_ORDER)
+@kernel(**ANY_ORDER)
 def expected_moments(
     values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray
 ) -> np.ndarray:

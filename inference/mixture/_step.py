@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._declaration import Declaration
-from .._step import KernelStep, State
+from ..steps import Declaration, KernelStep, State
 from ._collapsed import align, collapsed_sweep
 from ._conjugate import Prior, gibbs_sweep
 from ._modes import find_modes, laplace

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.stats import rankdata
 
-from .._independence import LearnedProposal
+from ..kernels import LearnedProposal
 from ._collapsed import DF, make_plan, to_position
 
 # The centre and the Cholesky factor of a t.

@@ -3,16 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from .._variates import normal_above, normal_log_survival
+from ..kernels import kernel, normal_above, normal_log_survival
 from ._problem import EXTREME, NORMAL, NORMAL_CENSORED, Frame
 
 _SLICE_WIDTH = 3.0
 _SLICE_STEPS = 64
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.zeros(matrix.shape[0])
     for i in range(matrix.shape[0]):
@@ -21,7 +20,7 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return product
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def conjugate_sweep(
     coef: np.ndarray, sigma2: float, frame: Frame, root: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
@@ -45,7 +44,7 @@ def conjugate_sweep(
     return frame.centre + _times(frame.basis, beta + _times(root, noise)), (tau * frame.scale) ** 2
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _along(t: float, z: np.ndarray, slope: np.ndarray, h: float, scales: bool, frame: Frame) -> float:
     """The log posterior after a move t: of δ along a line, or of log h if ``scales``."""
     total = 0.0
@@ -64,7 +63,7 @@ def _along(t: float, z: np.ndarray, slope: np.ndarray, h: float, scales: bool, f
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def slice_sweep(
     coef: np.ndarray,
     sigma2: float,

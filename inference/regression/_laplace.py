@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._variates import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI
 from ._problem import Frame, Problem, log_terms
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, special
 
-from .._variates import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI
 
 # What a row contributes: a density or a survival probability, of a normal or an extreme-value error.
 NORMAL, NORMAL_CENSORED, EXTREME, EXTREME_CENSORED = range(4)

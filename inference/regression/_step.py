@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._declaration import Declaration
-from .._step import KernelStep, State
+from ..steps import Declaration, KernelStep, State
 from ._kernels import conjugate_sweep, slice_sweep
 from ._laplace import find_mode
 from ._problem import Problem

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._variates import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI
 from ._linalg import assign, cholesky, dot, entry, helper, kernel, solve_lower, solve_upper, times_upper
 from ._problem import Data, Prior
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from .._variates import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI
 from ._density import log_joint, log_prior_mu, log_prior_term
 from ._ecm import Estimate
 from ._em import information

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from .. import kernels
+
 # Division by zero gives inf, which the callers reject, and costs no check.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": False}
 _ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": True}
-kernel = njit(cache=True, **_ALLOCATION)
-entry = njit(cache=True, **_NO_ALLOCATION)
+kernel = kernels.kernel(**_ALLOCATION)
+entry = kernels.kernel(**_NO_ALLOCATION)
 # The rest are for kernels alone to call, which halves the time to compile. An entry or a helper
 # allocates nothing, and so counts no references. An inlined function is optimised once, not twice.
 _INTERNAL: dict[str, Any] = _NO_ALLOCATION | {"no_cpython_wrapper": True}

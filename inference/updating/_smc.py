@@ -6,7 +6,7 @@ import numpy as np
 from pymc.smc.kernels import SMC_KERNEL
 from scipy.special import expit
 
-from .._transforms import numpy_transform
+from ..steps import numpy_transform
 from ._kernels import Chain
 from ._problem import correlation_root, pointwise
 from ._step import unpack

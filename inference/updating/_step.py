@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from .._declaration import Declaration
-from .._step import KernelStep, State
+from ..steps import Declaration, KernelStep, State
 from ._kernels import Chain
 from ._sweep import Sweep
 

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...datasets.tables._options import listed
-from .._base import Findings
-from .._base._findings import some
+from ..base import Findings, some
 from ._picture import picture
 from ._settings import BAYES
 from ._task import SKIPPED, UNCONVERGED

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from .._base._plots import BLUE, INK, literal, panels
+from ..base import BLUE, INK, literal, panels
 from ._task import UNCONVERGED
 
 _CLEAR, _UNKNOWN = "#FFFFFF", "#BDBDBD"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any, Literal
 
-from .._base._inputs import warn
+from ..base import warn
 from ..changepoints._series import whole
 from ._assemble import assemble
 from ._campaign import Campaign

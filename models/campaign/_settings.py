@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...datasets.tables._options import Options, key
 from ...datasets.tables._raw import load_layout
-from .._base._inputs import choice, hyperparameter, probabilities
+from ..base import choice, hyperparameter, probabilities
 from ..changepoints import VarianceChangePoints, cmad, lcp, mvcp, vcp
 from ..changepoints._series import above, whole
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...datasets.tables._options import listed
-from .._base._storage import replacing
+from ..base import replacing
 
 FORMAT_VERSION = 1
 

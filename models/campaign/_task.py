@@ -14,10 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ...datasets import find_column
+from ...datasets.signals import time_columns
 from ...datasets.tables._read import read_numbered
-from .._base import ConvergenceWarning
-from .._base._inputs import numbers
-from .._base._times import time_columns
+from ..base import ConvergenceWarning, numbers
 from ..changepoints import VarianceChangePoints, run_detector
 from ..changepoints._series import covered
 from ..changepoints._table import table_times

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ...datasets.tables._options import extra
-from .._base._inputs import warn
+from ..base import warn
 from ._files import fault
 from ._task import Task
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._base import Findings
+from ..base import Findings
 from . import _findings, _plots
 from ._series import covered, whole
 

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from ...inference import pelt_variance
 from ...inference.changepoints._windows import running_median, shift_statistics
-from .._base._inputs import choice, probabilities
+from ..base import choice, probabilities
 from ._detection import Detection
 from ._series import FEWEST, Readings, above, covered, runs, whole
 from ._trend import MAD_TO_SD, find_resolution, mad, rounded

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Findings
+from ..base import Findings
 from . import _plots
 from ._series import Readings
 

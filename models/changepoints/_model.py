@@ -10,11 +10,9 @@ import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...inference._compat import InferenceData
 from ...inference.changepoints._problem import Problem
 from ...inference.changepoints._step import ChangePointStep, Sweep
-from .._base import Findings, Model
-from .._base._inputs import probabilities, warn
+from ..base import Findings, Model, probabilities, warn
 from . import _findings, _plots, _priors, _trend
 from ._declaration import declare
 from ._online import OnlineDetector
@@ -55,6 +53,7 @@ class VarianceChangePoints(Model):
         Frames of the stretches where the sensor was stuck, and of lasting jumps in the level.
     """
 
+    _default_draws = 400  # They are nearly independent.
     title = "Anomalous sequences"
 
     def __init__(
@@ -81,10 +80,10 @@ class VarianceChangePoints(Model):
                 f"{readings.name!r} does not vary about its running median, so it has no volatility. "
                 "Check the sensor, the column, and any 'resolution' that you gave."
             )
-        self.priors = _priors.resolve(priors, residuals, typical, self.resolution)
+        self._priors = _priors.resolve(priors, residuals, typical, self.resolution)
         grid, level = np.full((2, readings.slots[-1] + 1), np.nan)
         grid[slots], level[slots] = residuals, trend
-        self._problem = Problem(grid, _priors.scales(self.priors), self.resolution)
+        self._problem = Problem(grid, _priors.scales(self._priors), self.resolution)
         self.trend, self.residuals = self._by_row(level, "trend"), self._by_row(grid, "residual")
         self.stuck = readings.frame(readings.stuck)
         self.jumps = _findings.jumps(readings, values, jumps)
@@ -96,10 +95,6 @@ class VarianceChangePoints(Model):
                 "turning points look volatile. Give its differences with window=None, or thin the readings."
             )
         self._drawn: tuple[np.ndarray, Paths] | None = None
-
-    def fit(self, draws: int = 400, **options: Any) -> InferenceData:  # pyright: ignore
-        """As :meth:`Model.fit`. The draws are nearly independent, so fewer are needed."""
-        return super().fit(draws, **options)
 
     def change_probability(self, ratio: float = 1.25) -> pd.Series:
         """For each reading, the probability that the scale has just changed by ``ratio`` or more.
@@ -204,12 +199,12 @@ class VarianceChangePoints(Model):
         return _findings.posterior(self, threshold, definition)
 
     def describe_priors(self) -> list[str]:
-        return _priors.describe(self.priors)
+        return _priors.describe(self._priors)
 
-    def _declare(self) -> None:
-        declare(self._problem, _priors.shapes(self.priors), self._readings.present)
+    def declare(self) -> None:
+        declare(self._problem, _priors.shapes(self._priors), self._readings.present)
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         sweep = self._sweep if sampler == "auto" else Sweep(self._problem, self._sweep.shapes, collapse=False)
         return [ChangePointStep(self._declaration, sweep)]
 
@@ -221,8 +216,10 @@ class VarianceChangePoints(Model):
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return dict(zip(_NAMES, self._sweep.start(rng), strict=True))
 
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("series", "window", "resolution", "priors")}
+    def arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("series", "window", "resolution")} | {
+            "priors": self._priors
+        }
 
     def _observations(self) -> list[np.ndarray]:
         return [self._problem.residuals, np.array(self.resolution)]
@@ -239,7 +236,7 @@ class VarianceChangePoints(Model):
 
     @cached_property
     def _sweep(self) -> Sweep:
-        return Sweep(self._problem, _priors.shapes(self.priors))
+        return Sweep(self._problem, _priors.shapes(self._priors))
 
     @property
     def _is_long(self) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...inference.changepoints._problem import Problem
 from ...inference.changepoints._runs import run_probability
-from .._base._inputs import as_column, numbers, probabilities, warn
+from ..base import as_column, numbers, probabilities, warn
 from . import _trend
 from ._findings import JUMP_MEANING
 from ._priors import STEP

@@ -10,7 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base._plots import BLUE, INK, ORANGE, RED, SKY, literal, panels
+from ..base import BLUE, INK, ORANGE, RED, SKY, literal, panels
 from ._series import runs, times_of
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._inputs import resolve_priors
+from ..base import resolve_priors
 from ._series import whole
 from ._trend import block_scales
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base._inputs import as_column, numbers, refuse, warn
+from ..base import as_column, numbers, refuse, warn
 
 FEWEST = 20
 _LONGEST_GAP = 10_000

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...datasets import find_column
-from .._base._inputs import numbers
-from .._base._times import read_times, time_columns
+from ...datasets.signals import read_times, time_columns
+from ..base import numbers
 from ._series import check_order
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...inference.growth._problem import Cracks
-from .._base import ConvergenceWarning
-from .._base._inputs import warn
+from ..base import ConvergenceWarning, warn
 from ._diagnostic_plots import half_sample
 from ._inputs import as_arrays, labels, of_specimen
 from ._predictive import Predictive
@@ -72,7 +71,7 @@ def _refit(model: "CrackGrowth", cracks: pd.DataFrame, what: str, options: dict[
     """The same model and priors on some of the cracks. Its warnings say which fit they are about."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        part = type(model)(**model._arguments() | {"cracks": cracks})
+        part = type(model)(**model.arguments() | {"cracks": cracks})
         part.fit(**({} if model.idata is None else model.settings) | options)
     for warning in caught:
         if str(warning.message) not in model._cautions() or warning.category is ConvergenceWarning:

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from .._base._parameter_plots import title
-from .._base._plots import BLUE, GREY, INK, grid, literal, panels
+from ..base import BLUE, GREY, INK, grid, literal, panels, title
 from ._plots import in_unit
 
 if TYPE_CHECKING:
@@ -32,7 +31,7 @@ def sensitivity(model: "CrackGrowth", table: pd.DataFrame) -> Figure:
     figure, axes = grid(len(names), sharey=True)
     for ax, name in zip(axes, names, strict=True):
         part = table.xs(name, level="parameter")
-        ends, label = part[["lower", "median", "upper"]].to_numpy(), title(model, name)
+        ends, label = part[["lower", "median", "upper"]].to_numpy(), title(SYMBOLS, name)
         if name.endswith("_precision"):
             ends, label = ends**-0.5, f"{name.removesuffix('_precision')} sd, 1/√{SYMBOLS[name]}"
         ax.axvspan(ends[0, 0], ends[0, 2], color=GREY, alpha=0.2, lw=0)

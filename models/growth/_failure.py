@@ -18,8 +18,7 @@ from ...inference.growth._problem import (
     START_MEAN,
     START_PRECISION,
 )
-from .._base import ExtrapolationWarning
-from .._base._inputs import choice, warn
+from ..base import ExtrapolationWarning, choice, warn
 from ._inputs import COVARIATES, checked, of_specimen
 
 if TYPE_CHECKING:

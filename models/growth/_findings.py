@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...inference._compat import comparison_scores
-from .._base import Findings, compare_priors
-from .._base._inputs import warn
+from ...inference.compat import comparison_scores
+from ..base import Findings, compare_priors, warn
 from . import _plots
 from ._failure import CRITERIA, failure, warn_if_rough
 from ._inputs import COVARIATES, FEW
@@ -153,7 +152,7 @@ def _add_checks(found: Findings, model: "CrackGrowth") -> None:
     if "specimen" in model.cracks and model.cracks["specimen"].nunique() > 1:
         found.figures["95 % intervals without each specimen in turn."] = model.plot_sensitivity()
     if model.regional:
-        plain = model._restore(model._arguments() | {"regional": False})
+        plain = model.restore(model.arguments() | {"regional": False})
         table: pd.DataFrame = compare_priors({"by region": model, "one for all": plain}, **model.settings)
         caption = (
             "A jump mean for each region, against one for all. elpd is the leave-one-out score, higher being "

@@ -11,13 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ...inference import _compat
+from ...inference import compat
 from ...inference.growth._jumps import jump_moments
 from ...inference.growth._marginal import pointwise_log_likelihood
 from ...inference.growth._problem import SCALARS, pack, pack_priors
 from ...inference.growth._step import CollapsedStep, PaperStep, dispersed_start
-from .._base import Findings, Model
-from .._base._inputs import probabilities, warn
+from ..base import Findings, Model, probabilities, warn
 from . import _checks, _diagnostic_plots, _failure, _findings, _inputs, _plots, _priors
 from ._declaration import declare
 
@@ -70,8 +69,8 @@ class CrackGrowth(Model):
         self.unit = str(unit or "")
         self._regions = _inputs.labels(self.cracks, "region", "A regional model") if regional else None
         self._arrays = _inputs.as_arrays(self.cracks, self._regions)
-        self.priors = _priors.resolve(priors, self._arrays, self.cracks["length"].to_numpy())
-        self._hyper = pack_priors(self.priors, self.regional)
+        self._priors = _priors.resolve(priors, self._arrays, self.cracks["length"].to_numpy())
+        self._hyper = pack_priors(self._priors, self.regional)
         self._jumps: tuple[Any, pd.DataFrame] | None = None
         for caution in self._cautions():
             warn(caution)
@@ -213,14 +212,14 @@ class CrackGrowth(Model):
         """The priors in words and symbols, a line each."""
         lines = [
             f"{name} ~ {text}."
-            for name, (text, _) in _priors.distributions(self.priors, self.regional).items()
+            for name, (text, _) in _priors.distributions(self._priors, self.regional).items()
         ]
         return lines + ["region_jump_mean ~ Normal(mean jump_mean, sd jump_spread)."] * self.regional
 
-    def _declare(self) -> None:
-        declare(self.cracks, self._arrays, self.priors, self._regions)
+    def declare(self) -> None:
+        declare(self.cracks, self._arrays, self._priors, self._regions)
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         step = CollapsedStep if sampler == "auto" else PaperStep
         return [step(self._declaration, self._arrays, self._hyper)]
 
@@ -234,12 +233,12 @@ class CrackGrowth(Model):
     def _start(self, rng: np.random.Generator) -> dict[str, Any]:
         return dispersed_start(self._arrays, self._hyper, rng)
 
-    def _finish(self, idata: _compat.InferenceData) -> None:
-        for caution in _findings.weak_spots(self, _compat.group(idata, "posterior")):
+    def _finish(self, idata: compat.InferenceData) -> None:
+        for caution in _findings.weak_spots(self, compat.group(idata, "posterior")):
             warn(caution)
 
-    def _parameters(self) -> xr.Dataset:
-        return self._posterior[["rate", *SCALARS, *["jump_spread", "region_jump_mean"] * self.regional]]
+    def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
+        return posterior[["rate", *SCALARS, *["jump_spread", "region_jump_mean"] * self.regional]]
 
     def _observations(self) -> list[np.ndarray]:
         return [self.cracks[["length", "initial_length"]].to_numpy()]
@@ -250,11 +249,11 @@ class CrackGrowth(Model):
         coords = {"chain": shape["chain"], "draw": shape["draw"], "crack": np.arange(len(self.cracks))}
         return xr.Dataset({"log_length": (list(coords), values)}, coords)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"cracks": self.cracks, "priors": self.priors, "regional": self.regional, "unit": self.unit}
+    def arguments(self) -> dict[str, Any]:
+        return {"cracks": self.cracks, "priors": self._priors, "regional": self.regional, "unit": self.unit}
 
     @classmethod
-    def _restore(cls, arguments: dict[str, Any]) -> Self:
+    def restore(cls, arguments: dict[str, Any]) -> Self:
         # Its cautions were given when it was built, and are again in its findings.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
@@ -271,9 +270,11 @@ class CrackGrowth(Model):
         return theta[kept], offsets[kept]
 
     def _prior_distributions(self) -> Mapping[str, Any]:
-        priors = _priors.distributions(self.priors, self.regional)
+        priors = _priors.distributions(self._priors, self.regional)
         return {name: distribution for name, (_, distribution) in priors.items()}
 
     def _scalars(self) -> dict[str, np.ndarray]:
         """The draws of each parameter but the regions' own, named as in the summary."""
-        return dict(zip(_priors.distributions(self.priors, self.regional), self._thetas()[0].T, strict=False))
+        return dict(
+            zip(_priors.distributions(self._priors, self.regional), self._thetas()[0].T, strict=False)
+        )

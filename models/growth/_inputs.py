@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.growth._problem import Cracks
-from .._base._inputs import as_column, choice, numbers, refuse
+from ..base import as_column, choice, numbers, refuse
 
 COVARIATES = ["compression", "tension"]
 REQUIRED = ("length", "initial_length", *COVARIATES)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ...datasets.bone_cement._regions import region_shapes
 from ...inference.growth._problem import JUMP_PROBABILITY, Cracks
-from .._base._plots import BLUE, GREEN, GREY, INK, ORANGE, RED, literal, panel, panels
+from ..base import BLUE, GREEN, GREY, INK, ORANGE, RED, literal, panel, panels
 from ._failure import CRITERIA
 from ._inputs import labels, of_specimen
 from ._predictive import Predictive

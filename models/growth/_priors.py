@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ...inference.growth._problem import Cracks
-from .._base._inputs import resolve_priors
+from ..base import resolve_priors
 from ._inputs import COVARIATES
 
 # The default allows steady growth by up to e^10 over the test, at the mean stress.

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...inference.identification._band import BandFit
-from .._base._inputs import warn
+from ..base import warn
 from ._dataset import shape_sd
 from ._records import Limits, Record
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._base._storage import replacing
+from ..base import replacing
 from ._dataset import REQUIRED, checked
 
 FORMAT_VERSION = 1

@@ -3,8 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from .._base import Findings
-from .._base._findings import some
+from ..base import Findings, some
 from ._plots import fits_figure, plot_frequencies, plot_mode_shapes, spectrum_figure
 from ._records import Limits, Record
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from ...inference.identification._band import BandFit, fit_band, fourier
-from .._base._inputs import choice
+from ..base import choice
 from ._cautions import warn_of_band, warn_of_changed_shapes, warn_of_repeats
 from ._dataset import PAIRWISE, assemble, signs
 from ._records import ORDERS, Limits, Record, read_bands, read_records

@@ -13,8 +13,7 @@ from scipy import special
 
 from ...inference.identification._band import fourier
 from ...inference.identification._likelihood import response
-from .._base._inputs import probabilities
-from .._base._plots import BLUE, COLOURS, GREY, INK, ORANGE, RED, literal, panel, panels, percent
+from ..base import BLUE, COLOURS, GREY, INK, ORANGE, RED, literal, panel, panels, percent, probabilities
 from ._dataset import checked, shape_sd, signs
 from ._records import ORDERS, Limits, Record, read_bands, read_records
 from ._spectrum import spectrum_of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base._inputs import numbers, warn
+from ..base import numbers, warn
 from ._dataset import labels
 
 ORDERS = {"acceleration": 0, "velocity": 1, "displacement": 2}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...inference.identification._band import fit_band, fourier
 from ...inference.identification._peaks import bands_about, find_peaks
 from ...inference.identification._spectrum import welch_singular_values
-from .._base._inputs import choice, warn
+from ..base import choice, warn
 from ._cautions import IdentificationWarning
 from ._records import MOST_MODES, ORDERS, Limits, Record, least_lines, read_records
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base._inputs import numbers, refuse
+from ..base import numbers, refuse
 from ._arrays import modes_from_arrays
 from ._dataset import checked, shape_sd
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp
 
-from ...inference import _compat
+from ...inference import compat
 from ...inference.initiation._counts import Counts, sweeps
 from ...inference.initiation._moves import RHO, Prior
 from ...inference.initiation._steps import dispersed
@@ -95,7 +95,7 @@ def loo(model: "CrackCounts", smoothed: Callable[[], Any], rng: np.random.Genera
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
         warnings.simplefilter("ignore", RuntimeWarning)
-        scores, pareto_k, good = _compat.loo_parts(smoothed())
+        scores, pareto_k, good = compat.loo_parts(smoothed())
     places = np.flatnonzero(model._data.seen)
     counts, values, shapes = (
         model._data.counts.ravel()[places],
@@ -109,7 +109,7 @@ def loo(model: "CrackCounts", smoothed: Callable[[], Any], rng: np.random.Genera
     scores, pareto_k = (
         like.copy(data=new.reshape(like.shape)) for like, new in ((scores, values), (pareto_k, shapes))
     )
-    return _compat.loo_result(scores, float(_log_scores(counts, means).sum()), len(means), pareto_k)
+    return compat.loo_result(scores, float(_log_scores(counts, means).sum()), len(means), pareto_k)
 
 
 def profile(model: "CrackCounts", rhos: np.ndarray, draws: int, rng: np.random.Generator) -> pd.DataFrame:

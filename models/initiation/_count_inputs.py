@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from ...datasets.bone_cement._geometry import coordinates, polygons
-from .._base._inputs import numbers, refuse
+from ..base import numbers, refuse
 from ._shared import covariate_values
 
 _NOT_COVARIATES = ("x", "y", "area", "window", "geometry", "region")

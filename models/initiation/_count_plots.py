@@ -7,8 +7,7 @@ import pandas as pd
 import shapely
 from matplotlib.figure import Figure
 
-from .._base._inputs import choice
-from .._base._plots import literal, panels
+from ..base import choice, literal, panels
 from ._maps import intervals, per_area, shaded, with_unit
 
 if TYPE_CHECKING:

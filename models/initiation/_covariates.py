@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree, QhullError
 
 from ...datasets.bone_cement._geometry import coordinates
-from .._base._inputs import warn
+from ..base import warn
 from ._shared import covariate_values
 
 _FORMS = "a frame of 'x', 'y' and values, a function of x and y that returns a frame, or functions by name"

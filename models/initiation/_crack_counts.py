@@ -14,8 +14,7 @@ from scipy import stats
 from ...inference.initiation._counts import Counts, kernel, smooth
 from ...inference.initiation._moves import RATE, SHAPE
 from ...inference.initiation._steps import CountsStep, dispersed, named
-from .._base import Findings
-from .._base._inputs import choice, numbers, probabilities
+from ..base import Findings, choice, numbers, probabilities
 from . import _count_checks, _count_plots, _findings, _priors
 from ._count_checks import CrossValidation
 from ._count_inputs import count_table, region_table, storable
@@ -70,10 +69,10 @@ class CrackCounts(Initiation):
         cracks, totals = data.counts.sum(), data.seen.sum(axis=0) * area @ design
         default = ((np.sqrt(area.mean()) / 2, 0.8), (1.0, 1.0), (2 * data.seen.sum() / (cracks + 1), 2.0))
         totals = dict(zip(self.covariates, totals, strict=True))
-        self.priors = _priors.resolve(priors, totals, cracks, default, paper=(1.0, 0.1))
-        self._prior = _priors.as_prior(self.priors)
+        self._priors = _priors.resolve(priors, totals, cracks, default, paper=(1.0, 0.1))
+        self._prior = _priors.as_prior(self._priors)
 
-    def _declare(self) -> None:
+    def declare(self) -> None:
         data, seen = self._data, self._data.seen > 0
         coords = {"specimen": coordinate(self.specimens), "region": coordinate(self.regions.index)}
         pm.modelcontext(None).add_coords(coords | ({"covariate": self.covariates} if self.covariates else {}))
@@ -181,9 +180,9 @@ class CrackCounts(Initiation):
         return _findings.of_counts(self, limit, cross_validate)
 
     def describe_priors(self) -> list[str]:
-        return _priors.describe(self.priors, self.covariates, "Each γ ~ Gamma(latent_shape, latent_rate).")
+        return _priors.describe(self._priors, self.covariates, "Each γ ~ Gamma(latent_shape, latent_rate).")
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         return [CountsStep(self._declaration, self._data, self._prior, paper=sampler == "paper")]
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
@@ -201,9 +200,9 @@ class CrackCounts(Initiation):
             "gamma": np.full(self.counts.shape, np.exp(theta[SHAPE] - theta[RATE]))
         }
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         given = {"counts": self.counts, "regions": storable(self.regions), "covariates": self.covariates}
-        return given | {"priors": self.priors, "unit": self.unit}
+        return given | {"priors": self._priors, "unit": self.unit}
 
     def _observations(self) -> list[np.ndarray]:
         return [self.counts.to_numpy()]

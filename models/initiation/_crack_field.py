@@ -11,13 +11,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...datasets.bone_cement._geometry import place, polygons, specimens_of
-from ...inference import _compat
-from ...inference._compat import InferenceData
+from ...inference import compat
+from ...inference.compat import InferenceData
 from ...inference.initiation._grid import Pattern, tabulate_exposure
 from ...inference.initiation._moves import RATE, SHAPE
 from ...inference.initiation._steps import AtomsStep, FieldStep, dispersed, named
-from .._base import Findings
-from .._base._inputs import choice, numbers, probabilities, same_rows, warn
+from ..base import Findings, Sampler, choice, numbers, probabilities, same_rows, warn
 from . import _covariates, _field_answers, _field_plots, _findings, _priors
 from ._field_declaration import declare
 from ._layout import Layout, default_cell
@@ -103,8 +102,8 @@ class CrackField(Initiation):
         weighted = self._raster.T * layout.cover * layout.pixel**2
         self._integrals = np.array([image.sum(axis=(1, 2)) for image in layout.images(weighted)])
         totals = dict(zip(self.covariates, len(self.specimens) * self._integrals.sum(axis=0), strict=True))
-        self.priors = _priors.resolve(priors, totals, len(xy), default, paper)
-        self._prior = _priors.as_prior(self.priors)
+        self._priors = _priors.resolve(priors, totals, len(xy), default, paper)
+        self._prior = _priors.as_prior(self._priors)
 
     def intensity(self, x: Any, y: Any, *, part: str = "total") -> xr.DataArray:
         """The posterior mean of the cracks per unit area, as specimen × point; NaN outside the windows.
@@ -168,11 +167,11 @@ class CrackField(Initiation):
 
     def describe_priors(self) -> list[str]:
         latent = "The field's mass in any area A ~ Gamma(latent_shape × A, latent_rate)."
-        return _priors.describe(self.priors, self.covariates, latent)
+        return _priors.describe(self._priors, self.covariates, latent)
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
         """Draws of the parameters and of each window's count under the prior. The fields are not kept."""
-        names = [*self._small_variables(), "cracks"]
+        names = [*self._recorded(), "cracks"]
         drawn = pm.sample_prior_predictive(
             draws, model=self.pymc_model, var_names=names, random_seed=random_seed
         )
@@ -184,13 +183,13 @@ class CrackField(Initiation):
         self._summarise()
         expected = self._posterior["expected_cracks"]
         counts = expected.copy(data=np.random.default_rng(random_seed).poisson(expected))
-        _compat.set_group(self.idata, "posterior_predictive", xr.Dataset({"cracks": counts}))
+        compat.set_group(self.idata, "posterior_predictive", xr.Dataset({"cracks": counts}))
         return self.idata
 
     def loo(self) -> Any:
         """Leave-one-tile-out scores in ArviZ's type, from the kept fields. ``fit(fields=…)`` keeps more."""
         self.log_likelihood()
-        return _compat.az.loo(self.idata, pointwise=True, reff=1.0)
+        return compat.az.loo(self.idata, pointwise=True, reff=1.0)
 
     @cached_property
     def _data(self) -> Pattern:
@@ -207,13 +206,13 @@ class CrackField(Initiation):
             self.cell,
         )
 
-    def _declare(self) -> None:
+    def declare(self) -> None:
         coords = {"specimen": coordinate(self.specimens), "window": coordinate(self.windows.index)}
         coords |= {"cell": np.arange(self._layout.first[-1])}
         pm.modelcontext(None).add_coords(coords | ({"covariate": self.covariates} if self.covariates else {}))
         declare(self._data, self._layout, self._integrals, self._prior)
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         if sampler == "paper":
             return [AtomsStep(self._declaration, self._data, self._prior, self.truncation)]
         return [FieldStep(self._declaration, self._data, self._prior)]
@@ -228,15 +227,18 @@ class CrackField(Initiation):
             "log_field": np.full((len(self.specimens), self._layout.first[-1]), level)
         }
 
-    def _small_variables(self) -> list[str]:
+    def _recorded(self) -> list[str]:
         return [rv.name for rv in self.pymc_model.unobserved_RVs if rv.name != "log_field"]
+
+    def _sampler(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> Sampler:
+        return lambda draws: self._sample(sampler, rng, options | {"draws": draws})
 
     def _sample(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> InferenceData:
         fields, theirs = options.pop("fields", _FIELDS), options.pop("callback", None)
         if not fields >= 1:
             raise ValueError(f"'fields' must be at least 1, but is {fields}.")
         if options.get("nuts_sampler", "pymc") != "pymc":  # These take no callback, and keep every field.
-            idata = super()._sample(sampler, rng, options)
+            idata = super()._sampler(sampler, rng, options)(options["draws"])
             self._attach(idata, self._replay(idata, int(fields)))
             return idata
         recorder = Recorder(self._data, options["chains"], options["draws"], int(fields))
@@ -247,13 +249,14 @@ class CrackField(Initiation):
             if theirs is not None:
                 theirs(trace=trace, draw=draw)
 
-        names = list(dict.fromkeys([*self._small_variables(), *options.get("var_names", ())]))
-        idata = super()._sample(sampler, rng, options | {"var_names": names, "callback": callback})
+        names = list(dict.fromkeys([*self._recorded(), *options.get("var_names", ())]))
+        options = options | {"var_names": names, "callback": callback}
+        idata = super()._sampler(sampler, rng, options)(options["draws"])
         self._attach(idata, recorder)
         return idata
 
     def _replay(self, idata: InferenceData, fields: int) -> Recorder:
-        posterior = _compat.group(idata, "posterior")
+        posterior = compat.group(idata, "posterior")
         recorder = Recorder(self._data, posterior.sizes["chain"], posterior.sizes["draw"], fields)
         for at, rho in np.ndenumerate(posterior["rho"].to_numpy()):
             recorder.record(at[0], rho, posterior["log_field"].to_numpy()[at])
@@ -261,7 +264,7 @@ class CrackField(Initiation):
 
     def _attach(self, idata: InferenceData, recorder: Recorder) -> None:
         """Add the group ``field`` and the variable ``expected_cracks`` to a fit."""
-        posterior, (xy, window) = _compat.group(idata, "posterior"), self._layout.centres()
+        posterior, (xy, window) = compat.group(idata, "posterior"), self._layout.centres()
         labels = {"specimen": coordinate(self.specimens), "window": coordinate(self.windows.index)}
         cells = {
             "x": ("cell", xy[:, 0]),
@@ -272,22 +275,22 @@ class CrackField(Initiation):
         if self.covariates:
             expected = expected + (posterior["beta"].to_numpy() @ self._integrals.T)[:, :, None]
         variable = xr.DataArray(expected, labels, ("chain", "draw", "specimen", "window"))
-        _compat.set_group(idata, "posterior", posterior.assign(expected_cracks=variable))
-        _compat.set_group(idata, "field", fields)
+        compat.set_group(idata, "posterior", posterior.assign(expected_cracks=variable))
+        compat.set_group(idata, "field", fields)
 
     def _finish(self, idata: InferenceData) -> None:
-        for message in _findings.grid_cautions(self, _compat.group(idata, "posterior")["rho"].to_numpy()):
+        for message in _findings.grid_cautions(self, compat.group(idata, "posterior")["rho"].to_numpy()):
             warn(message)
 
     def _summarise(self) -> None:
         """Complete a result of plain ``pm.sample`` that the user has made this model's ``idata``."""
-        if "field" not in _compat.groups(self._fitted):
+        if "field" not in compat.groups(self._fitted):
             self._attach(self.idata, self._replay(self.idata, _FIELDS))
 
     @property
     def _fields(self) -> xr.Dataset:
         self._summarise()
-        return _compat.group(self.idata, "field")
+        return compat.group(self.idata, "field")
 
     def _expected(self) -> np.ndarray:
         self._summarise()
@@ -316,14 +319,14 @@ class CrackField(Initiation):
         outlines = shapely.get_coordinates(self.windows.to_numpy())
         return [self.cracks[["x", "y"]].to_numpy(), self._data.start, outlines]
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         windows = self.windows.map(lambda shape: shapely.to_wkt(shape, rounding_precision=-1))
         given = {"cracks": self.cracks, "windows": windows, "covariates": self._probed}
         names = ("specimens", "priors", "cell", "margin", "truncation", "unit")
         return given | {name: getattr(self, name) for name in names}
 
     @classmethod
-    def _restore(cls, arguments: dict[str, Any]) -> Self:
+    def restore(cls, arguments: dict[str, Any]) -> Self:
         covariates = _covariates.Resolved(arguments.pop("covariates"))
         return cls(covariates=covariates, **arguments)
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
-from .._base._plots import BLUE, GREY, INK, literal, panels, percent
+from ..base import BLUE, GREY, INK, literal, panels, percent
 from . import _field_answers
 from ._maps import SHADES, draw_shapes, frame, intervals, map_panels, path_of, per_area
 

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import Findings
-from .._base._findings import some
-from .._base._inputs import warn
+from ..base import Findings, some, warn
 from . import _count_plots, _field_plots
 from ._maps import per_area
 

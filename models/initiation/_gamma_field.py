@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 
 from ...datasets.bone_cement._geometry import polygons
 from ...inference.initiation._levy import expected_jumps, jumps
-from .._base._inputs import hyperparameter, probabilities
-from .._base._plots import BLUE
+from ..base import BLUE, hyperparameter, probabilities
 
 _MAX_ATOMS = 2e7
 

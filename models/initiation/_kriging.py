@@ -19,9 +19,20 @@ from scipy.spatial.distance import cdist
 
 from ...datasets.bone_cement._regions import region_shapes
 from ...inference.initiation._kriging import Kriging, KrigingPrior, KrigingStep
-from .._base import ExtrapolationWarning, Findings, Model
-from .._base._inputs import as_column, label, numbers, refuse, resolve_priors, same_rows, warn
-from .._base._plots import INK, literal
+from ..base import (
+    INK,
+    ExtrapolationWarning,
+    Findings,
+    Model,
+    as_column,
+    label,
+    literal,
+    numbers,
+    refuse,
+    resolve_priors,
+    same_rows,
+    warn,
+)
 from ._maps import draw_shapes, map_panels
 
 _GROUPS = 16
@@ -90,13 +101,13 @@ class StressKriging(Model):
         default = KrigingPrior(
             mean, 100.0, 1.0, 0.1 * variance, 0.1 / self._extent, float(3 / spacing)
         )._asdict()
-        self.priors = resolve_priors(priors, {"default": default, "paper": default}, set(default) - {"mean"})
-        if any(map(np.ndim, self.priors.values())) or not self.priors["phi_low"] < self.priors["phi_high"]:
+        self._priors = resolve_priors(priors, {"default": default, "paper": default}, set(default) - {"mean"})
+        if any(map(np.ndim, self._priors.values())) or not self._priors["phi_low"] < self._priors["phi_high"]:
             raise ValueError("Each hyperparameter must be one number, and 'phi_low' below 'phi_high'.")
 
-    def _declare(self) -> None:
+    def declare(self) -> None:
         pm.modelcontext(None).add_coord("node", np.arange(len(self._xy)))
-        prior = KrigingPrior(**{name: np.float64(value) for name, value in self.priors.items()})
+        prior = KrigingPrior(**{name: np.float64(value) for name, value in self._priors.items()})
         sigma2 = pm.InverseGamma("sigma2", prior.a, prior.b)
         mean = pm.Normal("mean", prior.mean, pt.sqrt(prior.mean_ratio * sigma2))
         phi = pm.Uniform("phi", prior.phi_low, prior.phi_high)
@@ -153,7 +164,7 @@ class StressKriging(Model):
         return Findings(headline, figures={f"The {len(self._xy)} nodes, and the kriged stress.": self.plot()})
 
     def describe_priors(self) -> list[str]:
-        prior = KrigingPrior(**self.priors)
+        prior = KrigingPrior(**self._priors)
         return [
             f"mean ~ Normal({prior.mean:.4g}, variance {prior.mean_ratio:.4g} σ²).",
             f"σ² ~ InverseGamma({prior.a:.4g}, {prior.b:.4g}).",
@@ -163,13 +174,13 @@ class StressKriging(Model):
     @cached_property
     def _kriging(self) -> Kriging:
         try:
-            return Kriging(self._xy, self._stress, KrigingPrior(**self.priors), self.nugget)
+            return Kriging(self._xy, self._stress, KrigingPrior(**self._priors), self.nugget)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 "Some nodes almost coincide. Merge them, or give a nugget such as 1e-8."
             ) from error
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         return [KrigingStep(self._declaration, self._kriging, paper=sampler == "paper")]
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
@@ -177,9 +188,9 @@ class StressKriging(Model):
             return {"target_accept": 0.9}
         return {"tune": 0 if sampler == "auto" else 250, "cores": 1, "progressbar": False}
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         data = {"x": self._xy[:, 0], "y": self._xy[:, 1], "stress": pd.Series(self._stress, name=self._name)}
-        return data | {"nugget": self.nugget, "priors": self.priors, "unit": self.unit}
+        return data | {"nugget": self.nugget, "priors": self._priors, "unit": self.unit}
 
     def _observations(self) -> list[np.ndarray]:
         return [self._xy, self._stress]

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from .._base._plots import BLUE, INK, RED, literal, panels
+from ..base import BLUE, INK, RED, literal, panels
 
 SHADES = "YlOrBr"
 

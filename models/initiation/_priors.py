@@ -8,7 +8,7 @@ import pymc as pm
 
 from ...inference.initiation._moves import Prior
 from ...inference.initiation._steps import HYPERPARAMETERS
-from .._base._inputs import choice, hyperparameter, resolve_priors, warn
+from ..base import choice, hyperparameter, resolve_priors, warn
 
 Priors = str | Mapping[str, Any] | None
 # Each is a median, and the standard deviation of the logarithm about it.

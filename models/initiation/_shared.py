@@ -10,8 +10,7 @@ import xarray as xr
 from ...inference.initiation._moves import Prior
 from ...inference.initiation._predictive import mixture_cdf
 from ...inference.initiation._steps import HYPERPARAMETERS
-from .._base import Model
-from .._base._inputs import numbers, probabilities, refuse
+from ..base import Model, numbers, probabilities, refuse
 
 LATENT = "latent"
 
@@ -76,10 +75,10 @@ class Initiation(Model):
         """Expected cracks, as draw × specimen × cause."""
         raise NotImplementedError
 
-    def _parameters(self) -> xr.Dataset:
-        first = [name for name in ("beta", *HYPERPARAMETERS) if name in self._posterior]
-        rest = [n for n in self._posterior.data_vars if n not in (*first, "log_field", "expected_cracks")]
-        return self._posterior[first + rest]
+    def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
+        first = [name for name in ("beta", *HYPERPARAMETERS) if name in posterior]
+        rest = [n for n in posterior.data_vars if n not in (*first, "log_field", "expected_cracks")]
+        return posterior[first + rest]
 
     def _position(self, specimen: Any) -> int:
         if specimen not in self.specimens:
@@ -92,7 +91,7 @@ class Initiation(Model):
             size = len(self._draws("rho"))
             beta = self._draws("beta") if self.covariates else np.empty((size, 0))
             rest = [
-                self._draws(n) if n in self._posterior else np.full(size, self.priors[n])
+                self._draws(n) if n in self._posterior else np.full(size, self._priors[n])
                 for n in HYPERPARAMETERS
             ]
             self._drawn_from, self._drawn = self._fitted, (beta, np.column_stack(rest))

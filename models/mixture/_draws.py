@@ -10,8 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri, softmax
 
-from ...inference import _compat
-from ...inference._variates import LOG_SQRT_2PI
+from ...inference import compat
+from ...inference.kernels import LOG_SQRT_2PI
 from ...inference.mixture._peaks import Peaks
 
 _CHUNK = 1_000_000
@@ -104,15 +104,15 @@ def loo_from_knots(draws: Draws, chains: int, y: np.ndarray, at: np.ndarray) -> 
     pointwise = draws.pointwise(at, chains)
     by_value = {"posterior": pointwise.isel(observation=0, drop=True), "log_likelihood": pointwise}
     # The labels of these draws may switch, so their efficiency is judged by the likelihood.
-    reff = float(_compat.az.ess(pointwise.isel(observation=slice(None, None, len(at) // 10 + 1)))["y"].mean())
-    result = _compat.az.loo(_compat.from_groups(by_value), pointwise=True, reff=min(reff / len(draws.mu), 1))
-    scores, pareto_k, _ = _compat.loo_parts(result)
+    reff = float(compat.az.ess(pointwise.isel(observation=slice(None, None, len(at) // 10 + 1)))["y"].mean())
+    result = compat.az.loo(compat.from_groups(by_value), pointwise=True, reff=min(reff / len(draws.mu), 1))
+    scores, pareto_k, _ = compat.loo_parts(result)
     fitted = draws.in_chunks(draws.pooled().log_density, at)[:, 0]
 
     def per_peak(values: np.ndarray) -> xr.DataArray:
         return xr.DataArray(values, {"observation": np.arange(len(y))})
 
-    return _compat.loo_result(
+    return compat.loo_result(
         per_peak(CubicSpline(at, scores)(y)),
         float(CubicSpline(at, fitted)(y).sum()),
         len(draws.mu),

@@ -7,9 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from .._base import Findings
-from .._base._inputs import warn
-from .._base._plots import percent
+from ..base import Findings, percent, warn
 from . import _inputs, _plots
 
 if TYPE_CHECKING:

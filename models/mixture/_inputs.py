@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.mixture._peaks import Peaks
-from .._base._inputs import as_column, numbers, resolve_priors
+from ..base import as_column, numbers, resolve_priors
 
 Priors: TypeAlias = str | Mapping[str, Any] | None
 

@@ -11,15 +11,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...inference import _compat
-from ...inference._compat import InferenceData
+from ...inference import compat
+from ...inference.compat import InferenceData
 from ...inference.mixture._conjugate import Prior
 from ...inference.mixture._peaks import Peaks
 from ...inference.mixture._relabel import relabelling
 from ...inference.mixture._step import NAMES, Chain, MixtureStep
-from .._base import ExtrapolationWarning, Findings, Model, Verdict
-from .._base._inputs import probabilities, warn
-from .._base._parameter_plots import Names
+from ..base import ExtrapolationWarning, Findings, Model, Names, Verdict, probabilities, warn
 from . import _findings, _inputs, _plots
 from ._draws import Draws, as_frame, band, knots, loo_from_knots
 from ._selection import select_components
@@ -61,7 +59,7 @@ class GaussianMixture(Model):
             self.selection = table = select_components(self._y, priors=priors, loo=False)
             components = int(table["bic"].idxmax())
         self.components = _inputs.count(components, self._peaks, self._y.name)
-        self.priors = _inputs.resolve(priors, self._peaks, self.components)
+        self._priors = _inputs.resolve(priors, self._peaks, self.components)
 
     def density(self, x: Any, prob: float = 0.95) -> pd.DataFrame:
         """The density of peaks at each x: its posterior ``mean``, and the band ``lower``, ``upper``."""
@@ -102,8 +100,8 @@ class GaussianMixture(Model):
 
     def relabel(self, idata: InferenceData) -> InferenceData:
         """Relabel the result of your own ``pm.sample`` in place, as :meth:`fit` does, and return it."""
-        for name in {"posterior", "warmup_posterior"} & _compat.groups(idata).keys():
-            group = _compat.group(idata, name)
+        for name in {"posterior", "warmup_posterior"} & compat.groups(idata).keys():
+            group = compat.group(idata, name)
             shape = group["mu"].shape
             order = relabelling(*(group[v].to_numpy().reshape(-1, shape[-1]) for v in ("mu", "sigma2")))
             moved = {}
@@ -112,7 +110,7 @@ class GaussianMixture(Model):
                     moved[key] = variable.copy(
                         data=np.take_along_axis(variable.values, order.reshape(shape), 2)
                     )
-            _compat.set_group(idata, name, group.assign(moved))
+            compat.set_group(idata, name, group.assign(moved))
         return idata
 
     def convergence(self) -> Verdict:
@@ -134,9 +132,9 @@ class GaussianMixture(Model):
 
     def describe_priors(self) -> list[str]:
         return [
-            "σ² ~ scaled inverse χ²(ν = {nu:.4g}, s² = {s2:.4g}).".format(**self.priors),
-            "μ | σ² ~ Normal(ξ = {xi:.6g}, σ²/κ), with κ = {kappa:.4g}.".format(**self.priors),
-            "weight ~ Dirichlet(α = {alpha:.4g}), over {}.".format(_findings.counted(self), **self.priors),
+            "σ² ~ scaled inverse χ²(ν = {nu:.4g}, s² = {s2:.4g}).".format(**self._priors),
+            "μ | σ² ~ Normal(ξ = {xi:.6g}, σ²/κ), with κ = {kappa:.4g}.".format(**self._priors),
+            "weight ~ Dirichlet(α = {alpha:.4g}), over {}.".format(_findings.counted(self), **self._priors),
         ]
 
     def plot(self, prob: float = 0.95, *, ax: Axes | None = None) -> Figure:
@@ -164,9 +162,9 @@ class GaussianMixture(Model):
         """
         return _findings.spectrum(self, levels, record, list(notes))
 
-    def _declare(self) -> None:
+    def declare(self) -> None:
         pm.modelcontext(None).add_coords({"component": self._labels, "observation": np.arange(len(self._y))})
-        nu, s2, xi, kappa, alpha = (np.float64(self.priors[name]) for name in Prior._fields)
+        nu, s2, xi, kappa, alpha = (np.float64(self._priors[name]) for name in Prior._fields)
         peaks = pm.Data("peaks", self._y.to_numpy(), dims="observation")
 
         sigma2 = pm.InverseGamma("sigma2", nu / 2, nu * s2 / 2, dims="component")
@@ -174,7 +172,7 @@ class GaussianMixture(Model):
         weight = pm.Dirichlet("weight", np.full(self.components, alpha), dims="component")
         pm.NormalMixture("y", weight, mu, sigma2**0.5, observed=peaks, dims="observation")
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         return [MixtureStep(self._declaration, self._chain(collapse=sampler == "auto"))]
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
@@ -190,24 +188,24 @@ class GaussianMixture(Model):
 
     def _finish(self, idata: InferenceData) -> None:
         self.relabel(idata)
-        _findings.warn_of_ties(self, _compat.group(idata, "posterior"))
+        _findings.warn_of_ties(self, compat.group(idata, "posterior"))
 
-    def _parameters(self) -> xr.Dataset:
-        return self._posterior[[*NAMES, *(name for name in self._posterior.data_vars if name not in NAMES)]]
+    def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
+        return posterior[[*NAMES, *(name for name in posterior.data_vars if name not in NAMES)]]
 
     def _constants(self) -> Collection[str]:
         return ["weight[1]"] if self.components == 1 else []
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
             "y": self._y,
             "components": self.components,
-            "priors": self.priors,
+            "priors": self._priors,
             "selection": self.selection,
         }
 
     @classmethod
-    def _restore(cls, arguments: dict[str, Any]) -> Any:
+    def restore(cls, arguments: dict[str, Any]) -> Any:
         model = cls(arguments["y"], arguments["components"], priors=arguments["priors"])
         model.selection = arguments["selection"]
         return model
@@ -229,7 +227,7 @@ class GaussianMixture(Model):
         return Draws(*map(self._draws, NAMES))
 
     def _chain(self, collapse: bool = True) -> Chain:
-        return Chain(self._peaks, Prior(**self.priors), self.components, collapse)
+        return Chain(self._peaks, Prior(**self._priors), self.components, collapse)
 
     def _bands(self, function: Any, x: np.ndarray, prob: float) -> pd.DataFrame:
         share = float(probabilities(prob, "prob"))

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base._inputs import probabilities
-from .._base._plots import BLUE, COLOURS, GREY, INK, ORANGE, RED, literal, panel, panels, percent
+from ..base import BLUE, COLOURS, GREY, INK, ORANGE, RED, literal, panel, panels, percent, probabilities
 from ._draws import band, knots
 
 if TYPE_CHECKING:

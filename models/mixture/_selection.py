@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inference import _compat
+from ...inference import compat
 from ...inference.mixture._conjugate import Prior
 from ...inference.mixture._modes import find_modes
 from ...inference.mixture._passes import log_likelihood, scratch
 from ...inference.mixture._peaks import Peaks
 from ...inference.mixture._step import Chain
-from .._base._inputs import warn
+from ..base import warn
 from . import _inputs
 from ._draws import Draws, knots, loo_from_knots
 
@@ -75,14 +75,14 @@ def select_components(
         scores = {
             j: loo_from_knots(_sample(chain, draws, rng), _CHAINS, values, at) for j, chain in chains.items()
         }
-    pointwise = pd.DataFrame({j: _compat.loo_parts(score)[0].to_numpy() for j, score in scores.items()})
+    pointwise = pd.DataFrame({j: compat.loo_parts(score)[0].to_numpy() for j, score in scores.items()})
     gaps = pointwise.sub(pointwise[pointwise.sum().idxmax()], axis=0)
     return table.assign(
         elpd=pointwise.sum(),
         se=np.sqrt(len(values) * pointwise.var(ddof=0)),
         elpd_diff=gaps.sum(),
         dse=np.sqrt(len(values) * gaps.var(ddof=0)),
-        pareto_k=[float(_compat.loo_parts(score)[1].max()) for score in scores.values()],
+        pareto_k=[float(compat.loo_parts(score)[1].max()) for score in scores.values()],
     )
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base import ExtrapolationWarning, Findings
-from .._base._inputs import as_column, label, numbers, probabilities, same_rows, warn
+from ..base import ExtrapolationWarning, Findings, as_column, label, numbers, probabilities, same_rows, warn
 from . import _findings, _plots
 from ._inputs import run_outs
 from ._regression import SmallSampleRegression
@@ -85,9 +84,9 @@ class FatigueCurve(SmallSampleRegression):
         """The design life at each ``load`` (by default across the tests), and what the prior does to it."""
         return _findings.fatigue(self, load, pof)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         data = {"load": self._load, "cycles": self._cycles, "runout": self.censored}
-        return data | {"priors": self.priors, "errors": self.errors}
+        return data | {"priors": self._priors, "errors": self.errors}
 
     def _failed_loads(self) -> tuple[float, float]:
         """The range that the curve rests on. Run-outs alone bound it from one side only."""

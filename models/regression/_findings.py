@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...inference._compat import comparison_scores
-from .._base import Findings, compare_priors
-from .._base._plots import percent
+from ...inference.compat import comparison_scores
+from ..base import Findings, compare_priors, percent
 from ._plots import plot_design_life
 
 if TYPE_CHECKING:
@@ -78,11 +77,11 @@ def _notes(model: "FatigueCurve") -> list[str]:
 
 def _add_other_priors(findings: Findings, model: "FatigueCurve", load: float, pof: float) -> None:
     """Compare the model with σ^−r for r = 0 … 5, saying which of them these data cannot carry."""
-    own = f"r={model.priors['r']:g}" if "r" in model.priors else "Normal-Inverse-Gamma"
+    own = f"r={model._priors['r']:g}" if "r" in model._priors else "Normal-Inverse-Gamma"
     models, left_out = {}, {}
     for r in _EXPONENTS:
         try:
-            models[f"r={r}"] = model._restore(model._arguments() | {"priors": {"r": r}})
+            models[f"r={r}"] = model.restore(model.arguments() | {"priors": {"r": r}})
         except ValueError as error:
             left_out[f"r={r}"] = str(error)
     models[own] = model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.regression._problem import Problem
-from .._base._inputs import as_column, label, numbers, refuse, warn
+from ..base import as_column, label, numbers, refuse, warn
 
 _RUN_OUT = {"runout", "censored", "rightcensored", "right", "suspended", "suspension", "survived", "unbroken"}
 _FAILURE = {"failure", "failed", "fail", "fracture", "fractured", "broken", "uncensored"}

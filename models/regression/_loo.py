@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from ...inference import _compat
+from ...inference import compat
 from ...inference.regression import _exact
 from ...inference.regression._problem import Problem
 from ...inference.regression._step import Sweep
@@ -21,7 +21,7 @@ def exact(problem: Problem) -> Any:
     """The closed form."""
     rows = {"observation": np.arange(len(problem.y))}
     fitted = _exact.predictive(problem, problem.design).logpdf(problem.y).sum()
-    return _compat.loo_result(xr.DataArray(_exact.leave_one_out(problem), rows), float(fitted))
+    return compat.loo_result(xr.DataArray(_exact.leave_one_out(problem), rows), float(fitted))
 
 
 def refitted(problem: Problem, smoothed: Callable[[], Any], log_likelihood: xr.DataArray, seed: int) -> Any:
@@ -29,7 +29,7 @@ def refitted(problem: Problem, smoothed: Callable[[], Any], log_likelihood: xr.D
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
         warnings.simplefilter("ignore", RuntimeWarning)
-        scores, pareto_k, _ = _compat.loo_parts(smoothed())
+        scores, pareto_k, _ = compat.loo_parts(smoothed())
     scores, pareto_k, rng = scores.copy(), pareto_k.copy(), np.random.default_rng(seed)
     draws = log_likelihood.to_numpy().reshape(-1, len(problem.y))
     fitted = logsumexp(draws, axis=0) - np.log(len(draws))
@@ -41,4 +41,4 @@ def refitted(problem: Problem, smoothed: Callable[[], Any], log_likelihood: xr.D
             refit = Sweep(problem.rows(~left_out)).chain(_REFIT_DRAWS, rng)
             scores[i] = logsumexp(problem.rows(left_out).log_likelihood(*refit)) - np.log(_REFIT_DRAWS)
         pareto_k[i] = 0.0
-    return _compat.loo_result(scores, float(fitted.sum()), len(draws), pareto_k)
+    return compat.loo_result(scores, float(fitted.sum()), len(draws), pareto_k)

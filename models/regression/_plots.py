@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base._plots import BLUE, GREY, INK, RED, literal, panel, panels, percent
+from ..base import BLUE, GREY, INK, RED, literal, panel, panels, percent
 
 if TYPE_CHECKING:
     from ._fatigue import FatigueCurve
@@ -27,7 +27,7 @@ def regression(model: "SmallSampleRegression", prob: float, ax: Axes | None) -> 
         band = model.predict(grid, prob)
         ax.fill_between(grid, band["lower"], band["upper"], color=BLUE, alpha=0.15, lw=0, label=interval)
         ax.plot(grid, band["median"], color=BLUE, label="median")
-        if problem.conjugate and "r" in model.priors:
+        if problem.conjugate and "r" in model._priors:
             classical = model.least_squares_interval(grid, prob)
             ax.plot(grid, classical["lower"], ":", color=GREY, label="least squares")
             ax.plot(grid, classical["upper"], ":", color=GREY)
@@ -52,7 +52,7 @@ def fatigue(model: "FatigueCurve", prob: float, pof: float, ax: Axes | None) -> 
     ax.fill_betweenx(loads, band["lower"], band["upper"], color=BLUE, alpha=0.15, lw=0, label=interval)
     ax.plot(band["median"], loads, color=BLUE, label="median life")
     ax.plot(model.life(loads, pof), loads, color=RED, label=f"design life, {percent(pof)} fail")
-    if model._problem.conjugate and "r" in model.priors:
+    if model._problem.conjugate and "r" in model._priors:
         line = model.least_squares_interval(loads, prob, "working-hotelling")
         ax.plot(line["lower"], loads, ":", color=INK, lw=1, label="Working-Hotelling band of the median")
         ax.plot(line["upper"], loads, ":", color=INK, lw=1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...inference.regression._problem import Prior
-from .._base._inputs import choice, hyperparameter
+from ..base import choice, hyperparameter
 from ._inputs import design_fault, residual_sd
 
 _PROPER = ("m", "V", "a", "b")

@@ -10,12 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ...inference._compat import InferenceData
+from ...inference.compat import InferenceData
 from ...inference.regression import _exact
 from ...inference.regression._problem import Prior, Problem
 from ...inference.regression._step import RegressionStep, Sweep
-from .._base import Findings, Model
-from .._base._inputs import choice, label, numbers, probabilities, same_rows
+from ..base import Findings, Model, choice, label, numbers, probabilities, same_rows
 from . import _evidence, _loo, _plots, _priors
 from ._declaration import declare
 from ._inputs import improper_fault, predictors, run_outs
@@ -76,8 +75,8 @@ class SmallSampleRegression(Model):
         self.errors = choice(errors, "errors", ("normal", "weibull"))
         self._names = list(self._x.columns)
         design = np.column_stack([np.ones(len(response)), self._x.to_numpy()])
-        self.priors = _priors.resolve(priors, r, design[~flags], response[~flags], self._names)
-        prior = _priors.as_prior(self.priors, design.shape[1])
+        self._priors = _priors.resolve(priors, r, design[~flags], response[~flags], self._names)
+        prior = _priors.as_prior(self._priors, design.shape[1])
         self._problem = Problem(design, response, flags, prior, extreme=errors == "weibull")
         if fault := self._fault(self._problem):
             raise ValueError(fault)
@@ -159,7 +158,7 @@ class SmallSampleRegression(Model):
         total = (
             0.0
             if kind == "predictive"
-            else _evidence.fitting(self._problem, self.priors, method, sigma_range)
+            else _evidence.fitting(self._problem, self._priors, method, sigma_range)
         )
         if held_out is not None:
             design, y = self._design(held_out[0]), self._response(held_out[1])
@@ -188,14 +187,14 @@ class SmallSampleRegression(Model):
         )
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
-        if "r" in self.priors:
+        if "r" in self._priors:
             raise ValueError(
                 "The prior σ^−r is improper, so it has no draws. Use priors='nig' or give m, V, a, b."
             )
         return super().sample_prior_predictive(draws, random_seed=random_seed)
 
     def describe_priors(self) -> list[str]:
-        return _priors.describe(self.priors)
+        return _priors.describe(self._priors)
 
     def plot(self, prob: float = 0.95, *, ax: Axes | None = None) -> Figure:
         """The data with the predictive interval: against the predictor, or the fitted value if several."""
@@ -214,10 +213,10 @@ class SmallSampleRegression(Model):
             figures={"The data and the 95 % interval of a new response.": self.plot()},
         )
 
-    def _declare(self) -> None:
-        declare(self._problem, self.priors, ["intercept", *self._names])
+    def declare(self) -> None:
+        declare(self._problem, self._priors, ["intercept", *self._names])
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         sweep = self._sweep if sampler == "auto" else Sweep(self._problem, collapse=False)
         return [RegressionStep(self._declaration, sweep)]
 
@@ -230,13 +229,19 @@ class SmallSampleRegression(Model):
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return dict(zip(("coef", "sigma2"), self._sweep.start(rng), strict=True))
 
-    def _parameters(self) -> xr.Dataset:
+    def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
         names = ["coef", "sigma2"]
-        return self._posterior[names + [name for name in self._posterior.data_vars if name not in names]]
+        return posterior[names + [name for name in posterior.data_vars if name not in names]]
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         y = pd.Series(self._problem.y, self._x.index, name=self._y_name)
-        return {"x": self._x, "y": y, "censored": self.censored, "priors": self.priors, "errors": self.errors}
+        return {
+            "x": self._x,
+            "y": y,
+            "censored": self.censored,
+            "priors": self._priors,
+            "errors": self.errors,
+        }
 
     def _observations(self) -> list[np.ndarray]:
         return [self._problem.y, self.censored]
@@ -248,7 +253,7 @@ class SmallSampleRegression(Model):
         return xr.Dataset({"y": (("chain", "draw", "observation"), pointwise)}, coords)
 
     def _fault(self, problem: Problem) -> str | None:
-        return improper_fault(problem, self._names, self._uncensored) if "r" in self.priors else None
+        return improper_fault(problem, self._names, self._uncensored) if "r" in self._priors else None
 
     def _need_closed_form(self, what: str, cure: str) -> None:
         if not self._problem.conjugate:

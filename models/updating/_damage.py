@@ -9,8 +9,7 @@ from scipy import stats
 from ...inference.updating._damage import new_state
 from ...inference.updating._step import pack
 from ...inference.updating._sweep import FIXED_H, Sweep
-from .._base import ConvergenceWarning
-from .._base._inputs import warn
+from ..base import ConvergenceWarning, warn
 from ._survey import Survey, tidy
 
 if TYPE_CHECKING:

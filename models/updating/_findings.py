@@ -10,8 +10,7 @@ from ...inference.updating import _em
 from ...inference.updating._forward import evaluate
 from ...inference.updating._least_squares import diagonal_weight
 from ...inference.updating._step import SCALES
-from .._base import Findings
-from .._base._plots import percent
+from ..base import Findings, percent
 from . import _plots
 from ._damage import Losses
 from ._structure import Structure

@@ -11,8 +11,7 @@ from ...inference.updating import _em, _evidence
 from ...inference.updating._ecm import Estimate, ecm, unit_shapes
 from ...inference.updating._problem import LEAST_VARIANCE, Data, Prior
 from ...inference.updating._sweep import Sweep
-from .._base import ConvergenceWarning
-from .._base._inputs import warn
+from ..base import ConvergenceWarning, warn
 from ._survey import Survey
 
 WEIGHTINGS = ("hierarchical", "vanik", "goller")

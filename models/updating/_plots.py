@@ -13,8 +13,7 @@ from scipy import stats
 
 from ...inference.updating._ecm import unit_shapes
 from ...inference.updating._forward import evaluate
-from .._base._parameter_plots import chosen
-from .._base._plots import BLUE, GREY, INK, ORANGE, literal, panel, panels, percent
+from ..base import BLUE, GREY, INK, ORANGE, chosen, literal, panel, panels, percent
 
 if TYPE_CHECKING:
     from ._damage import Losses
@@ -70,7 +69,7 @@ def pairs(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
     """Fig. 3. The contours hold 50 %, 80 % and 95 % of the draws."""
     from scipy.ndimage import gaussian_filter
 
-    found = chosen(model, var_names)
+    found = chosen(model._summarised(), var_names)
     if (n := len(found)) > _MOST_IN_CORNER:
         raise ValueError(f"Those are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
     labels, draws = [*map(_short, found)], np.column_stack([chains.ravel() for chains in found.values()])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...inference.updating._problem import Prior, vine_shapes
-from .._base._inputs import choice, resolve_priors
+from ..base import choice, resolve_priors
 
 _DEFAULT = {
     "mu_median": 1.0,

@@ -6,14 +6,13 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ...inference import _compat
-from ...inference._trace import _Trace
-from ...inference._transforms import numpy_transform
+from ...inference import compat
+from ...inference.steps import Trace, numpy_transform
 from ...inference.updating._problem import correlation_root
 from ...inference.updating._sweep import Sweep
 
 
-def tempered(model: Any, moves: Sweep, options: dict[str, Any]) -> _compat.InferenceData:
+def tempered(model: Any, moves: Sweep, options: dict[str, Any]) -> compat.InferenceData:
     """``pm.sample_smc``, with each chain's log evidence and number of stages as its statistics."""
     from ...inference.updating._smc import TemperedKernel
 
@@ -24,11 +23,11 @@ def tempered(model: Any, moves: Sweep, options: dict[str, Any]) -> _compat.Infer
     options = defaults | {k: v for k, v in options.items() if k != "tune"}
     idata = pm.sample_smc(kernel=TemperedKernel, model=model, moves=moves, **options)
     # PyMC's own statistics are ragged lists, in a layout that varies, and no file can hold them.
-    runs = _compat.group(idata, "sample_stats")["log_marginal_likelihood"].to_numpy()
+    runs = compat.group(idata, "sample_stats")["log_marginal_likelihood"].to_numpy()
     runs = [np.hstack(list(run)) for run in runs.reshape(options["chains"], -1)]
     stats = {"log_evidence": [float(run[-1]) for run in runs], "stages": [len(run) for run in runs]}
     chains = {"chain": np.arange(len(runs))}
-    _compat.set_group(idata, "sample_stats", xr.Dataset({k: ("chain", v) for k, v in stats.items()}, chains))
+    compat.set_group(idata, "sample_stats", xr.Dataset({k: ("chain", v) for k, v in stats.items()}, chains))
     return idata
 
 
@@ -46,7 +45,7 @@ def numpy_trace(model: Any, point: dict[str, np.ndarray]) -> Any:
         return [*drawn, root @ root.T]
 
     first = dict(zip([*names, "corr_theta"], record(*point.values()), strict=True))
-    return _Trace(
+    return Trace(
         model=model,
         vars=[*model.free_RVs, *model.deterministics],
         fn=record,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...inference.updating._eigen import DENSE_LIMIT, Pencil, is_definite, unit_norm
-from .._base._inputs import numbers
+from ..base import numbers
 from . import _matrices
 
 _DEFAULT_COUNT = 10

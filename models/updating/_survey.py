@@ -12,7 +12,7 @@ from scipy import sparse
 from ...inference.updating._forward import Forward, evaluate
 from ...inference.updating._problem import arrange
 from ...inference.updating._reduction import TOLERANCE, Reduction
-from .._base._inputs import warn
+from ..base import warn
 from ..identification import modes_from_arrays
 from ._structure import Structure
 

@@ -5,21 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.special import logsumexp
 
-from ...inference import _compat
-from ...inference._compat import InferenceData
+from ...inference import compat
+from ...inference.compat import InferenceData
 from ...inference.updating._forward import evaluate
 from ...inference.updating._problem import pointwise
 from ...inference.updating._step import SCALES, UpdatingStep, unpack
 from ...inference.updating._sweep import ALL, PLAIN, Sweep
-from .._base import Findings, Model
-from .._base._inputs import choice, warn
+from ..base import Findings, Model, Sampler, choice, warn
 from . import _damage, _findings, _optimum, _plots, _priors, _sampling
 from ._declaration import declare, pair_names
 from ._structure import Structure
@@ -136,7 +134,7 @@ class ModalUpdating(Model):
 
     def log_evidence(self, draws: int = 4000, *, random_seed: int | None = None) -> float:
         """The log evidence: the tempered sampler's after such a fit, or else by importance sampling."""
-        stats = {} if self.idata is None else _compat.groups(self.idata).get("sample_stats", {})
+        stats = {} if self.idata is None else compat.groups(self.idata).get("sample_stats", {})
         if "log_evidence" in stats:
             return float(logsumexp(stats["log_evidence"]) - np.log(len(stats["log_evidence"])))
         rng = np.random.default_rng(self._seed(random_seed))
@@ -180,7 +178,7 @@ class ModalUpdating(Model):
         return _damage.losses(self, modes, sensors, random_seed).table(loss)
 
     def describe_priors(self) -> list[str]:
-        return _priors.describe(self.priors)
+        return _priors.describe(self._priors)
 
     def plot(self, optimum: xr.Dataset | None = None) -> Figure:
         """θ's test-to-test distribution and each data set's θ (Fig. 7): the fit's, or an optimum's."""
@@ -222,8 +220,8 @@ class ModalUpdating(Model):
 
     def _set_up(self, survey: Survey, priors: Any) -> None:
         sizes = len(survey.structure.parameters), len(survey.labels["mode"])
-        self._survey, self.priors = survey, _priors.resolve(priors, *sizes)
-        self._prior = _priors.as_prior(self.priors, *sizes)
+        self._survey, self._priors = survey, _priors.resolve(priors, *sizes)
+        self._prior = _priors.as_prior(self._priors, *sizes)
 
     def _seed(self, given: int | None) -> int | None:
         return self.settings.get("random_seed") if given is None and self.idata is not None else given
@@ -236,10 +234,10 @@ class ModalUpdating(Model):
             self._survey.forward, self._survey.data, self._prior, self._survey.reduction.start, moves
         )
 
-    def _declare(self) -> None:
+    def declare(self) -> None:
         declare(self._survey, self._prior)
 
-    def _steps(self, sampler: str) -> list[Any]:
+    def make_steps(self, sampler: str) -> list[Any]:
         # Tempering is no step, so here "paper" is the plain scheme, without the collapsed moves.
         return [UpdatingStep(self._declaration, self._moves(ALL if sampler == "auto" else PLAIN))]
 
@@ -254,30 +252,22 @@ class ModalUpdating(Model):
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return unpack(*self._moves().start(rng)[:3])
 
-    def _sample(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> InferenceData:
-        if sampler == "pymc":
-            return super()._sample(sampler, rng, options)
+    def _sampler(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> Sampler:
+        if sampler != "paper":
+            return super()._sampler(sampler, rng, options)
         if options.get("cores") != 1:  # Compile the kernels once here, not in every worker.
             moves = self._moves()
             moves(moves.start(rng), rng)
-        if sampler == "paper":
-            return _sampling.tempered(self.pymc_model, self._moves(), options)
-        if "var_names" not in options:
-            options.setdefault(
-                "trace", _sampling.numpy_trace(self.pymc_model, self._declaration.default_point)
-            )
-        return pm.sample(
-            model=self.pymc_model, step=self.steps(), **{"compute_convergence_checks": False} | options
-        )
+        return lambda draws: _sampling.tempered(self.pymc_model, self._moves(), options | {"draws": draws})
 
     def _finish(self, idata: InferenceData) -> None:
-        if "theta" in (posterior := _compat.group(idata, "posterior")):
+        if "theta" in (posterior := compat.group(idata, "posterior")):
             self._survey.check_reduction(np.concatenate(posterior["theta"].to_numpy()))
 
-    def _parameters(self) -> xr.Dataset:
+    def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
         first = ["mu_theta", "sd_theta", "corr_theta", *SCALES[1:], "theta"]
-        names = dict.fromkeys([*first, *map(str, self._posterior.data_vars)])
-        draws = self._posterior[[name for name in names if name != "vine" and name in self._posterior]]
+        names = dict.fromkeys([*first, *map(str, posterior.data_vars)])
+        draws = posterior[[name for name in names if name != "vine" and name in posterior]]
         if "corr_theta" not in draws or len(self.structure.parameters) == 1:
             return draws.drop_vars("corr_theta", errors="ignore")
         # Each correlation once, without the diagonal.
@@ -299,18 +289,18 @@ class ModalUpdating(Model):
             {"features": (tuple(coords), values.reshape([len(c) for c in coords.values()]))}, coords
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         rows = sparse.coo_array(self._survey.rows)
         return {
             "structure": self.structure._stored(),
             "modes": self._survey.modes,
             "sensors": {"row": rows.row, "column": rows.col, "value": rows.data},
-            "priors": self.priors,
+            "priors": self._priors,
             "min_mac": self._survey.min_mac,
         }
 
     @classmethod
-    def _restore(cls, arguments: dict[str, Any]) -> Self:
+    def restore(cls, arguments: dict[str, Any]) -> Self:
         structure, modes, at = (
             Structure._restore(arguments["structure"]),
             arguments["modes"],

@@ -1,0 +1,93 @@
+"""Which columns of a user's table hold the time, and what they say. Every command reads times this way."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns import numbers, refuse
+from ..tables import find_column, key
+
+_UNITS = {
+    1.0: "s|secs?|seconds?",
+    1e-3: "ms|msec|millis|milliseconds?",
+    1e-6: "us|μs|micros|microseconds?",
+    1e-9: "ns",
+    60.0: "min|minutes?",
+    3600.0: "h|hours?",
+}
+# A capital T alone is more often a temperature.
+_TIME_NAME = re.compile(
+    r"(t|(?i:time( ?stamp)?|date([ _]?time)?|seconds|secs?|elapsed([ _]time)?|zeit))"
+    rf"([ _]?[\[(].*|[ _/]+(?i:{'|'.join(_UNITS.values())}))?|T[ _]?[\[(]?m?s[\])]?"
+)
+_TIME_OF_DAY = r"\d+:\d\d:\d\d([.,]\d+)?"
+
+
+def time_columns(table: pd.DataFrame, time: str | None = None, also: Iterable[Any] = ()) -> list[Any]:
+    """The names of the columns that hold the time: none, one, or a date and a time of day.
+
+    Without ``time`` it is the finest of those with dates, durations, times of day or a name such as "time",
+    and of any named in ``also``.
+    """
+    clocks = [name for name in table if _is_time_of_day(table[name]) or table[name].dtype.kind == "m"]
+    if time is None:
+        found = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+        found += [name for name in table if _TIME_NAME.fullmatch(str(name).strip())]
+    else:
+        found = [find_column(table, time).name]
+    if found and clocks and found[0] not in clocks and table[found[0]].duplicated().any():
+        dates = _parse(table[found[0]]).dropna()
+        if dates.dtype.kind == "M" and (dates == dates.dt.normalize()).all():
+            return [found[0], clocks[0]]
+    found = list(dict.fromkeys([*found, *clocks, *also])) if time is None else found
+    return found if len(found) < 2 else [max(found, key=lambda name: table[name].nunique())]
+
+
+def read_times(table: pd.DataFrame, names: list[Any]) -> pd.Series:
+    """Those columns as one of dates, durations or floats."""
+    times = _parse(table[names[0]])
+    return times if len(names) == 1 else (times + _parse(table[names[1]])).rename(f"{names[0]} {names[1]}")
+
+
+def elapsed(times: pd.Series, table: pd.DataFrame) -> tuple[np.ndarray, bool]:
+    """The time since the first row, and whether that is known to be in seconds.
+
+    Numbers take their unit from the table's unit row or from their name, and are otherwise left as they are.
+    """
+    refuse(times, times.isna(), "is missing", "Fill in the time.")
+    if times.dtype.kind in "mM":
+        seconds = (times - times.iloc[0]).dt.total_seconds().to_numpy()
+        # Times of day start again at midnight, which can only take them back by most of a day.
+        midnights = np.cumsum(np.diff(seconds, prepend=0) < -43_200) * (times.dtype.kind == "m")
+        return seconds + 86_400 * midnights, True
+    stated = table.attrs.get("units", {}).get(times.name) or times.name
+    word = "".join(re.findall(r"[^\W\d_]+", key(stated))[-1:])
+    unit = next((size for size, names in _UNITS.items() if re.fullmatch(names, word)), None)
+    values = numbers(times, "time")
+    return (values - values[0]) * (unit or 1), unit is not None
+
+
+def _is_time_of_day(column: pd.Series) -> bool:
+    if column.dtype.kind != "O":
+        return False
+    first = column.dropna().head(1).astype(str).str.strip()
+    return len(first) > 0 and bool(first.str.fullmatch(_TIME_OF_DAY).all())
+
+
+def _parse(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "mM":
+        return column
+    if column.dtype.kind in "iuf":
+        return column.astype(float)
+    text = column.astype(str).str.strip()
+    if _is_time_of_day(column):
+        parsed = pd.to_timedelta(text.str.replace(",", "."), errors="coerce")
+    else:
+        zoned = bool(text.head(1).str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
+        parsed = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
+    cure = "Write times as in 2016-06-05 12:48:00, or name another time column."
+    refuse(column, parsed.isna() & column.notna(), "is not a time", cure)
+    return parsed

@@ -1,0 +1,98 @@
+"""Compiling kernels, with a cache that is keyed on all the source that goes into them.
+
+numba alone looks only at a function's own file, and would keep old mathematics from any other.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """``numba.njit`` without the GIL, cached until its file or one that it imports from changes."""
+    if function is None:
+        return partial(kernel, **options)
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    compile_: Callable[[Any], Any] = numba.njit(**{"cache": folder is not None, "nogil": True} | options)
+    # numba reads this setting once, as it decorates.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return compile_(function)
+    finally:
+        config.CACHE_DIR = theirs
+
+
+@cache
+def _cache_folder(file: Path) -> Path | None:
+    """A writable folder named after the present source, which replaces those of earlier source."""
+    sources, pending = {}, [file]
+    while pending:
+        if (path := pending.pop()) not in sources and path.is_file():
+            sources[path], imported = _read(path)
+            pending += imported
+    place = hashlib.sha256(os.fsencode(file)).hexdigest()[:8]
+    version = hashlib.sha256(b"".join(sources[path] for path in sorted(sources))).hexdigest()[:16]
+    for root in _roots(file):
+        folder = root / f"{file.stem}-{place}" / version
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        for stale in set(folder.parent.iterdir()) - {folder}:
+            shutil.rmtree(stale, ignore_errors=True)
+        return folder
+    _say_once(
+        "No cache folder can be written, so strucbayes compiles its kernels in memory, anew in each process. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write."
+    )
+    return None
+
+
+def _roots(file: Path) -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield file.parent / "__pycache__"
+    personal = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    yield Path(personal or os.path.expanduser("~/.cache"), "strucbayes")
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    """A file's source, and the files that its relative imports may stand for."""
+    source, imported = file.read_bytes(), []
+    for dots, module, names in _RELATIVE_IMPORT.findall(source.decode()):
+        target = file.parents[len(dots) - 1].joinpath(*module.split("."))
+        for path in [target] if module else [target / name for name in re.findall(r"\w+", names)]:
+            imported += [path.with_suffix(".py"), path / "__init__.py"]
+    return source, imported
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("strucbayes").warning(message)
+
+
+class _Announcer(event.Listener):
+    def on_start(self, event: Any) -> None:
+        if str(event.data["dispatcher"].py_func.__module__).startswith("strucbayes."):
+            _say_once("Compiling this model's kernels. That happens once, and they are kept for later runs.")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,34 @@
+"""Progress of long work. Short work shows none."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+_BAR_AFTER, _LINE_EVERY = 2.0, 20.0
+
+
+@contextmanager
+def progress(work: str, total: float, show: bool = True) -> Iterator[Callable[[float], None]]:
+    """A function to tell how much of ``total`` is done. It draws a bar, or in a log a line now and then."""
+    console = Console(stderr=True)
+    bar, live = Progress(console=console, transient=True), console.is_terminal or console.is_jupyter
+    task, due = bar.add_task(work, total=total), time.monotonic() + (_BAR_AFTER if live else _LINE_EVERY)
+
+    def report(done: float) -> None:
+        nonlocal due
+        if show and time.monotonic() > due:
+            if live:
+                bar.update(task, completed=done)
+                bar.start()
+            else:
+                console.print(f"{work}: {100 * done / total:.0f} %", highlight=False, markup=False)
+                due = time.monotonic() + _LINE_EVERY
+
+    try:
+        yield report
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,81 @@
+"""What all model families share."""
+
+from ...datasets.columns import as_column, choice, label, numbers, probabilities, refuse, same_rows, warn
+from ._checks import CANNOT_TELL, FAILED, LEVEL, NOT_RUN, PASSED, Check, Checks, MisfitWarning
+from ._compare import compare_priors, plot_posteriors
+from ._convergence import ConvergenceWarning, Verdict
+from ._findings import ExtrapolationWarning, Findings, some
+from ._model import Model, load
+from ._parameter_plots import Names, chosen, title
+from ._plots import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    grid,
+    literal,
+    panel,
+    panels,
+    percent,
+    plot_style,
+)
+from ._priors import hyperparameter, resolve_priors
+from ._replicates import tail_probability
+from ._sampling import Sampler
+from ._storage import replacing
+
+__all__ = [
+    "BLUE",
+    "CANNOT_TELL",
+    "COLOURS",
+    "FAILED",
+    "GREEN",
+    "GREY",
+    "INK",
+    "LEVEL",
+    "NOT_RUN",
+    "ORANGE",
+    "PASSED",
+    "PURPLE",
+    "RED",
+    "SKY",
+    "Check",
+    "Checks",
+    "ConvergenceWarning",
+    "ExtrapolationWarning",
+    "Findings",
+    "MisfitWarning",
+    "Model",
+    "Names",
+    "Sampler",
+    "Verdict",
+    "as_column",
+    "choice",
+    "chosen",
+    "compare_priors",
+    "grid",
+    "hyperparameter",
+    "label",
+    "literal",
+    "load",
+    "numbers",
+    "panel",
+    "panels",
+    "percent",
+    "plot_posteriors",
+    "plot_style",
+    "probabilities",
+    "refuse",
+    "replacing",
+    "resolve_priors",
+    "same_rows",
+    "some",
+    "tail_probability",
+    "title",
+    "warn",
+]

@@ -1,0 +1,149 @@
+"""Whether a model suits its data: one check, and the verdict of them all."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+PASSED, FAILED, CANNOT_TELL, NOT_RUN = "passed", "failed", "cannot tell", "not run"
+# With up to six checks to a model, a right one then fails in under 5 % of fits.
+LEVEL = 0.008
+
+
+class MisfitWarning(UserWarning):
+    """The model does not suit the data, so its answers are not to be relied on."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One way in which a model can miss its data.
+
+    Attributes
+    ----------
+    name
+        What was looked for, such as ``"curvature"``.
+    status
+        ``"passed"``, ``"failed"``, ``"cannot tell"`` or ``"not run"``.
+    seen
+        What the data show, in a sentence.
+    advice
+        After a failure: which way the answer is likely to be wrong, and what to use instead.
+    p_value
+        The probability under the model of data at least as far off, where there is one.
+    """
+
+    name: str
+    status: str
+    seen: str
+    advice: str = ""
+    p_value: float = float("nan")
+
+    def __post_init__(self) -> None:
+        if self.status not in (known := (PASSED, FAILED, CANNOT_TELL, NOT_RUN)):
+            raise ValueError(f"Unknown status {self.status!r}. Choose from {', '.join(map(repr, known))}.")
+
+    @classmethod
+    def judge(
+        cls, name: str, p_value: float, *, matters: Any, seen: str, advice: str, level: float = LEVEL
+    ) -> Self:
+        """Fail where the data are unlikely (``p_value`` under ``level``) and the gap ``matters``."""
+        if np.isnan(p_value):
+            return cls(name, CANNOT_TELL, "These data do not allow it to be worked out.")
+        if p_value < level and matters:
+            return cls(name, FAILED, seen, advice, float(p_value))
+        slight = " That is more than chance, but too little to change the answer." * bool(p_value < level)
+        return cls(name, PASSED, seen + slight, "", float(p_value))
+
+    @classmethod
+    def cannot_tell(cls, name: str, why: str) -> Self:
+        """A check that these data are too few, or of the wrong kind, to make."""
+        return cls(name, CANNOT_TELL, why)
+
+    @classmethod
+    def not_run(cls, name: str) -> Self:
+        """A check that needs more fits, and was not asked for."""
+        return cls(name, NOT_RUN, "It needs more fits: use check(refit=True), or --refit-checks.")
+
+    @property
+    def message(self) -> str:
+        """What was seen, and any advice."""
+        return f"{self.seen} {self.advice}".strip()
+
+
+class Checks:
+    """Whether a model suits its data. It is false if any check failed, and gives each by its name."""
+
+    def __init__(self, checks: Iterable[Check], figure: Callable[[], Figure] | None = None) -> None:
+        self._checks, self._figure = tuple(checks), figure
+
+    @property
+    def failed(self) -> list[Check]:
+        """The checks that failed."""
+        return self._with(FAILED)
+
+    @property
+    def status(self) -> str:
+        """``"failed"`` if any failed, ``"passed"`` if all that ran passed, or else ``"cannot tell"``."""
+        if self.failed:
+            return FAILED
+        return PASSED if self._with(PASSED) and not self._with(CANNOT_TELL) else CANNOT_TELL
+
+    @property
+    def message(self) -> str:
+        """The verdict in plain words, with what was looked for."""
+
+        def names(status: str) -> str:
+            return "; ".join(check.name for check in self._with(status))
+
+        if self.failed:
+            advice = dict.fromkeys(check.advice for check in self.failed if check.advice)
+            return " ".join(["The model does not suit these data.", *(c.seen for c in self.failed), *advice])
+        parts = []
+        if self.status == CANNOT_TELL:
+            extent = " in every respect" if self._with(PASSED) else ""
+            parts.append(f"Cannot tell whether the model suits these data{extent}.")
+            parts += [f"On {check.name}: {check.seen}" for check in self._with(CANNOT_TELL)]
+        if self._with(PASSED):
+            opening = "The other checks passed" if parts else "Checks passed"
+            parts.append(f"{opening}, having looked at: {names(PASSED)}.")
+        if self._with(NOT_RUN):
+            parts.append(f"Not run: {names(NOT_RUN)}. {self._with(NOT_RUN)[0].seen}")
+        return " ".join(parts)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each check's ``status``, ``p_value`` and ``message``."""
+        return pd.DataFrame(
+            [(check.status, check.p_value, check.message) for check in self],
+            pd.Index([check.name for check in self], name="check"),
+            ["status", "p_value", "message"],
+        )
+
+    @property
+    def has_figure(self) -> bool:
+        """Whether there is anything for :meth:`plot` to draw."""
+        return self._figure is not None
+
+    def plot(self) -> Figure:
+        """The residuals or replicates that the checks looked at."""
+        if self._figure is None:
+            raise ValueError(f"These checks have no figure. {self.message}")
+        return self._figure()
+
+    def _with(self, status: str) -> list[Check]:
+        return [check for check in self if check.status == status]
+
+    def __bool__(self) -> bool:
+        return not self.failed
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self._checks)
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self}[name]
+
+    def __repr__(self) -> str:
+        return self.message

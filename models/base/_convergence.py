@@ -1,0 +1,114 @@
+"""The posterior summary, and the verdict that ArviZ's diagnostics give on it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...inference.compat import az
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_MIN_DRAWS = 4
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains have not converged, so the fit is not to be trusted."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a fit has converged, in plain words, with the worst R-hat and bulk or tail ESS."""
+
+    converged: bool
+    message: str
+    r_hat: float
+    ess: float
+
+    def __bool__(self) -> bool:
+        return self.converged
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def scalars(posterior: xr.Dataset) -> tuple[list[str], np.ndarray]:
+    """A label such as ``coef[slope]`` for each scalar, and the draws as chain × draw × scalar."""
+    labels, blocks = [], []
+    for name, variable in posterior.data_vars.items():
+        variable = variable.transpose("chain", "draw", ...)
+        coords = [variable[dim].to_numpy() for dim in variable.dims[2:]]
+        for index in np.ndindex(variable.shape[2:]):
+            where = ", ".join(str(coord[i]) for coord, i in zip(coords, index, strict=True))
+            labels.append(f"{name}[{where}]" if index else str(name))
+        blocks.append(variable.to_numpy().reshape(*variable.shape[:2], -1))
+    return labels, np.concatenate(blocks, axis=-1, dtype=float)
+
+
+def diagnose(labels: list[str], draws: np.ndarray, mcse: bool = False) -> pd.DataFrame:
+    """ArviZ's diagnostics of each scalar; NaN where the draws are constant, not finite or too few."""
+    columns = ["mcse_mean"] * mcse + ["ess_bulk", "ess_tail", "r_hat"]
+    table = np.full((len(labels), len(columns)), np.nan)
+    with np.errstate(all="ignore"):
+        # ArviZ takes a range under 1e-15 for a constant, whatever the unit.
+        spread = np.ptp(draws, axis=(0, 1))
+        usable = np.isfinite(spread) & (spread > 0) & (draws.shape[1] >= _MIN_DRAWS)
+        if usable.any():
+            scaled = xr.Dataset({"x": (("chain", "draw", "scalar"), draws[..., usable] / spread[usable])})
+            found = [az.mcse(scaled, method="mean")["x"] * spread[usable]] if mcse else []
+            found += [
+                az.ess(scaled, method="bulk")["x"],
+                az.ess(scaled, method="tail", prob=(0.05, 0.95))["x"],
+            ]
+            found += [az.rhat(scaled)["x"]] if len(draws) > 1 else []
+            table[usable, : len(found)] = np.column_stack(found)
+    return pd.DataFrame(table, index=pd.Index(labels, name="parameter"), columns=columns)
+
+
+def summarise(posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+    """Moments, the median, an equal-tailed interval and the diagnostics, unrounded."""
+    labels, draws = scalars(posterior)
+    pooled = draws.reshape(-1, len(labels))
+    low, high = (1 - prob) / 2, (1 + prob) / 2
+    quantiles = np.quantile(pooled, [low, 0.5, high], axis=0)
+    columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1)}
+    columns |= dict(zip([f"{100 * low:g}%", "median", f"{100 * high:g}%"], quantiles, strict=True))
+    diagnostics = diagnose(labels, draws, mcse=True)
+    return pd.concat([pd.DataFrame(columns, index=diagnostics.index), diagnostics], axis=1)
+
+
+def judge(posterior: xr.Dataset, divergences: int = 0, constants: Collection[str] = ()) -> Verdict:
+    """The verdict on every scalar of ``posterior`` but the ``constants``."""
+    labels, draws = scalars(posterior)
+    table = diagnose(labels, draws).drop(index=list(constants))
+    chains, length = draws.shape[:2]
+    r_hats, sizes = table["r_hat"], table[["ess_bulk", "ess_tail"]].min(axis=1)
+    r_hat, ess = float(r_hats.max()), float(sizes.min())
+    faults = []
+    if length < _MIN_DRAWS:
+        faults.append(f"{length} draws a chain are too few to judge")
+    elif sizes.isna().any():
+        faults.append(f"{sizes.index[sizes.isna()][0]} never moved or is not finite")
+    if chains < 2:
+        faults.append("one chain cannot be checked against another")
+    if r_hat > MAX_R_HAT:
+        faults.append(f"the chains disagree on {r_hats.idxmax()} (R-hat {r_hat:.3f}, above {MAX_R_HAT})")
+    if ess < MIN_ESS:
+        faults.append(f"{sizes.idxmin()} has only {ess:.0f} effective draws, under {MIN_ESS}")
+    if divergences:
+        faults.append(f"{divergences} NUTS transitions diverged")
+    if not faults:
+        message = (
+            f"Converged: {chains} chains of {length:,} draws agree (R-hat at most {r_hat:.3f}), "
+            f"with at least {ess:,.0f} effective draws of every parameter."
+        )
+        return Verdict(True, message, r_hat, ess)
+    if divergences:
+        cure = "Try the default sampler, or a higher target_accept."
+    else:
+        cure = f"Try {max(4, chains)} chains of {max(1000, 4 * length)} draws, and a longer tune."
+    if r_hat > 1.1:
+        cure += " If they still disagree, the posterior may have several modes: try a simpler model."
+    return Verdict(False, f"Not converged: {'; '.join(faults)}. Do not rely on this fit. {cure}", r_hat, ess)

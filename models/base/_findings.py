@@ -1,0 +1,36 @@
+"""What a model has to tell a reader."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+class ExtrapolationWarning(UserWarning):
+    """A question reaches beyond the data."""
+
+
+@dataclass
+class Findings:
+    """The content of a report, as plain text, frames and figures.
+
+    Attributes
+    ----------
+    headline
+        The answer, in a sentence or two.
+    notes
+        What the reader must know to trust it.
+    tables, figures
+        By caption. A table shows its index only if that has a name.
+    """
+
+    headline: str
+    notes: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+
+def some(count: Any, noun: str) -> str:
+    """As in "1 file" and "1,200 files"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
