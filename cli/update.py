@@ -15,7 +15,8 @@ from ._sampling import Sampling
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..models.updating import ModalUpdating, Structure
+    from ..models.structure import Structure
+    from ..models.updating import ModalUpdating
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,8 @@ from .identification import (
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
-from .updating import ModalUpdating, ModeDerivatives, Structure
+from .structure import ModeDerivatives, Structure
+from .updating import ModalUpdating
 
 __all__ = [
     "Campaign",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._eigen import Expansion, Pencil, unit_norm
+from ..structure import Expansion, Pencil, unit_norm
 from ._forward import Forward, evaluate
 from ._least_squares import weigh
 from ._problem import Data

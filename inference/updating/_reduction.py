@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._eigen import Pencil, dense
+from ..structure import Pencil, dense
 from ._forward import LEAST_THETA, Forward, Measured, evaluate, pair, project
 from ._least_squares import first_estimate
 from ._problem import Data

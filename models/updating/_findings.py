@@ -11,9 +11,9 @@ from ...inference.updating._forward import evaluate
 from ...inference.updating._least_squares import diagonal_weight
 from ...inference.updating._step import SCALES
 from ..base import Findings, percent
+from ..structure import Structure
 from . import _plots
 from ._damage import Losses
-from ._structure import Structure
 
 if TYPE_CHECKING:
     from ._updating import ModalUpdating

@@ -14,7 +14,7 @@ from ...inference.updating._problem import arrange
 from ...inference.updating._reduction import TOLERANCE, Reduction
 from ..base import warn
 from ..identification import modes_from_arrays
-from ._structure import Structure
+from ..structure import Structure
 
 _AXES = ("dataset", "mode", "sensor")
 _FREQUENCY_FACTOR = 1.5
@@ -43,7 +43,7 @@ class Survey:
         """The model that the kernels solve. Building it checks that every mode has a match."""
         most = int(self.present.sum(axis=1).max())
         self.structure.modes(count=most)
-        reduction = Reduction(self.structure._pencil, self.rows, self.measured, self.data)
+        reduction = Reduction(self.structure.pencil, self.rows, self.measured, self.data)
         self._check_matches(reduction)
         return reduction
 

@@ -18,9 +18,9 @@ from ...inference.updating._problem import pointwise
 from ...inference.updating._step import SCALES, UpdatingStep, unpack
 from ...inference.updating._sweep import ALL, PLAIN, Sweep
 from ..base import Findings, Model, Sampler, choice, warn
+from ..structure import Structure
 from . import _damage, _findings, _optimum, _plots, _priors, _sampling
 from ._declaration import declare, pair_names
-from ._structure import Structure
 from ._survey import Survey, tidy
 
 
@@ -292,7 +292,7 @@ class ModalUpdating(Model):
     def arguments(self) -> dict[str, Any]:
         rows = sparse.coo_array(self._survey.rows)
         return {
-            "structure": self.structure._stored(),
+            "structure": self.structure.stored(),
             "modes": self._survey.modes,
             "sensors": {"row": rows.row, "column": rows.col, "value": rows.data},
             "priors": self._priors,
@@ -302,7 +302,7 @@ class ModalUpdating(Model):
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
         structure, modes, at = (
-            Structure._restore(arguments["structure"]),
+            Structure.restore(arguments["structure"]),
             arguments["modes"],
             arguments["sensors"],
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...inference.updating._eigen import DENSE_LIMIT, Pencil, is_definite, unit_norm
+from ...inference.structure import DENSE_LIMIT, Pencil, is_definite, unit_norm
 from ..base import numbers
 from . import _matrices
 
@@ -96,7 +96,7 @@ class Structure:
         zero = convert(sparse.csr_array((self.dofs, self.dofs)))
         base = [convert(given[what]) if what in given else zero for what in fixed]
         parts = [convert(values) for what, values in given.items() if what not in fixed]
-        self._pencil = Pencil(
+        self.pencil = Pencil(
             [base[0], *parts[: len(springs)], *[zero] * len(weights)],
             [base[1], *[zero] * len(springs), *parts[len(springs) :]],
         )
@@ -132,11 +132,11 @@ class Structure:
 
     def stiffness(self, theta: ArrayLike | None = None) -> Any:
         """K(θ), sparse if the first substructure's matrix was. θ is 1 by default."""
-        return self._pencil.at(self._theta(theta))[0]
+        return self.pencil.at(self._theta(theta))[0]
 
     def mass(self, theta: ArrayLike | None = None) -> Any:
         """M(θ), like :meth:`stiffness`."""
-        return self._pencil.at(self._theta(theta))[1]
+        return self.pencil.at(self._theta(theta))[1]
 
     def modes(
         self, theta: ArrayLike | None = None, count: int | None = None
@@ -153,15 +153,15 @@ class Structure:
         """What :meth:`modes` returns, with its exact first and second derivatives in θ."""
         theta = self._theta(theta)
         eigenvalues, vectors = self._lowest(theta, count)
-        neighbours, rows = self._pencil.lowest(theta, len(eigenvalues) + 1)[0], []
+        neighbours, rows = self.pencil.lowest(theta, len(eigenvalues) + 1)[0], []
         for i, (eigenvalue, vector) in enumerate(zip(eigenvalues, vectors, strict=True)):
-            rigid = eigenvalue < 1e-4 * self._pencil.shift
+            rigid = eigenvalue < 1e-4 * self.pencil.shift
             if rigid or np.isclose(neighbours, eigenvalue, rtol=1e-8, atol=0).sum() > 1:
                 raise ValueError(
                     f"Mode {i + 1} has a repeated or zero frequency, so it has no derivatives. Ask for fewer "
                     "modes, break the symmetry, or add supports."
                 )
-            value, shape = self._pencil.expand(theta, eigenvalue, vector)
+            value, shape = self.pencil.expand(theta, eigenvalue, vector)
             hertz, rate = np.sqrt(eigenvalue) / (2 * np.pi), value.first / (2 * eigenvalue)
             bend, unit = value.second / (2 * eigenvalue) - np.outer(rate, rate), unit_norm(shape)
             rows.append((hertz, vector, hertz * rate, unit.first.T, hertz * bend, unit.second.T))
@@ -185,7 +185,7 @@ class Structure:
             raise ValueError(f"'count' must be a whole number of at least 1, but is {count!r}.")
         try:
             wanted = count or (self.dofs if self.dofs <= DENSE_LIMIT else _DEFAULT_COUNT)
-            eigenvalues, vectors = self._pencil.lowest(theta, wanted)
+            eigenvalues, vectors = self.pencil.lowest(theta, wanted)
         except np.linalg.LinAlgError as error:
             raise ValueError(_INDEFINITE) from error
         if count and len(eigenvalues) < count:
@@ -213,14 +213,16 @@ class Structure:
                 "The mass matrix is not positive semi-definite. Check its entries and their order."
             )
 
-    def _stored(self) -> dict[str, Any]:
-        stiffness, mass, split = self._pencil.stiffness, self._pencil.mass, self._springs + 1
+    def stored(self) -> dict[str, Any]:
+        """The structure as plain values and arrays, for a saved fit."""
+        stiffness, mass, split = self.pencil.stiffness, self.pencil.mass, self._springs + 1
         parts = [stiffness[0], mass[0], *stiffness[1:split], *mass[split:]]
         layout = {"names": list(self.parameters), "springs": self._springs, "dofs": self.dofs}
         return layout | {"sparse": self._sparse, "matrices": [_matrices.stored(part) for part in parts]}
 
     @classmethod
-    def _restore(cls, stored: Mapping[str, Any]) -> Self:
+    def restore(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of :meth:`stored`."""
         fixed, mass, *rest = (
             _matrices.restored(m, stored["dofs"], stored["sparse"]) for m in stored["matrices"]
         )
