@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ._conditions import read_conditions
 from ._dataset import assemble, labels
 
 
 def modes_from_arrays(
     frequency: ArrayLike,
-    shape: ArrayLike,
+    shape: ArrayLike | None = None,
     *,
     frequency_sd: ArrayLike | None = None,
     frequency_variance: ArrayLike | None = None,
@@ -26,6 +27,8 @@ def modes_from_arrays(
     sensors: Sequence[Any] | None = None,
     datasets: Sequence[Any] | None = None,
     modes: Sequence[Any] | None = None,
+    covariates: Any = None,
+    occasion: Any = None,
 ) -> xr.Dataset:
     """Modes that were identified elsewhere, as the Dataset that ``identify_modes`` returns.
 
@@ -37,6 +40,7 @@ def modes_from_arrays(
     shape
         Dataset × mode × sensor, or mode × sensor for a single data set, in any scale. NaN marks a sensor
         that a data set lacks. Each shape is scaled to unit norm, and its uncertainty with it.
+        Without shapes the result has no sensors.
     frequency_sd, frequency_variance, frequency_cv
         At most one of: a standard deviation in Hz, a variance in Hz², a coefficient of variation
         (0.01 for 1 %). Like every uncertainty, it is broadcast, and is zero if not given.
@@ -47,6 +51,12 @@ def modes_from_arrays(
         The damping ratio (0.01 for 1 %), and at most one measure of its uncertainty.
     sensors, datasets, modes
         Names. Sensors and data sets are otherwise numbered from 0, and modes from 1.
+    covariates
+        Conditions such as the temperature: a frame, or a mapping from each name to one value for each
+        data set. They become the variable ``covariates`` (dataset, covariate).
+    occasion
+        For each data set, a name that it shares with those taken under the same conditions; a time stands
+        for its day. By default it is the day, if the data sets are named by dates. ``False`` gives none.
 
     Examples
     --------
@@ -54,13 +64,14 @@ def modes_from_arrays(
     >>> modes["frequency_sd"].values, modes["shape"].values[0, 0]
     (array([[0.02, 0.05]]), array([0.6, 0.8]))
     """
-    hertz, vectors = _real(frequency, "frequency"), _real(shape, "shape")
-    if hertz.ndim not in (1, 2) or vectors.shape[:-1] != hertz.shape or not vectors.size:
+    hertz = _real(frequency, "frequency")
+    vectors = np.empty((*hertz.shape, 0)) if shape is None else _real(shape, "shape")
+    if hertz.ndim not in (1, 2) or vectors.shape[:-1] != hertz.shape or not hertz.size:
         raise ValueError(
             f"'frequency' has the shape {hertz.shape} and 'shape' has {vectors.shape}. Give dataset × mode "
             "and dataset × mode × sensor, or for a single data set, mode and mode × sensor."
         )
-    hertz, vectors = np.atleast_2d(hertz), vectors.reshape(-1, *vectors.shape[-2:])
+    hertz, vectors = np.atleast_2d(hertz), vectors if hertz.ndim == 2 else vectors[None]
     names = [
         _names(given, dim, size, first)
         for given, dim, size, first in zip(
@@ -80,7 +91,7 @@ def modes_from_arrays(
     refuse(~present & seen.any(2), "'frequency' is missing", "Give it, or leave out the shape as well.")
     refuse(~present.any(1), "There is no mode", "Remove that data set.")
     refuse(
-        present & (np.nan_to_num(vectors) == 0).all(2),
+        present & (np.nan_to_num(vectors) == 0).all(2) & bool(vectors.size),
         "'shape' is zero or missing",
         "Give it, or leave out the frequency as well.",
     )
@@ -99,7 +110,9 @@ def modes_from_arrays(
         "damping": ratio,
         "damping_sd": _sd("damping", ratio, refuse, damping_sd, damping_variance, damping_cv),
     }
-    return assemble(variables | _unit_shapes(vectors, shape_sd, shape_cov, refuse), *names)
+    result = assemble(variables | _unit_shapes(vectors, shape_sd, shape_cov, refuse), *names)
+    dates = None if datasets is None else list(datasets)
+    return result.assign(read_conditions(names[0], covariates, occasion, dates).data_vars)
 
 
 def _real(values: Any, name: str) -> np.ndarray:
@@ -151,6 +164,10 @@ def _unit_shapes(
     """Shapes of unit norm, and their covariances carried through that scaling to first order."""
     seen, identity = ~np.isnan(vectors), np.eye(vectors.shape[-1])
     pairs = seen[..., None] & seen[..., None, :]
+    if not vectors.size:
+        if any(given is not None and np.size(given) for given in (sd, cov)):
+            raise ValueError("An uncertainty of the shapes is given without 'shape'. Give that too.")
+        return {"shape": vectors, "shape_cov": pairs.astype(float)}
     if sd is not None and cov is not None:
         raise ValueError("Give only one of 'shape_sd' and 'shape_cov'.")
     if cov is None:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 REQUIRED = ("frequency", "frequency_sd", "damping", "damping_sd", "shape", "shape_cov")
+CONDITIONS = ("covariates", "occasion")
 PAIRWISE = ("force_coherence", "force_coherence_sd", "force_phase", "force_phase_sd")
 _DIMS = {
     "shape": ("dataset", "mode", "sensor"),
@@ -29,7 +30,7 @@ def assemble(
 def labels(names: Sequence[Any], dim: str) -> np.ndarray:
     """Distinct names as whole numbers if all are, or else as text, so that netCDF holds them."""
     whole = all(isinstance(name, int | np.integer) for name in names)
-    array = np.array([int(name) if whole else str(name) for name in names])
+    array = np.array([int(name) if whole else str(name) for name in names], int if whole else str)
     if (repeated := pd.Index(array).duplicated()).any():
         raise ValueError(f"The {dim} name {array[repeated][0].item()!r} is used twice. Give each its own.")
     return array
@@ -42,8 +43,13 @@ def checked(modes: Any) -> xr.Dataset:
             "'modes' must be a Dataset from identify_modes, modes_from_arrays or modes_from_table, "
             f"with the variables {', '.join(REQUIRED)}."
         )
-    for dim in ("mode", "dataset"):
-        modes = modes if dim in modes.dims else modes.expand_dims(dim)
+    if "mode" not in modes.dims:
+        conditions = modes[[name for name in CONDITIONS if name in modes]].drop_vars("mode", errors="ignore")
+        modes = modes.expand_dims("mode").assign(conditions.data_vars)
+    if "dataset" not in modes.dims:
+        modes = modes.expand_dims("dataset")
+    if "covariates" in modes and "covariate" not in modes.dims:
+        modes = modes.drop_vars("covariate").assign(covariates=modes["covariates"].expand_dims("covariate"))
     # Selecting sensors leaves the covariance's second axis whole.
     return modes.sel(sensor_b=modes["sensor"].values).transpose("dataset", "mode", "sensor", "sensor_b", ...)
 

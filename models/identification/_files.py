@@ -9,7 +9,7 @@ import xarray as xr
 from ..base import replacing
 from ._dataset import REQUIRED, checked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save_modes(modes: xr.Dataset, path: str | os.PathLike[str]) -> None:

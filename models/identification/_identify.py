@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from ...inference.identification._band import BandFit, fit_band, fourier
 from ..base import choice
 from ._cautions import warn_of_band, warn_of_changed_shapes, warn_of_repeats
+from ._conditions import read_conditions
 from ._dataset import PAIRWISE, assemble, signs
 from ._records import ORDERS, Limits, Record, read_bands, read_records
 
@@ -22,7 +23,14 @@ _SCALARS = [
 
 
 def identify_modes(
-    records: Any, fs: ArrayLike, bands: Sequence[Any], *, quantity: str = "acceleration", noise: str = "auto"
+    records: Any,
+    fs: ArrayLike,
+    bands: Sequence[Any],
+    *,
+    quantity: str = "acceleration",
+    noise: str = "auto",
+    covariates: Any = None,
+    occasion: Any = None,
 ) -> xr.Dataset:
     """Identify modes, with their uncertainties, from records of ambient vibration.
 
@@ -45,6 +53,12 @@ def identify_modes(
         "paper" is independent noise of one level in every channel. "auto" is the same, unless a band with
         one mode rejects it, as the tails of other modes or unequal channels make it do. The noise may then
         have any covariance between the channels, and ``noise_psd`` is its mean over them.
+    covariates
+        Conditions such as the temperature: the names of columns in the records, whose means are taken, or
+        a frame or mapping with one value for each record.
+    occasion
+        For each record, a name that it shares with those taken under the same conditions. By default it is
+        the day, if the records have dates in their index, a column or their names. ``False`` gives none.
 
     Returns
     -------
@@ -70,8 +84,14 @@ def identify_modes(
     >>> round(modes["frequency"].item(), 1), modes["shape"].values.round(2)
     (2.0, array([[[0.59, 0.81]]]))
     """
-    checked = read_records(records, fs)
-    return identify(checked, read_bands(bands, checked), quantity, noise)
+    columns = [covariates] if isinstance(covariates, str) else covariates
+    columns = columns if isinstance(columns, list | tuple) else []
+    checked = read_records(records, fs, columns)
+    if columns:
+        covariates = {name: [r.covariates[name] for r in checked] for name in checked[0].covariates}
+    names, dates = [record.name for record in checked], [record.start for record in checked]
+    conditions = read_conditions(names, covariates, occasion, dates)
+    return identify(checked, read_bands(bands, checked), quantity, noise).assign(conditions.data_vars)
 
 
 def identify(

@@ -78,6 +78,8 @@ def plot_mode_shapes(modes: xr.Dataset, prob: float = 0.95) -> Figure:
     The bars are the interval of one data set's identification, on average.
     """
     modes, z = _found(modes), _multiple(prob)
+    if not modes.sizes["sensor"]:
+        raise ValueError("These modes have frequencies alone, so there are no shapes. Use plot_frequencies.")
     sensors, several = modes["sensor"].values, modes.sizes["dataset"] > 1
     shapes = modes["shape"] * signs(modes["shape"].values)[..., None]
     means, errors = shapes.mean("dataset").values, shapes.copy(data=shape_sd(modes)).mean("dataset").values

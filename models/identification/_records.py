@@ -1,13 +1,14 @@
 """Checks of vibration records and of the bands to look in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base import numbers, warn
+from ._conditions import is_weather, warn_of_unused
 from ._dataset import labels
 
 ORDERS = {"acceleration": 0, "velocity": 1, "displacement": 2}
@@ -17,12 +18,14 @@ MOST_MODES = 6
 
 @dataclass(frozen=True)
 class Record:
-    """One data set: finite samples × channels."""
+    """One data set: finite samples × channels, and its date and mean conditions if it has them."""
 
     name: Any
     values: np.ndarray
     channels: list[Any]
     fs: float
+    start: Any = None
+    covariates: dict[str, float] = field(default_factory=dict)
 
     @property
     def duration(self) -> float:
@@ -46,8 +49,11 @@ class Limits:
         return (hertz >= self.low * (1 - 1e-12)) & (hertz <= self.high * (1 + 1e-12))
 
 
-def read_records(records: Any, fs: Any) -> list[Record]:
-    """One record, a list of them or a mapping from their names, each with its sampling rate."""
+def read_records(records: Any, fs: Any, covariates: Sequence[Any] = ()) -> list[Record]:
+    """One record, a list of them or a mapping from their names, each with its sampling rate.
+
+    ``covariates`` names the columns that hold conditions.
+    """
     if isinstance(records, Mapping):
         given = dict(records)
     elif isinstance(records, list | tuple) or np.ndim(records) == 3:
@@ -63,7 +69,9 @@ def read_records(records: Any, fs: Any) -> list[Record]:
     if not ((rates > 0) & (rates < np.inf)).all():
         raise ValueError(f"'fs' must be the sampling rate in Hz, or one for each record, but is {fs!r}.")
     names = labels(list(given), "record").tolist()
-    result = [_record(*parts) for parts in zip(names, given.values(), rates.tolist(), strict=True)]
+    result = [
+        _record(*parts, covariates) for parts in zip(names, given.values(), rates.tolist(), strict=True)
+    ]
     named = [isinstance(values, pd.DataFrame) for values in given.values()]
     for record in result:
         if not all(named) and record.channels != result[0].channels:
@@ -75,12 +83,12 @@ def read_records(records: Any, fs: Any) -> list[Record]:
     return result
 
 
-def _record(name: Any, values: Any, fs: float) -> Record:
+def _record(name: Any, values: Any, fs: float, covariates: Sequence[Any]) -> Record:
     if np.ndim(values) not in (1, 2):
         raise ValueError(
             f"Record {name!r} has the shape {np.shape(values)}. Give an array of samples × channels."
         )
-    frame = pd.DataFrame(values)
+    frame, start, means = _without_conditions(pd.DataFrame(values), name, covariates)
     samples, count = frame.shape
     if count > samples:
         raise ValueError(
@@ -107,9 +115,28 @@ def _record(name: Any, values: Any, fs: float) -> Record:
         except ValueError as error:
             raise ValueError(f"Record {name!r}, channel {error}") from None
         _check_channel(columns[-1], where)
-    record = Record(name, np.transpose(columns), channels, fs)
+    record = Record(name, np.transpose(columns), channels, fs, start, means)
     _compare_channels(record)
     return record
+
+
+def _without_conditions(
+    frame: pd.DataFrame, name: Any, covariates: Sequence[Any]
+) -> tuple[pd.DataFrame, Any, dict[str, float]]:
+    """The channels, the first date if there is one, and the mean of each covariate."""
+    means = {}
+    for covariate in covariates:
+        if covariate not in frame or frame[covariate].isna().all():
+            raise ValueError(
+                f"Record {name!r} has no values in a column {covariate!r}. Its columns are {list(frame)}."
+            )
+        means[str(covariate)] = float(np.nanmean(numbers(frame[covariate], covariate, missing=True)))
+    dates = [column for column, dtype in frame.dtypes.items() if dtype.kind == "M"]
+    times = frame[dates[0]].array if dates else frame.index
+    start = times[0] if len(times) and times.dtype.kind == "M" else None
+    unused = [column for column in frame if is_weather(column) and column not in (*covariates, *dates)]
+    warn_of_unused(unused, "To allow for them, name them in 'covariates' (--covariate).")
+    return frame.drop(columns=[*covariates, *dates, *unused]), start, means
 
 
 def _check_channel(values: np.ndarray, where: str) -> None:

@@ -97,7 +97,6 @@ def test_bad_arrays(change, message):
     ("table", "message"),
     [
         (TABLE.drop(columns="frequency"), "no column 'frequency'"),
-        (TABLE[["frequency"]], "no shapes"),
         (TABLE.assign(frequency_std=0.1), "'frequency_std' is not understood"),
         (TABLE.assign(damping_percent=1), "'damping_percent' is not understood"),
         (TABLE.assign(floor_sd=0.1), "no column 'roof_sd'"),
