@@ -23,27 +23,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MPLBACKEND", "agg")
     app = typer.Typer(
         help="Bayesian models for structural health monitoring and fatigue.",
-        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 4 a failed check under --strict.",
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 4 a failed check under --strict, "
+        "130 interrupted.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
     with Invocation(arguments) as invocation:
-        for module in pkgutil.iter_modules(__path__):
-            if not module.name.startswith("_"):
-                command = import_module(f"{__name__}.{module.name}").command
-                name, summary = module.name.replace("_", "-"), command.__doc__.splitlines()[0]
-                app.command(name, short_help=summary)(expanded(command, invocation))
         try:
+            for module in pkgutil.iter_modules(__path__):
+                if not module.name.startswith("_"):
+                    command = import_module(f"{__name__}.{module.name}").command
+                    name, summary = module.name.replace("_", "-"), command.__doc__.splitlines()[0]
+                    app.command(name, short_help=summary)(expanded(command, invocation))
             app(arguments, prog_name="strucbayes")
         except SystemExit as stop:
             return int(stop.code or 0)
-        except (ValueError, OSError) as error:
-            named = isinstance(error, OSError) and error.filename
-            message = (
-                f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and named else str(error)
-            )
-            invocation.say("Error: " + " ".join(message.splitlines()), error=True)
+        except KeyboardInterrupt:
+            return invocation.say_interrupted()
+        except (ValueError, OSError, MemoryError) as error:
+            invocation.say("Error: " + " ".join(_message(error).splitlines()), error=True)
             return 2
     return 0
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        detail = f" ({str(error).rstrip('.')})" if str(error) else ""
+        return (
+            f"The computer ran out of memory{detail}. No result was written. "
+            "Give a shorter record, fewer columns or fewer --draws."
+        )
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from ._output import Invocation
 
@@ -18,7 +18,7 @@ def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[.
     """The command as typer should see it.
 
     A parameter annotated with a dataclass becomes one option for each field, and one annotated with
-    ``Invocation`` receives the present one.
+    ``Invocation`` receives the present one, which learns that every path but ``out`` is an input.
     """
     parameters = inspect.signature(command).parameters
     groups: dict[str, Any] = {
@@ -30,11 +30,21 @@ def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[.
         shown += inspect.signature(group).parameters.values()
 
     def run(**values: Any) -> None:
+        given = [value for name, value in values.items() if name != "out"]
+        each = [one for value in given for one in (value if isinstance(value, list | tuple) else [value])]
+        invocation.inputs = [one for one in each if isinstance(one, Path)]
         for name, group in groups.items():
             values[name] = group(
                 **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             )
-        command(**values, **supplied)
+        try:
+            command(**values, **supplied)
+            invocation.finish()
+        except BaseException as cause:
+            invocation.abandon(cause)
+            if isinstance(cause, KeyboardInterrupt):  # Typer would end in silence, or with another status.
+                raise Exit(invocation.say_interrupted()) from None
+            raise
 
     signature = inspect.Signature([p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in shown])
     run.__dict__["__signature__"] = signature

@@ -35,8 +35,11 @@ class Reading:
     ] = None
     missing_values: Annotated[
         list[str] | None,
-        Option("--missing-value", metavar="WORD", help="It marks a gap, as -9999 may. Repeatable."),
+        Option("--missing-value", metavar="WORD", help="It marks a gap, as -1 may. Repeatable."),
     ] = None
+    keep_codes: Annotated[
+        bool, Option("--keep-codes", help="Take a logger's gap code, such as -9999, for a reading.")
+    ] = False
     max_size: Annotated[
         float | None, Option(metavar="MB", help="Refuse a larger file. The default is 2000.")
     ] = None
@@ -50,7 +53,6 @@ class Reading:
 
     def table(self, path: Path) -> "pd.DataFrame":
         """The file's table, with rows numbered as a spreadsheet would show them, for error messages."""
-        from ..datasets.tables._options import Options
-        from ..datasets.tables._read import read_numbered
+        from ..datasets.tables import Options, read_numbered
 
         return read_numbered(path, Options(**self.options()))

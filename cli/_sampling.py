@@ -1,12 +1,13 @@
 """How a command fits a model and writes it out."""
 
+import warnings
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from ._output import Invocation
+from ._output import INTERRUPTED, Invocation
 
 if TYPE_CHECKING:
     from ..models.base import Model
@@ -34,29 +35,35 @@ class Sampling:
         del given["strict"], given["refit_checks"]
         return {"random_seed": given.pop("seed", None)} | given
 
-    def fit(self, model: "Model", out: Path) -> None:
-        """Fit the model, unless it has a fit, having first made sure that ``out`` can be a folder."""
-        out.mkdir(parents=True, exist_ok=True)
+    def fit(self, model: "Model", out: Path | None = None) -> None:
+        """Fit the model, unless it has a fit. The verdicts wait for :meth:`report`."""
+        from ..models.base import ConvergenceWarning
+
         if model.idata is None:
-            model.fit(**self.options(), check=False)
-        model.check(refit=self.refit_checks)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", f"(?!{INTERRUPTED})", ConvergenceWarning)
+                model.fit(**self.options(), check=False)
 
     def report(self, model: "Model", out: Path, invocation: Invocation, **question: Any) -> None:
         """Fit if need be, write report.html, fit.nc and summary.csv, and exit as the verdicts say."""
-        from ..reports import write_csv, write_report
+        from ..reports import write_fit
 
+        out = invocation.results(out)
         self.fit(model, out)
+        verdict, checks = (
+            model.convergence(),
+            model.check(refit=self.refit_checks and not invocation.interrupted),
+        )
         seed = ["--seed", str(model.settings["random_seed"])] if self.seed is None else []
         command = invocation.command(*seed)
-        findings = write_report(
-            model, out / "report.html", command=command, cautions=invocation.cautions, **question
-        )
-        model.save(out / "fit.nc")
-        write_csv(model.summary(), out / "summary.csv")
-        verdict, checks = model.convergence(), model.check()
-        for line in (findings.headline, verdict.message, checks.message, *findings.notes):
-            invocation.say(line)
-        invocation.say(f"Report: {out / 'report.html'}")
+        findings = write_fit(model, out, command=command, cautions=invocation.cautions, **question)
+        invocation.finish(findings.headline, verdict.message, checks.message, *findings.notes)
+        if invocation.interrupted:
+            draws = model.settings["draws"]
+            invocation.say(
+                f"Interrupted. The results rest on the {draws:,} draws a chain so far.", error=True
+            )
+            raise Exit(130)
         if self.strict and not checks:
             raise Exit(4)
         if not verdict:

@@ -8,6 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_EITHER_SIGN = [999, 999.9, 999.99, 6999, 7999, 8888, 9999, 9999.9, 9999.99, 32767, 99999, 99999.9, 999999]
+_NEGATIVE = [
+    99.9,
+    99.99,
+    99.999,
+    999.25,
+    999.999,
+    7777,
+    9998,
+    9999.999,
+    32768,
+    88888,
+    9999999,
+    99999999,
+    2**31,
+]
+_CODES = np.array([*_EITHER_SIGN, 65535, *(-code for code in _EITHER_SIGN + _NEGATIVE)], np.float32)
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the user's own line, however deep in the library the cause was found."""
@@ -85,3 +103,50 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"Unknown {name} {value!r}. Choose from {', '.join(map(repr, options))}.")
     return value
+
+
+def gap_codes(values: np.ndarray) -> np.ndarray:
+    """Which values are a logger's code for no reading: a number such as −9999, far from all the readings.
+
+    Examples
+    --------
+    >>> gap_codes(np.array([0.41, -9999, 0.43, 0.42])).tolist()
+    [False, True, False, False]
+    >>> gap_codes(np.array([-9870, -9999, -10210, -9450])).any().item()
+    False
+    """
+    found = np.zeros(values.shape, bool)
+    rows = np.flatnonzero((values <= -99.8) | (values >= 999))
+    large = values[rows].astype(float)
+    with np.errstate(over="ignore"):  # A code may have passed through single precision.
+        coded = np.isin(large.astype(np.float32), _CODES) | ((np.abs(large) >= 1e30) & np.isfinite(large))
+    if not coded.any():
+        return found
+    rows, large = rows[coded], large[coded]
+    others = np.delete(values, rows).astype(float)
+    others = others[np.isfinite(others)]
+    codes = np.unique(large)
+    for code in codes if len(codes) <= len(_CODES) else ():
+        plain = code <= -6999 or abs(code) >= 1e30
+        far = plain and len(codes) <= 2
+        if others.size:
+            # A few wild readings must not hide a plain code. A doubtful one has to lie beyond them too.
+            low, high = np.quantile(others, [0.01, 0.99] if plain else [0, 1], method="nearest")
+            distance = max(low - code, code - high)
+            far = distance > (1 if code < 0 else 10) * (high - low)
+            far = far and distance > 0.2 * abs(code) and np.abs(others - code).min() > 0.05 * distance
+        found[rows[large == code]] = far
+    return found
+
+
+def without_codes(column: pd.Series) -> tuple[pd.Series, str]:
+    """A column of numbers with its gap codes missing, and a sentence that says so if it had any."""
+    values = column.to_numpy(float, na_value=np.nan)
+    if not (coded := gap_codes(values)).any():
+        return column, ""
+    codes = " and ".join(f"{code:.7g}" for code in np.unique(values[coded])[:4])
+    more = f" and {coded.sum() - 1:,} more" if coded.sum() > 1 else ""
+    return column.mask(coded), (
+        f"{column.name!r} has {codes} in row {column.index[coded.argmax()]}{more}. That is a logger's code "
+        "for a gap, and was read as missing. If it is a reading, give --keep-codes (keep_codes=True)."
+    )

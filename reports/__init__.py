@@ -3,5 +3,6 @@
 from ._campaign import write_scan
 from ._csv import write_csv
 from ._page import write_report
+from ._results import FIT_FILES, Results, write_fit
 
-__all__ = ["write_csv", "write_report", "write_scan"]
+__all__ = ["FIT_FILES", "Results", "write_csv", "write_fit", "write_report", "write_scan"]

@@ -1,6 +1,17 @@
 """Users' files as frames."""
 
-from ._options import ReadingWarning, key
-from ._read import find_column, read_table
+from ._options import Options, ReadingWarning, extra, key, listed
+from ._raw import load_layout
+from ._read import find_column, read_numbered, read_table
 
-__all__ = ["ReadingWarning", "find_column", "key", "read_table"]
+__all__ = [
+    "Options",
+    "ReadingWarning",
+    "extra",
+    "find_column",
+    "key",
+    "listed",
+    "load_layout",
+    "read_numbered",
+    "read_table",
+]

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from ..columns import without_codes
 from . import _dates, _numbers, _stamps
 from ._header import SAMPLE_ROWS, as_text
-from ._options import Options, key, listed
+from ._options import Options, caution, key, listed
 
 # Columns in which 1, 2, 3, 3a are labels and not a slip.
 _LABELS = re.compile(
@@ -61,6 +62,17 @@ def convert(
             column = column.mask(column.isin(codes)) if words else column
             columns[name] = _dates.from_serials(_numbers.whole_if_possible(column))
     return pd.DataFrame(columns, copy=False)
+
+
+def mask_codes(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """The table with loggers' gap codes missing."""
+    for name, column in () if options.keep_codes else table.items():
+        if column.dtype.kind in "iuf" and not _LABELS.fullmatch(key(name)):
+            masked, note = without_codes(column)
+            if note:
+                table[name] = masked
+                caution(note)
+    return table
 
 
 def _is_varied_text(column: pd.Series) -> bool:

@@ -34,6 +34,7 @@ class Options:
     text_columns: Collection[str] = ()
     missing_values: Collection[str | float] = ()
     needed: Collection[str] | None = None
+    keep_codes: bool = False
 
     def __post_init__(self) -> None:
         for name in ("separator", "decimal", "thousands"):

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ._columns import mask_codes
 from ._instruments import read_parquet, read_tdms, read_uff
 from ._options import MAX_SIZE, Options, ReadingWarning, key, listed, notes
 from ._raw import load_layout, read_raw
@@ -39,6 +40,7 @@ def read_table(
     layout: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     text_columns: Collection[str] = (),
     missing_values: Collection[str | float] = (),
+    keep_codes: bool = False,
 ) -> pd.DataFrame:
     """A text file, workbook, TOA5, TDMS, UFF58, Parquet or raw logger file, as a frame.
 
@@ -65,7 +67,9 @@ def read_table(
     text_columns
         Columns to keep as text, whatever they hold.
     missing_values
-        Further words or numbers that mark a missing value, such as -9999.
+        Further words or numbers that mark a missing value, such as -1.
+    keep_codes
+        Take a logger's gap code, such as -9999 far from the other readings, for a number.
 
     Returns
     -------
@@ -96,6 +100,7 @@ def read_table(
         layout=layout,
         text_columns=text_columns,
         missing_values=missing_values,
+        keep_codes=keep_codes,
     )
     table = read_numbered(path, options)
     table.index = pd.RangeIndex(len(table))
@@ -116,6 +121,9 @@ def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFram
                 raise ValueError("It has no sheets. Leave out --sheet.")
             again = local if local.is_file() else None
             table = read_text(raw, options, again) if reader is read_text else reader(raw, options)
+            table = mask_codes(table, options)
+        if options.keep_codes:
+            table.attrs["keep_codes"] = True  # So that no model takes them out either.
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     finally:

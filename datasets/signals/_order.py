@@ -1,0 +1,129 @@
+"""Times put in order where there is one sensible way, and the interval at which they were logged."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns import refuse
+
+# One zone for each rule of summer time. Only the rule is used, since a file does not tell its zone.
+_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney"),
+    *("Pacific/Auckland", "America/Santiago", "America/Sao_Paulo", "America/Mexico_City", "America/Havana"),
+    *("America/Asuncion", "Africa/Cairo", "Asia/Jerusalem", "Asia/Beirut", "Asia/Tehran"),
+)
+_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_STEADY = 12  # So many like steps in a row are an interval, and not gaps.
+
+
+def in_order(times: pd.Series, values: np.ndarray, coarse: bool) -> tuple[np.ndarray, pd.Series, list[str]]:
+    """The positions of the rows to keep, their rising times, and what was done.
+
+    ``values`` has a row for each time. With ``coarse``, neighbours may share a time.
+    """
+    refuse(times, times.isna(), "is missing", "Fill in the time or remove the row.")
+    rows, notes = np.arange(len(times)), []
+    if times.is_monotonic_increasing and times.is_unique:
+        return rows, times, notes
+    if (times < times.shift()).sum() > max((times > times.shift()).sum(), 1):
+        rows, times, values = rows[::-1], times.iloc[::-1], values[::-1]
+        notes.append(
+            "The newest row comes first, so the rows were reversed. Positions count from the oldest."
+        )
+    if times.dtype.kind == "m" and times.max() - times.min() < _DAY:
+        times = times + _DAY * (times.diff() < -_DAY / 2).cumsum()  # Times of day pass midnight.
+    if (standard := _standard_time(times, values)) is not None:
+        notes.append(
+            f"An hour repeats from {times[times <= times.shift()].iloc[0]}, as summer time ends. Times in "
+            "summer were put back by an hour, so that all are in standard time."
+        )
+        times = standard
+    # Where many samples share a stamp, two alike are chance and not a row twice.
+    shared = coarse and (times == times.shift()).mean() > 0.05
+    if not shared and (again := _repeats(times, values)).any():
+        more = f" and {again.sum() - 1:,} more" if again.sum() > 1 else ""
+        notes.append(
+            f"Left out as the same in time and readings as an earlier row, as where downloads overlap: row "
+            f"{times.index[again.argmax()]}{more}."
+        )
+        rows, times = rows[~again], times[~again]
+    backwards = times < times.shift()
+    if not coarse and not backwards.any():
+        cure = "The readings differ, so remove the wrong row, or give the times more finely."
+        refuse(times, times.duplicated(), "is repeated", cure)
+    cure = "Correct that time, or sort the readings by time. If the clocks went back, give the times in UTC."
+    if (backwards & times.duplicated()).any():
+        cure = f"An earlier row has that time too, with other readings. {cure}"
+    refuse(times, backwards, "is not sorted: it goes backwards", cure)
+    return rows, times, notes
+
+
+def _repeats(times: pd.Series, values: np.ndarray) -> np.ndarray:
+    """Whether each row has the time and the values of an earlier one."""
+    again = times.duplicated(keep=False).to_numpy(copy=True)
+    again[again] = pd.DataFrame(values[again]).assign(time=times.array[again]).duplicated()
+    return again
+
+
+def _standard_time(times: pd.Series, values: np.ndarray) -> pd.Series | None:
+    """The times without summer time, if they step back by an hour just when some country's clocks do."""
+    if times.dtype.kind != "M" or times.dt.tz is not None:
+        return None
+    steps = times.diff()
+    forward, folds = steps > pd.Timedelta(0), []
+    for row in np.flatnonzero((steps > -_HOUR) & (steps <= pd.Timedelta(0)))[:200]:
+        near = slice(max(row - _STEADY, 0), row + _STEADY)
+        usual = steps.iloc[near][forward.iloc[near]].median()
+        if 0.5 * usual <= steps.iloc[row] + _HOUR <= 3.5 * usual:
+            folds.append(row)
+    if not folds or not (
+        times.duplicated().sum() == 0 or (times.duplicated() & ~_repeats(times, values)).any()
+    ):
+        return None
+    folded = np.isin(np.arange(len(times)), folds)
+    # A logger that stamps the end of each interval writes 03:00 and then 02:10.
+    for nudge in (pd.Timedelta(0), pd.Timedelta(seconds=1)):
+        clock = pd.DatetimeIndex(times - nudge)
+        for zone in _ZONES:
+            if not clock[folds].tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").hasnans:
+                continue
+            twice = clock.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+            second = pd.Series(folded & twice).groupby(np.cumsum(~twice)).cummax().to_numpy()
+            local = clock.tz_localize(zone, ambiguous=~second, nonexistent="NaT")
+            offsets = clock - local.tz_convert(None)
+            standard = times - (offsets - offsets.min()).to_numpy()
+            if not local.hasnans and (standard.diff()[folded & twice] > pd.Timedelta(0)).all():
+                return standard
+    return None
+
+
+def usual_interval(times: Any) -> Any:
+    """The median step between times that differ."""
+    steps = times[1:] - times[:-1]
+    steps = steps[times[1:] > times[:-1]]
+    return steps[np.argsort(steps)[(len(steps) - 1) // 2]]
+
+
+def logging_intervals(times: pd.Index) -> np.ndarray:
+    """The interval in force at each step between rising times, as a multiple of the usual one.
+
+    Examples
+    --------
+    >>> times = pd.Index(np.r_[0:1200:60, 1200:1230, 1240:1250], dtype=float)
+    >>> logging_intervals(times)[[0, 19, 20, 49]].tolist()
+    [60.0, 60.0, 1.0, 1.0]
+    """
+    steps = np.asarray((times[1:] - times[:-1]) / usual_interval(times), dtype=float)
+    alike = np.abs(np.diff(steps)) <= 0.2 * np.minimum(steps[1:], steps[:-1])
+    edges = np.r_[0, np.flatnonzero(~alike) + 1, len(steps)]
+    steady, known = np.full(len(steps), np.nan), [1.0]
+    for i in np.flatnonzero(np.diff(edges) >= _STEADY):
+        if (step := np.median(steps[edges[i] : edges[i + 1]])) > 0:
+            known += [] if any(0.8 < step / other < 1.25 for other in known) else [step]
+            steady[edges[i] : edges[i + 1]] = next(other for other in known if 0.8 < step / other < 1.25)
+    if len(known) == 1:
+        return np.ones(len(steps))
+    before, after = pd.Series(steady).ffill().bfill().to_numpy(), pd.Series(steady).bfill().ffill().to_numpy()
+    longer = np.maximum(before, after)
+    return np.where(steps > 0.75 * longer, longer, np.minimum(before, after))

@@ -1,0 +1,190 @@
+"""A monitored series or table as every model wants it: floats by rising time, with NaN for gap codes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..columns import as_column, numbers, warn, without_codes
+from ..tables import ReadingWarning, find_column
+from ._order import in_order, logging_intervals, usual_interval
+from ._times import read_times, time_columns
+
+# In steps. Nothing is remembered across a longer gap, so it is shortened to this.
+LONGEST_GAP = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """Readings in the order of time.
+
+    Attributes
+    ----------
+    table
+        The columns as floats. Its index is the times, or the rows' own labels if there are none.
+    times, interval
+        That index and its usual step, or ``None`` without times.
+    rows
+        Each row's position in what was given, to take other arrays along by ``other[rows]``.
+    slots
+        Each row's place on a grid of the logging interval then in force, which leaves room for lost readings.
+    notes
+        What was done to the data.
+    """
+
+    table: pd.DataFrame
+    times: pd.Index | None
+    interval: Any
+    rows: np.ndarray
+    slots: np.ndarray
+    notes: tuple[str, ...]
+
+    @property
+    def series(self) -> pd.Series:
+        """The first column."""
+        return self.table.iloc[:, 0]
+
+
+def timed(
+    data: Any,
+    columns: str | Sequence[Any] | None = None,
+    *,
+    time: str | Literal[False] | None = None,
+    keep_codes: bool = False,
+    coarse: bool = False,
+    dated: bool = False,
+    quiet: bool = False,
+) -> Timed:
+    """Read a series or a table as a log, and warn of each repair.
+
+    Gap codes such as −9999 become NaN. Rows that come newest first are reversed, rows that two downloads
+    share are kept once, and a record in which an hour repeats as summer time ends is put in standard time.
+
+    Parameters
+    ----------
+    data
+        An array, a Series whose index may hold times, or a table. Integers in an index are only labels.
+    columns
+        Of a table. The default is its :func:`sensor_columns`.
+    time
+        A table's column of times, or False for none. By default they come from the index, a column that
+        looks like times, or the sampling rate that the file stated.
+    keep_codes
+        Take numbers such as −9999 for readings. A table read with that option keeps it.
+    coarse
+        Let neighbours share a time, as where 100 samples a second are stamped to the second.
+    dated
+        Give dates and not seconds where a file states only its start and its rate.
+    quiet
+        Leave the warnings to the caller, who has the ``notes``.
+
+    Raises
+    ------
+    ValueError
+        If a single time is out of order, or two different readings have one time.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"time": [3.0, 2.0, 2.0, 1.0], "width": [0.43, -9999, -9999, 0.41]})
+    >>> timed(log, "width", quiet=True).series.to_dict()
+    {1.0: 0.41, 2.0: nan, 3.0: 0.43}
+    """
+    keep_codes = keep_codes or bool(getattr(data, "attrs", {}).get("keep_codes"))
+    if isinstance(data, pd.DataFrame):
+        if columns is None:
+            columns = sensor_columns(data, time or None)[0]
+        chosen = [find_column(data, name) for name in ([columns] if isinstance(columns, str) else columns)]
+        times = None if time is False else _times(data, time, [column.name for column in chosen], dated)
+    else:
+        chosen = [as_column(data, "series")]
+        times = None if time is False else _index_times(chosen[0].index)
+    if not chosen:
+        raise ValueError("It has no column of readings: none is numeric, apart from times and counters.")
+
+    notes, floats = [], {}
+    for column in chosen:
+        values = pd.Series(numbers(column, str(column.name), missing=True), column.index, name=column.name)
+        values, note = (values, "") if keep_codes else without_codes(values)
+        floats[column.name] = values.to_numpy()
+        notes += [note] if note else []
+    table, index, interval = pd.DataFrame(floats, chosen[0].index), None, None
+    rows = slots = np.arange(len(table))
+    if times is not None:
+        rows, ordered, repairs = in_order(times.rename(times.name or "time"), table.to_numpy(), coarse)
+        index = pd.Index(ordered).rename(times.name)
+        index = table.index if table.index.equals(index) and table.index.dtype == index.dtype else index
+        table, slots = table.iloc[rows].set_axis(index), np.arange(len(rows))
+        notes += repairs
+        if len(index) > 1 and index[-1] > index[0]:
+            interval, in_force = usual_interval(index), logging_intervals(index)
+            steps = np.asarray((index[1:] - index[:-1]) / interval, dtype=float) / in_force
+            slots = np.append(0, np.cumsum(np.clip(np.rint(steps), 1, LONGEST_GAP).astype(int)))
+            notes += _interval_notes(index, interval, in_force)
+    table.attrs = dict(getattr(data, "attrs", {})) | ({"keep_codes": True} if keep_codes else {})
+    for note in () if quiet else notes:
+        warn(note, ReadingWarning)
+    return Timed(table, index, interval, rows, slots, tuple(notes))
+
+
+def sensor_columns(table: pd.DataFrame, time: str | None = None) -> tuple[list[Any], list[Any], list[Any]]:
+    """The names of a table's sensors, of its counters, and of its columns of text. Times are none of them."""
+    rest = table.drop(columns=time_columns(table, time))
+    numeric = [name for name, dtype in rest.dtypes.items() if dtype.kind in "iuf"]
+    counters = [name for name in numeric if is_counter(rest[name])]
+    sensors = [name for name in numeric if name not in counters]
+    return sensors, counters, [name for name in rest if name not in numeric]
+
+
+def is_counter(column: pd.Series) -> bool:
+    """Whether a column is a record number or an elapsed time: it moves by one step in nine rows of ten.
+
+    The step is upward, or −1 where the newest row comes first.
+    """
+    if column.dtype.kind not in "iuf":
+        return False
+    values = column.to_numpy(float, na_value=np.nan)
+    steps = np.diff(values[np.isfinite(values)])
+    if steps.size < 2 or not ((usual := np.median(steps)) > 0 or usual == -1):
+        return False
+    return bool(np.mean(np.abs(steps - usual) <= 1e-6 * abs(usual)) > 0.9)
+
+
+def _times(table: pd.DataFrame, time: str | None, readings: list[Any], dated: bool) -> pd.Series | None:
+    if time is None and (times := _index_times(table.index)) is not None:
+        return times
+    names = time_columns(table, time)
+    if names and (time is not None or names[0] not in readings):
+        return read_times(table, names)
+    if not (rate := table.attrs.get("sampling_rate")):
+        return None
+    seconds = pd.Series(np.arange(len(table)) / rate, table.index, name="time (s)")
+    if dated and (start := table.attrs.get("start_time")) is not None:
+        return (pd.Timestamp(start) + pd.to_timedelta(seconds, unit="s")).rename("time")
+    return seconds
+
+
+def _index_times(index: pd.Index) -> pd.Series | None:
+    """The index if it holds times: dates, periods, durations, or floats in any unit."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    return pd.Series(index, name=index.name) if index.dtype.kind in "mMf" else None
+
+
+def _interval_notes(times: pd.Index, interval: Any, in_force: np.ndarray) -> list[str]:
+    if not (changes := np.flatnonzero(np.diff(in_force)) + 1).size:
+        return []
+    before, after = (_span(interval * in_force[row]) for row in (changes[0] - 1, changes[0]))
+    more = f", and {len(changes) - 1:,} more times" if len(changes) > 1 else ""
+    return [
+        f"The logging interval changes from {before} to {after} at {times[changes[0]]}{more}. The longer "
+        "steps were not taken for missing readings."
+    ]
+
+
+def _span(step: Any) -> str:
+    if not isinstance(step, pd.Timedelta):
+        return f"{step:g}"
+    units = {"d": 86_400, "h": 3600, "min": 60}
+    unit = next((unit for unit, size in units.items() if step.total_seconds() >= 0.999 * size), "s")
+    return f"{step.total_seconds() / units.get(unit, 1):.4g} {unit}"
