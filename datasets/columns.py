@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,22 @@ def probabilities(values: Any, name: str) -> np.ndarray:
     if (bad := array[~((array > 0) & (array < 1))]).size:
         raise ValueError(f"{name!r} must lie between 0 and 1, as in 0.01 for 1 %, but is {bad[0]:g}.")
     return array
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    """``value``, if it is a whole number of at least ``least``."""
+    if not isinstance(value, Real) or not float(value).is_integer() or value < least:
+        raise ValueError(f"{name!r} must be a whole number of at least {least}, but is {value!r}.")
+    return int(float(value))
+
+
+def above(value: Any, name: str, bound: float = 0, *, or_equal: bool = False) -> float:
+    """``value``, if it is a finite number above ``bound``."""
+    number = float(value) if isinstance(value, Real) else np.nan
+    if not (bound < number < np.inf or (or_equal and number == bound)):
+        needed = f"of at least {bound:g}" if or_equal else f"above {bound:g}"
+        raise ValueError(f"{name!r} must be a number {needed}, but is {value!r}.")
+    return number
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
