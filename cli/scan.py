@@ -38,8 +38,8 @@ def command(
     progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
 ) -> None:
     """Find the anomalous sequences in every sensor of many files. Run it again to resume."""
-    from ..models.campaign import scan
-    from ..models.campaign._files import find_files
+    from ..models import scan
+    from ..models.campaign import find_files
     from ..reports._campaign import TABLES, write_scan
 
     store, written = out / "store", [out / "report.html", *(out / f"{name}.csv" for name in TABLES)]

@@ -14,7 +14,6 @@ from .base import (
     plot_posteriors,
     plot_style,
 )
-from .campaign import Campaign, scan
 from .changepoints import (
     Detection,
     OnlineDetector,
@@ -45,6 +44,7 @@ from .identification import (
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
+from .scanning import Campaign, scan
 from .structure import ModeDerivatives, Structure
 from .updating import ModalUpdating
 

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 
 from ..models.base import Findings, Verdict
-from ..models.campaign import Campaign
-from ..models.campaign._settings import BAYES
+from ..models.scanning import BAYES, Campaign
 from ._csv import write_csv
 from ._page import write_page
 
@@ -22,7 +21,7 @@ def write_scan(campaign: Campaign, folder: str | os.PathLike[str], *, command: s
     """
     for name in TABLES:
         write_csv(getattr(campaign, name), Path(folder, f"{name}.csv"))
-    findings, trouble = campaign.findings(), campaign._trouble()
+    findings, trouble = campaign.findings(), campaign.trouble()
     sound = campaign.errors.empty and campaign.converged
     fits = ", and every fit converged" if campaign.settings["method"] == BAYES else ""
     verdict = Verdict(sound, f"Every file was read{fits}." if sound else trouble, float("nan"), float("nan"))

@@ -1,6 +1,23 @@
-"""Scanning a monitoring campaign: every sensor of every file, on Dask."""
+"""Any job on every sensor of many files: on Dask, resumably, and past broken files."""
 
-from ._campaign import Campaign
-from ._scan import scan
+from ._files import Files, find_files
+from ._job import Job, Record, UnsuitableRecordError
+from ._results import ERROR, WARNING, Outcome, Results
+from ._run import run_campaign
+from ._task import DONE, FAILED, SKIPPED
 
-__all__ = ["Campaign", "scan"]
+__all__ = [
+    "DONE",
+    "ERROR",
+    "FAILED",
+    "SKIPPED",
+    "WARNING",
+    "Files",
+    "Job",
+    "Outcome",
+    "Record",
+    "Results",
+    "UnsuitableRecordError",
+    "find_files",
+    "run_campaign",
+]

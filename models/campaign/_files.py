@@ -49,7 +49,7 @@ def digest(path: Path, reading: Options) -> str:
     return hashed.hexdigest()[:32]
 
 
-def fault(error: BaseException, path: Path) -> str:
+def fault(error: BaseException, path: Path | None = None) -> str:
     """What went wrong, in one line and without the file's name."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}."

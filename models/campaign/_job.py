@@ -1,78 +1,60 @@
-"""One file's part in a scan: what is finished, and what is left to do."""
+"""What a campaign does with each record."""
 
-from pathlib import Path
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from ._files import digest, fault
-from ._settings import BAYES, Settings
-from ._store import Store
-from ._task import FAILED, Task
+import pandas as pd
 
 
-class Job:
-    """A file, with whatever an earlier scan has stored of it.
+class UnsuitableRecordError(ValueError):
+    """A job has nothing to say of a record, as of a dead sensor's. The record is skipped, and has not failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One column of one file.
 
     Attributes
     ----------
-    survey, results
-        As :meth:`Task.run` gives them. The survey is empty until the file has been read.
-    error
-        Why the file could not be read, if so. Failures are never stored, so the next scan tries again.
+    series
+        The readings as floats, NaN where missing. The index holds their times, or without any their positions.
+    covariates
+        The job's :attr:`Job.covariates`, row for row.
+    attrs
+        What the reader found, such as ``units`` and ``sampling_rate``.
     """
 
-    def __init__(self, name: str, settings: Settings, store: Store) -> None:
-        self.name, self._path, self._settings, self._store = name, Path(name).absolute(), settings, store
-        self.digest = self.error = ""
-        try:
-            self.digest = digest(self._path, settings.reading)
-        except (ValueError, OSError) as error:
-            self.error = fault(error, self._path)
-        record = store.load(self.digest) if self.digest else {}
-        self.results: dict[str, dict[str, Any]] = record.get("results", {})
-        self.survey: dict[str, Any] = (
-            record["survey"] if record and record["chosen"] == settings.columns else {}
-        )
-        self._stored = set(self.results)
+    series: pd.Series
+    covariates: pd.DataFrame
+    attrs: Mapping[str, Any]
 
-    @property
-    def left(self) -> list[str]:
-        """The sensors that have no result yet."""
-        return [name for name in self.survey.get("sensors", ()) if name not in self.results]
 
-    @property
-    def reused(self) -> int:
-        """How many of the sensors an earlier scan had finished."""
-        return len(self._stored.intersection(self.survey.get("sensors", ())))
+class Job(ABC):
+    """The work on each record. It is pickled for the workers, and its results are plain JSON values.
 
-    @property
-    def share_done(self) -> float:
-        if self.error or not self.survey:
-            return float(bool(self.error))
-        return 1 - len(self.left) / max(1, len(self.survey["sensors"]))
+    Attributes
+    ----------
+    options
+        All that a result depends on apart from its file, as JSON values. Results are stored under them.
+    covariates
+        The columns that go with every sensor, such as a temperature, and are not sensors themselves.
+    slow
+        Whether a record is worth a task of its own. Otherwise one task takes a whole file.
+    follows
+        Whether :meth:`across` is run.
+    """
 
-    def tasks(self) -> list[Task]:
-        """What can start now. A fit is slow enough to be a task of its own; a detector takes a whole file."""
-        if self.share_done == 1:
-            return []
-        if self._settings.method != BAYES:
-            batches = [tuple(self.left) if self.survey else None]
-        else:
-            batches = [(name,) for name in self.left] if self.survey else [()]
-        done = tuple(self.results)
-        return [Task(self.name, self._path, self.digest, self._settings, batch, done) for batch in batches]
+    options: Mapping[str, Any] = {}
+    covariates: Sequence[str] = ()
+    slow: bool = False
+    follows: bool = False
 
-    def receive(self, task: Task, outcome: dict[str, Any]) -> list[Task]:
-        """Store what a task found, and return the tasks that follow from it."""
-        if "error" in outcome:
-            self.error = "" if task.columns else outcome["error"]
-            self.results |= {
-                name: {"status": FAILED, "reason": outcome["error"]} for name in task.columns or ()
-            }
-            return []
-        self.survey = outcome["survey"]
-        self.results |= outcome["results"]
-        kept = {name: result for name, result in self.results.items() if result["status"] != FAILED}
-        self._store.save(
-            self.digest, {"chosen": self._settings.columns, "survey": self.survey, "results": kept}
-        )
-        return self.tasks() if task.columns == () else []
+    @abstractmethod
+    def each(self, record: Record) -> dict[str, Any]:
+        """The result of one record. Warnings and errors are kept for the campaign's ``problems``."""
+
+    def across(self, column: str, parts: list[dict[str, Any]]) -> dict[str, Any]:
+        """The result of one sensor, from those of its records: by date, or else in the order of the files."""
+        raise NotImplementedError

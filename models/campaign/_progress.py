@@ -7,7 +7,7 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from ._job import Job
+from ._work import Work
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -44,10 +44,10 @@ class Display:
         if self._shown:
             print(line, file=sys.stderr, flush=True)
 
-    def update(self, *changed: Job) -> None:
-        """Show the state of these jobs. The first call must name them all."""
-        self._shares |= {job.name: job.share_done for job in changed}
-        self._broken |= {job.name for job in changed if job.error}
+    def update(self, *changed: Work) -> None:
+        """Show the state of these files. The first call must name them all."""
+        self._shares |= {work.name: work.share_done for work in changed}
+        self._broken |= {work.name for work in changed if work.error}
         shares, broken = list(self._shares.values()), len(self._broken)
         done = shares.count(1)
         text = f"{done:,} of {len(shares):,} files" + (f", {broken:,} broken" if broken else "")

@@ -6,13 +6,15 @@ import uuid
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, TypeVar
 
 from ...datasets.tables._options import extra
 from ..base import warn
 from ._files import fault
-from ._task import Task
+from ._task import Sequel, Task
+
+AnyTask = TypeVar("AnyTask", Task, Sequel)
 
 _WORKER_BYTES = 10**9
 # Ctrl-C reaches every process of a terminal. This one then closes the workers, without their tracebacks.
@@ -24,31 +26,45 @@ _LOCAL = {
 }
 
 
-def outcomes(
-    queue: deque[Task], workers: int | None, scheduler: Any, most: int | None
-) -> Generator[tuple[Task, dict[str, Any]], None, None]:
-    """Each task with its outcome, as they finish. The caller may add to ``queue`` in between.
+class Workers(ExitStack):
+    """``count`` local processes, or a ``scheduler``'s. They start with the first task, and end with the block."""
 
-    ``most`` is the greatest number of workers that could be kept busy, if that is known.
-    """
-    if workers == 0:
-        while queue:
-            task = queue.popleft()
-            yield task, task.run()
-    elif queue:
+    def __init__(self, count: int | None, scheduler: Any) -> None:
+        super().__init__()
+        self._count, self._scheduler, self._client = count, scheduler, None
+
+    def outcomes(self, queue: deque[AnyTask], most: int | None) -> Iterator[tuple[AnyTask, dict[str, Any]]]:
+        """Each task with its outcome, as they finish. The caller may add to ``queue`` in between.
+
+        ``most`` is the greatest number of workers that could be kept busy, if that is known.
+        """
+        if self._count == 0 or not queue:
+            return _alone(queue)
         distributed = extra("distributed", "dask")
-        with _connect(scheduler) if scheduler is not None else _start(workers, most) as client:
-            yield from _on_cluster(distributed, client, queue)
+        if self._client is None:
+            local = self._scheduler is None
+            self._client = self.enter_context(
+                _start(self._count, most) if local else _connect(self._scheduler)
+            )
+        return self.enter_context(closing(_on_cluster(distributed, self._client, queue)))
 
 
-def _on_cluster(distributed: Any, client: Any, queue: deque[Task]) -> Iterator[tuple[Task, dict[str, Any]]]:
+def _alone(queue: deque[AnyTask]) -> Iterator[tuple[AnyTask, dict[str, Any]]]:
+    while queue:
+        task = queue.popleft()
+        yield task, task.run()
+
+
+def _on_cluster(
+    distributed: Any, client: Any, queue: deque[AnyTask]
+) -> Generator[tuple[AnyTask, dict[str, Any]], None, None]:
     """Dask repeats a task whose worker died, and gives up after a few deaths.
 
     It then blames every task that was waiting on that worker, so each gets another turn alone.
     """
-    finished, running, suspects = distributed.as_completed(loop=client.loop), {}, deque[Task]()
+    finished, running, suspects = distributed.as_completed(loop=client.loop), {}, deque[AnyTask]()
 
-    def submit(task: Task, alone: bool) -> None:
+    def submit(task: AnyTask, alone: bool) -> None:
         future = client.submit(task.run, key=f"strucbayes_scan-{uuid.uuid4().hex}")
         running[future] = task, alone
         finished.add(future)
@@ -71,7 +87,7 @@ def _on_cluster(distributed: Any, client: Any, queue: deque[Task]) -> Iterator[t
             except Exception as error:
                 if future.status != "error":
                     raise
-                outcome = {"error": f"A worker could not run it ({fault(error, task.path)})."}
+                outcome = {"error": f"A worker could not run it ({fault(error)})."}
             yield task, outcome
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | OSError):

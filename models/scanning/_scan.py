@@ -1,21 +1,16 @@
 """The scan itself."""
 
 import os
-from collections import deque
 from collections.abc import Iterable, Mapping
-from contextlib import closing
 from typing import Any, Literal
 
 from ..base import warn
+from ..campaign import Files, run_campaign
 from ..changepoints._series import whole
-from ._assemble import assemble
 from ._campaign import Campaign
-from ._files import Files, find_files
-from ._job import Job
-from ._progress import Display
-from ._settings import BAYES, Settings
-from ._store import Store
-from ._workers import outcomes
+from ._jobs import Sequences
+from ._options import BAYES
+from ._tables import assemble
 
 
 def scan(
@@ -72,23 +67,19 @@ def scan(
     UserWarning
         If anything failed, was skipped or needs a look. :attr:`Campaign.problems` lists it all.
     """
-    settings = Settings(method, columns, time, reading, random_seed, options)
-    if workers is not None and scheduler is not None:
-        raise ValueError("A scheduler brings its own workers. Give either 'workers' or 'scheduler'.")
-    workers = None if workers is None else whole(workers, "workers", 0)
-    names, stored = find_files(files, (reading or {}).get("layout")), Store(store, settings.identity())
-    with Display(progress) as display:
-        jobs = {name: Job(name, settings, stored) for name in names}
-        for change in stored.begin({name: job.digest for name, job in jobs.items() if job.digest}):
-            display.say(change)
-        display.update(*jobs.values())
-        queue = deque(task for job in jobs.values() for task in job.tasks())
-        most = None if any(task.columns == () for task in queue) else len(queue)
-        with closing(outcomes(queue, workers, scheduler, most)) as finished:
-            for task, outcome in finished:
-                queue.extendleft(reversed(jobs[task.name].receive(task, outcome)))
-                display.update(jobs[task.name])
-    campaign = assemble(list(jobs.values()), settings)
-    if verdict := campaign._trouble():
+    job = Sequences(method, options, whole(random_seed, "random_seed", 0))
+    results = run_campaign(
+        files,
+        job,
+        store=store,
+        columns=columns,
+        time=time,
+        reading=reading,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    campaign = assemble(results, dict(job.options))
+    if verdict := campaign.trouble():
         warn(verdict)
     return campaign

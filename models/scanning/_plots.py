@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..base import BLUE, INK, literal, panels
-from ._task import UNCONVERGED
+from ._jobs import UNCONVERGED
 
 _CLEAR, _UNKNOWN = "#FFFFFF", "#BDBDBD"
 _STRIP = 366  # Any more cells side by side would be too thin to see.

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from ...datasets.tables._options import listed
 from ..base import Findings, some
-from ._picture import picture
-from ._settings import BAYES
-from ._task import SKIPPED, UNCONVERGED
+from ..campaign import ERROR, SKIPPED
+from ._jobs import UNCONVERGED
+from ._options import BAYES
+from ._plots import picture
 
-ERROR, WARNING = "error", "warning"
 _LONGEST, _MOST_PROBLEMS = 20, 100
 
 
@@ -126,7 +126,7 @@ class Campaign:
             notes.append(f"Not taken for sensors, being text or counters: {listed(self.ignored)}.")
         return notes
 
-    def _trouble(self) -> str:
+    def trouble(self) -> str:
         """The problems in a sentence or two, or nothing."""
         if self.problems.empty:
             return ""

@@ -1,0 +1,74 @@
+"""The campaign itself."""
+
+import hashlib
+import os
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+from ..changepoints._series import whole
+from ._files import Files, find_files
+from ._job import Job
+from ._plan import Plan
+from ._progress import Display
+from ._results import Outcome, Results, gather
+from ._store import Store
+from ._task import FAILED, Sequel
+from ._work import Work
+from ._workers import Workers
+
+
+def run_campaign(
+    files: Files,
+    job: Job,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    columns: str | Iterable[str] | None = None,
+    time: str | Literal[False] | None = None,
+    reading: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Results:
+    """Run a job on every sensor of every file. A broken file is recorded, and the rest go on.
+
+    The keywords are those of :func:`strucbayes.models.scan`.
+    """
+    plan = Plan(job, columns, time, reading)
+    if workers is not None and scheduler is not None:
+        raise ValueError("A scheduler brings its own workers. Give either 'workers' or 'scheduler'.")
+    workers = None if workers is None else whole(workers, "workers", 0)
+    names, stored = find_files(files, (reading or {}).get("layout")), Store(store, plan.identity())
+    with Display(progress) as display, Workers(workers, scheduler) as pool:
+        works = {name: Work(name, plan, stored) for name in names}
+        digests = {name: work.digest for name, work in works.items() if work.digest}
+        for change in stored.begin(digests):
+            display.say(change)
+        display.update(*works.values())
+        queue = deque(task for work in works.values() for task in work.tasks())
+        more_to_come = job.follows or any(task.columns == () for task in queue)
+        for task, outcome in pool.outcomes(queue, None if more_to_come else len(queue)):
+            queue.extendleft(reversed(works[task.name].receive(task, outcome)))
+            display.update(works[task.name])
+        results = gather(list(works.values()), {})
+        if not job.follows:
+            return results
+        display.say("Following each sensor across its files.")
+        return gather(list(works.values()), _follow(job, results.followed, digests, stored, pool))
+
+
+def _follow(
+    job: Job, followed: Mapping[str, list[Outcome]], digests: Mapping[Any, str], store: Store, pool: Workers
+) -> dict[str, Outcome]:
+    """Each sensor's outcome across its files. It is stored under a hash of them all."""
+    found, queue = {}, deque[Sequel]()
+    for column, parts in followed.items():
+        digest = hashlib.sha256(ascii([column, *(digests[part.file] for part in parts)]).encode()).hexdigest()
+        found[column] = store.load(name := f"sensors/{digest[:32]}")
+        if not found[column]:
+            queue.append(Sequel(column, name, job, [dict(part.result) for part in parts]))
+    for task, outcome in pool.outcomes(queue, len(queue)):
+        found[task.name] = {"status": FAILED, "reason": outcome["error"]} if "error" in outcome else outcome
+        if found[task.name]["status"] != FAILED:
+            store.save(task.digest, outcome)
+    return {column: Outcome(None, column, **outcome) for column, outcome in found.items()}
