@@ -9,7 +9,7 @@ import pandas as pd
 
 
 class UnsuitableRecordError(ValueError):
-    """A job has nothing to say of a record, as of a dead sensor's. The record is skipped, and has not failed."""
+    """A job has nothing to say of a record, such as a dead sensor's. It is skipped, and has not failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Record:
     Attributes
     ----------
     series
-        The readings as floats, NaN where missing. The index holds their times, or without any their positions.
+        The readings as floats, NaN where missing, by rising time. Without times the index counts them.
     covariates
         The job's :attr:`Job.covariates`, row for row.
     attrs

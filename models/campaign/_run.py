@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from ..changepoints._series import whole
+from ...datasets.columns import whole
 from ._files import Files, find_files
 from ._job import Job
 from ._plan import Plan

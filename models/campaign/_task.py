@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...datasets import find_column
-from ...datasets.signals import time_columns
-from ...datasets.tables._read import read_numbered
-from ..base import ConvergenceWarning, MisfitWarning, numbers
-from ..changepoints._table import table_times
+from ...datasets.columns import numbers, warn, without_codes
+from ...datasets.signals import Timed, sensor_columns, timed
+from ...datasets.tables import find_column, read_numbered
+from ..base import ConvergenceWarning, MisfitWarning
 from ._files import digest, fault
 from ._job import Job, Record, UnsuitableRecordError
 from ._plan import Plan
@@ -46,19 +45,24 @@ class Task:
             try:
                 with _overheard() as heard:
                     table = self._table()
-                    times = _times(table, self.plan.time) if self.plan.timed else None
-                    beside = [find_column(table, name) for name in self.plan.job.covariates]
-                    covariates = {each.name: numbers(each, "covariate", missing=True) for each in beside}
-                survey = _survey(table.drop(columns=list(covariates)), self.plan)
+                    covariates = [find_column(table, name).name for name in self.plan.job.covariates]
+                    survey = _survey(table.drop(columns=covariates), self.plan)
+                    log = _ordered(table, [*survey["sensors"], *covariates], self.plan)
+                    index = pd.RangeIndex(len(log.rows)) if log.times is None else log.times
+                    beside = pd.DataFrame(
+                        {name: _column(table, name)[log.rows] for name in covariates}, index
+                    )
             except Exception as error:
                 return {"error": fault(error, self.path)}
             survey["warnings"] = [message.removeprefix(f"{self.path}: ") for message in heard]
-            dated = isinstance(times, pd.DatetimeIndex) and len(times)
-            survey["start"] = times[0].timestamp() if dated else None
+            survey["start"] = (
+                index[0].timestamp() if isinstance(index, pd.DatetimeIndex) and len(index) else None
+            )
 
             def each(name: str) -> dict[str, Any]:
-                series = pd.Series(numbers(table[name], name, missing=True), times, name=name)
-                return self.plan.job.each(Record(series, pd.DataFrame(covariates, series.index), table.attrs))
+                series = pd.Series(_column(table, name)[log.rows], index, name=name)
+                series.attrs = dict(table.attrs)
+                return self.plan.job.each(Record(series, beside, table.attrs))
 
             chosen = survey["sensors"] if self.columns is None else self.columns
             results = {name: _attempt(partial(each, name)) for name in chosen if name not in self.done}
@@ -99,12 +103,22 @@ def _attempt(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     return {"status": DONE, "result": result, "warnings": heard}
 
 
-def _times(table: pd.DataFrame, time: str | None) -> pd.Index | None:
-    """The times of the rows, as dates where an instrument gives only its start and its rate."""
-    times, start = table_times(table, time), table.attrs.get("start_time")
-    if times is not None and start is not None and not time_columns(table, time):
-        return pd.Timestamp(start) + pd.to_timedelta(times, unit="s")
-    return times
+def _ordered(table: pd.DataFrame, names: list[Any], plan: Plan) -> Timed:
+    """The times and the order of the rows. A fault in one column's readings is left for its own record."""
+    table = table.copy(deep=False)
+    for name in names:
+        table[name] = pd.to_numeric(table[name], errors="coerce").astype(float).where(np.isfinite)
+    if not names:
+        return timed(np.zeros(len(table)))
+    return timed(table, names, time=plan.timed and plan.time, keep_codes=True, dated=True)
+
+
+def _column(table: pd.DataFrame, name: Any) -> np.ndarray:
+    column = pd.Series(numbers(table[name], name, missing=True), table.index, name=name)
+    column, note = (column, "") if table.attrs.get("keep_codes") else without_codes(column)
+    if note:
+        warn(note)
+    return column.to_numpy()
 
 
 def _survey(table: pd.DataFrame, plan: Plan) -> dict[str, Any]:
@@ -117,22 +131,10 @@ def _survey(table: pd.DataFrame, plan: Plan) -> dict[str, Any]:
             except ValueError as error:
                 absent[name] = str(error)
         return {"sensors": list(dict.fromkeys(sensors)), "absent": absent, "text": [], "counters": []}
-    rest = table.drop(columns=time_columns(table, plan.time))
-    numeric = [name for name, dtype in rest.dtypes.items() if dtype.kind in "iuf"]
-    counters = [name for name in numeric if _counts_up(rest[name].to_numpy(float, na_value=np.nan))]
-    if numeric == counters:
+    sensors, counters, text = sensor_columns(table, plan.time)
+    if not sensors:
         raise ValueError("It has no column of readings: none is numeric, apart from times and counters.")
-    sensors = [name for name in numeric if name not in counters]
-    text = [name for name in rest if name not in numeric]
     return {"sensors": sensors, "absent": {}, "text": text, "counters": counters}
-
-
-def _counts_up(values: np.ndarray) -> bool:
-    """Whether a column is a record number or an elapsed time, which rises by one step in nearly every row."""
-    steps = np.diff(values[np.isfinite(values)])
-    if steps.size < 2 or not (usual := np.median(steps)) > 0:
-        return False
-    return bool(np.mean(np.abs(steps - usual) <= 1e-6 * usual) > 0.99)
 
 
 @contextmanager

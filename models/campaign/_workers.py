@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
-from ...datasets.tables._options import extra
+from ...datasets.tables import extra
 from ..base import warn
 from ._files import fault
 from ._task import Sequel, Task
@@ -27,7 +27,7 @@ _LOCAL = {
 
 
 class Workers(ExitStack):
-    """``count`` local processes, or a ``scheduler``'s. They start with the first task, and end with the block."""
+    """``count`` local processes, or a ``scheduler``'s. They start with the first task."""
 
     def __init__(self, count: int | None, scheduler: Any) -> None:
         super().__init__()

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...datasets.tables._options import listed
+from ...datasets.tables import listed
 from ..base import Findings, some
 from ..campaign import ERROR, SKIPPED
 from ._jobs import UNCONVERGED
