@@ -1,11 +1,15 @@
 """A model's arguments as JSON and plain arrays, so that a saved fit needs no pickle."""
 
+import datetime as dt
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from ._zones import describe_zone, find_zone
 
 
 def encode(value: Any, name: str, arrays: dict[str, xr.Variable]) -> Any:
@@ -17,8 +21,25 @@ def encode(value: Any, name: str, arrays: dict[str, xr.Variable]) -> Any:
     match value:
         case None | bool() | int() | float() | str():
             return value
-        case pd.Timestamp():
-            return {"timestamp": value.isoformat()}
+        case dt.datetime() if value.tzinfo is not None:
+            return {
+                "instant": pd.Timestamp(value).isoformat(),
+                "zone": describe_zone(pd.DatetimeIndex([value])),
+            }
+        case dt.datetime() | np.datetime64():
+            return {"timestamp": pd.Timestamp(value).isoformat()}
+        case dt.timedelta() | np.timedelta64():
+            return {"duration": str(pd.Timedelta(value))}
+        case dt.date():
+            return {"date": value.isoformat()}
+        case dt.time():
+            return {"time": value.isoformat()}
+        case Decimal():
+            return {"decimal": str(value)}
+        case pd.Period():
+            return {"period": value.ordinal, "freq": value.freqstr}
+        case pd.Interval():
+            return {"interval": inner([value.left, value.right], "ends"), "closed": value.closed}
         case np.generic():
             return inner(value.item(), 0)
         case np.ndarray() if value.dtype.kind in "biufmM":
@@ -31,8 +52,10 @@ def encode(value: Any, name: str, arrays: dict[str, xr.Variable]) -> Any:
         case pd.RangeIndex():
             return {"range": [value.start, value.stop, value.step], "name": inner(value.name, "name")}
         case pd.DatetimeIndex() if value.tz is not None:
-            # A fixed offset such as "UTC+01:00" and a zone's name both read back.
-            return {"zoned": inner(value.tz_convert(None), "utc"), "zone": str(value.tz)}
+            return {"zoned": inner(value.tz_convert(None), "utc"), "zone": describe_zone(value)}
+        case pd.CategoricalIndex():
+            parts = [value.codes, value.categories, value.ordered]
+            return {"categorical": inner(parts, "parts"), "name": inner(value.name, "name")}
         case pd.MultiIndex():
             return {"levels": [inner(value.get_level_values(i), i) for i in range(value.nlevels)]}
         case pd.Index():
@@ -73,6 +96,22 @@ def decode(spec: Any, arrays: xr.Dataset) -> Any:
             return [inner(item) for item in spec]
         case {"timestamp": text}:
             return pd.Timestamp(text)
+        case {"instant": text, "zone": zone}:
+            return pd.Timestamp(text).tz_convert(find_zone(zone))
+        case {"duration": text}:
+            return pd.Timedelta(text)
+        case {"date": text}:
+            return dt.date.fromisoformat(text)
+        case {"time": text}:
+            return dt.time.fromisoformat(text)
+        case {"decimal": text}:
+            return Decimal(text)
+        case {"period": ordinal, "freq": freq}:
+            return pd.Period(ordinal=ordinal, freq=freq)
+        case {"interval": ends, "closed": closed}:
+            return pd.Interval(*inner(ends), closed=closed)
+        case {"categorical": parts, "name": name}:
+            return pd.CategoricalIndex(pd.Categorical.from_codes(*inner(parts)), name=inner(name))
         case {"array": name, "dtype": dtype}:
             return arrays[name].to_numpy().astype(dtype)
         case {"objects": items, "shape": shape, "text": text}:
@@ -81,7 +120,7 @@ def decode(spec: Any, arrays: xr.Dataset) -> Any:
         case {"range": limits, "name": name}:
             return pd.RangeIndex(*limits, name=inner(name))
         case {"zoned": utc, "zone": zone}:
-            return inner(utc).tz_localize("UTC").tz_convert(zone)
+            return inner(utc).tz_localize("UTC").tz_convert(find_zone(zone))
         case {"levels": levels}:
             return pd.MultiIndex.from_arrays(inner(levels))
         case {"index": values, "name": name}:

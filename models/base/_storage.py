@@ -1,5 +1,6 @@
 """A fit as one netCDF file: ArviZ's groups, and a group ``strucbayes`` that rebuilds the model."""
 
+import io
 import json
 import os
 import uuid
@@ -9,11 +10,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ._codec import decode, encode
 
-FORMAT_VERSION = 1
+# Format 2 adds kinds of label, and time zones by offset. Format 1 is read as it stands.
+FORMAT_VERSION = 2
 _GROUP = "strucbayes"
 
 
@@ -41,11 +45,18 @@ def write(
         "model": model,
         "arguments": json.dumps({name: encode(value, name, arrays) for name, value in arguments.items()}),
     }
-    tree = {name: _storable(group) for name, group in groups.items()} | {
-        _GROUP: xr.Dataset(arrays, attrs=attrs)
-    }
+    tree, labels = {}, {}
+    for name, group in groups.items():
+        tree[name], odd = _storable(group)
+        labels[name] = {
+            dim: encode(index, f"labels.{name}.{i}", arrays) for i, (dim, index) in enumerate(odd)
+        }
+    tree[_GROUP] = xr.Dataset(arrays, attrs=attrs | {"labels": json.dumps(labels)})
+    # HDF5 can crash the process when a write fails, so it never meets the disk.
+    content = io.BytesIO()
+    xr.DataTree.from_dict(tree).to_netcdf(content, engine="h5netcdf")
     with replacing(path) as temporary:
-        xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content.getbuffer())
 
 
 def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, xr.Dataset]]:
@@ -67,13 +78,23 @@ def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, x
             f"this one reads up to {FORMAT_VERSION}. Upgrade strucbayes."
         )
     arguments = {name: decode(spec, ours) for name, spec in json.loads(ours.attrs["arguments"]).items()}
+    for name, labels in json.loads(ours.attrs.get("labels", "{}")).items():
+        restored = {key: (groups[name][key].dims, decode(spec, ours)) for key, spec in labels.items()}
+        groups[name] = groups[name].assign_coords(restored)
     return ours.attrs["model"], arguments, groups
 
 
-def _storable(group: xr.Dataset) -> xr.Dataset:
-    """The group with attributes that netCDF cannot hold, as some samplers leave, turned into JSON."""
+def _storable(group: xr.Dataset) -> tuple[xr.Dataset, list[tuple[str, pd.Index]]]:
+    """The group with what netCDF cannot hold turned into text, and the labels that were so turned."""
+    odd = [
+        (str(name), group.indexes[name] if name in group.indexes else pd.Index(labels.to_numpy()))
+        for name, labels in group.coords.items()
+        if labels.ndim == 1 and not (isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufUSmM")
+        if not all(isinstance(label, str) for label in labels.to_numpy())
+    ]
+    texts = {name: (group[name].dims, [str(label) for label in index]) for name, index in odd}
     attrs = {
         key: json.dumps(value, default=str) if value is None or isinstance(value, dict | bool) else value
         for key, value in group.attrs.items()
     }
-    return group.drop_encoding().assign_attrs(attrs)
+    return group.assign_coords(texts).drop_encoding().assign_attrs(attrs), odd

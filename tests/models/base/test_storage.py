@@ -1,5 +1,6 @@
 """Saved fits."""
 
+import datetime as dt
 import json
 from pathlib import Path
 
@@ -8,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dateutil import tz
 
 from strucbayes import datasets
 from strucbayes.inference.compat import az, groups
 from strucbayes.models import FatigueCurve, SmallSampleRegression, load
 from strucbayes.models.base import _storage
+from strucbayes.models.base._zones import find_zone
 
 SAVED = Path(__file__).resolve().parents[2] / "saved"
 
@@ -57,12 +60,12 @@ def test_format_version_1_opens():
 
 
 def test_a_failed_save_leaves_the_old_file(model, tmp_path, monkeypatch):
-    def fail(self, path, **options):
+    def fail(path, content):
         path.write_text("half")
         raise OSError("disk full")
 
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(OSError, match="disk full"):
         model.save(tmp_path / "fit.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
@@ -113,3 +116,64 @@ def test_every_kind_of_argument_survives(tmp_path):
         np.testing.assert_array_equal(ours, given, strict=True)
     with pytest.raises(ValueError, match="Cannot save odd"):
         _storage.write(tmp_path / "all.nc", "Any", {"odd": object()}, {})
+
+
+ZONES = [
+    tz.gettz("Europe/Berlin"),
+    tz.tzutc(),
+    tz.tzoffset("site", -5400),
+    dt.timezone(dt.timedelta(hours=1), "CEST"),
+    dt.timezone(dt.timedelta(hours=3), "CET"),
+    dt.timezone(dt.timedelta(hours=5, minutes=30)),
+    "America/Argentina/Cordoba",
+]
+
+
+@pytest.mark.parametrize("zone", ZONES, ids=str)
+def test_every_kind_of_time_zone_comes_back(zone, tmp_path):
+    times = pd.date_range("2024-01-15", periods=4, freq="90D", tz=zone)
+    _storage.write(tmp_path / "fit.nc", "Any", {"times": times, "one": times[1]}, {})
+    back = _storage.read(tmp_path / "fit.nc")[1]
+    assert [time.isoformat() for time in back["times"]] == [time.isoformat() for time in times]
+    assert back["one"].isoformat() == times[1].isoformat()
+
+
+@pytest.mark.parametrize(
+    ("stored", "summer"),
+    [
+        ("tzfile('/usr/share/zoneinfo/Europe/Berlin')", "14:00:00+02:00"),
+        ("tzfile('Europe/Berlin')", "14:00:00+02:00"),
+        ("Europe/Berlin", "14:00:00+02:00"),
+        ("tzutc()", "12:00:00+00:00"),
+        ("tzoffset('site', -5400)", "10:30:00-01:30"),
+        ("pytz.FixedOffset(60)", "13:00:00+01:00"),
+        ("UTC+05:30", "17:30:00+05:30"),
+    ],
+)
+def test_the_zones_of_format_1_open(stored, summer):
+    assert pd.Timestamp("2024-07-01 12:00Z").tz_convert(find_zone(stored)).isoformat().endswith(summer)
+
+
+@pytest.mark.parametrize("stored", ["CEST", "tzlocal()"])
+def test_a_zone_that_format_1_lost_opens_in_utc(stored):
+    with pytest.warns(UserWarning, match="same instants"):
+        assert find_zone(stored) is dt.UTC
+
+
+LABELS = {
+    "dates": pd.Index([dt.date(2024, 5, day) for day in (1, 2, 3)]),
+    "periods": pd.period_range("2024-01", periods=3, freq="M"),
+    "cut": pd.Index(pd.cut([1, 5, 9], 3)),
+    "intervals": pd.interval_range(pd.Timestamp("2024-01-01"), periods=3),
+    "zoned": pd.date_range("2024-01-01", periods=3, tz="Europe/Berlin"),
+    "mixed": pd.Index(["a", 1, dt.timedelta(hours=2)]),
+}
+
+
+@pytest.mark.parametrize("kind", LABELS)
+def test_labels_are_stored_as_arguments_and_as_coordinates(kind, tmp_path):
+    labels, group = LABELS[kind], xr.Dataset({"x": ("row", [1.0, 2.0, 3.0])}, {"row": ("row", LABELS[kind])})
+    _storage.write(tmp_path / "fit.nc", "Any", {"s": pd.Series(labels, labels)}, {"posterior": group})
+    _, back, stored = _storage.read(tmp_path / "fit.nc")
+    assert list(back["s"].index) == list(back["s"]) == list(labels)
+    assert stored["posterior"]["x"].sel(row=labels[1]) == 2
