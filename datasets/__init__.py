@@ -5,12 +5,16 @@ from .crack_lengths import simulate_crack_growth, simulate_lengths
 from .crack_width import simulate_crack_width
 from .regression import astm_e739, small_sample_line
 from .stress import (
+    PreparedRecord,
     extract_peaks,
+    gauge_record,
     mixture_cases,
     noise_level,
+    prepare_record,
     remove_drift,
     simulate_mixture,
     simulate_strain_record,
+    simulate_traffic,
     strain_to_stress,
 )
 from .tables import ReadingWarning, find_column, read_table
@@ -18,6 +22,7 @@ from .vibration import VibrationCase, ambient_record, footbridge, three_storey_f
 
 __all__ = [
     "BoneCementExperiment",
+    "PreparedRecord",
     "ReadingWarning",
     "VibrationCase",
     "ambient_record",
@@ -28,8 +33,10 @@ __all__ = [
     "extract_peaks",
     "find_column",
     "footbridge",
+    "gauge_record",
     "mixture_cases",
     "noise_level",
+    "prepare_record",
     "read_table",
     "remove_drift",
     "simulate_crack_growth",
@@ -37,6 +44,7 @@ __all__ = [
     "simulate_lengths",
     "simulate_mixture",
     "simulate_strain_record",
+    "simulate_traffic",
     "small_sample_line",
     "strain_to_stress",
     "three_storey_frame",

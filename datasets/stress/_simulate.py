@@ -72,3 +72,35 @@ def simulate_strain_record(
     drift = 120 * np.sin(2 * np.pi * time / 86400) + 15 * np.sin(2 * np.pi * time / 21600) - 40
     strain = load + drift + rng.normal(0, 0.3, len(time))
     return pd.DataFrame({"strain": strain, "drift": drift}, index=pd.Index(time, name="time (s)"))
+
+
+def simulate_traffic(
+    hours: float = 4,
+    fs: float = 10,
+    *,
+    headway: float = 45,
+    lorry: float = 45,
+    random_seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """A simulated detail under road traffic: ``stress`` in MPa, and the true ``load`` in it, by seconds.
+
+    Vehicles cross one at a time in three seconds, ``headway`` seconds apart on average. Three in ten are
+    lorries, with log-normal peaks about ``lorry`` MPa (sd 0.18 in the logarithm), and cars give a fifth of
+    that. The gauge adds a daily drift of ±6 MPa and white noise of 0.15 MPa.
+    """
+    if not (hours * 3600 >= 20 and fs >= 2 and headway > 3.5):
+        raise ValueError("Give at least 20 seconds, a rate 'fs' of at least 2 Hz, and a headway over 3.5 s.")
+    rng, size, shape = (
+        np.random.default_rng(random_seed),
+        round(hours * 3600 * fs),
+        np.hanning(int(1.5 * fs) * 2 + 1),
+    )
+    starts = (fs * np.cumsum(3.5 + rng.exponential(headway - 3.5, int(2 * size / fs / headway) + 9))).astype(
+        int
+    )
+    starts = starts[starts < size - len(shape)]
+    heights = np.where(rng.random(len(starts)) < 0.3, lorry, lorry / 5) * rng.lognormal(0, 0.18, len(starts))
+    time, load = np.arange(size) / fs, np.zeros(size)
+    load[starts[:, None] + np.arange(len(shape))] = heights[:, None] * shape
+    stress = load + 6 * np.sin(2 * np.pi * time / 86_400) + rng.normal(0, 0.15, size)
+    return pd.DataFrame({"stress": stress, "load": load}, index=pd.Index(time, name="time (s)"))
