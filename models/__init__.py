@@ -43,6 +43,7 @@ from .identification import (
 )
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
+from .records import check_record, plot_record
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
 from .scanning import Campaign, scan
 from .structure import ModeDerivatives, Structure
@@ -75,6 +76,7 @@ __all__ = [
     "Structure",
     "VarianceChangePoints",
     "Verdict",
+    "check_record",
     "cmad",
     "compare_priors",
     "error_rate",
@@ -95,6 +97,7 @@ __all__ = [
     "plot_mixture_errors",
     "plot_mode_shapes",
     "plot_posteriors",
+    "plot_record",
     "plot_singular_values",
     "plot_style",
     "run_detector",
