@@ -1,6 +1,5 @@
 """Which columns of a user's table hold the time, and what they say. Every command reads times this way."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,21 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..columns import numbers, refuse
-from ..tables import find_column, key
+from ..tables import find_column, is_time_name, seconds_in
 
-_UNITS = {
-    1.0: "s|secs?|seconds?",
-    1e-3: "ms|msec|millis|milliseconds?",
-    1e-6: "us|μs|micros|microseconds?",
-    1e-9: "ns",
-    60.0: "min|minutes?",
-    3600.0: "h|hours?",
-}
-# A capital T alone is more often a temperature.
-_TIME_NAME = re.compile(
-    r"(t|(?i:time( ?stamp)?|date([ _]?time)?|seconds|secs?|elapsed([ _]time)?|zeit))"
-    rf"([ _]?[\[(].*|[ _/]+(?i:{'|'.join(_UNITS.values())}))?|T[ _]?[\[(]?m?s[\])]?"
-)
 _TIME_OF_DAY = r"\d+:\d\d:\d\d([.,]\d+)?"
 
 
@@ -35,7 +21,7 @@ def time_columns(table: pd.DataFrame, time: str | None = None, also: Iterable[An
     clocks = [name for name in table if _is_time_of_day(table[name]) or table[name].dtype.kind == "m"]
     if time is None:
         found = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
-        found += [name for name in table if _TIME_NAME.fullmatch(str(name).strip())]
+        found += [name for name in table if is_time_name(name)]
     else:
         found = [find_column(table, time).name]
     if found and clocks and found[0] not in clocks and table[found[0]].duplicated().any():
@@ -63,9 +49,7 @@ def elapsed(times: pd.Series, table: pd.DataFrame) -> tuple[np.ndarray, bool]:
         # Times of day start again at midnight, which can only take them back by most of a day.
         midnights = np.cumsum(np.diff(seconds, prepend=0) < -43_200) * (times.dtype.kind == "m")
         return seconds + 86_400 * midnights, True
-    stated = table.attrs.get("units", {}).get(times.name) or times.name
-    word = "".join(re.findall(r"[^\W\d_]+", key(stated))[-1:])
-    unit = next((size for size, names in _UNITS.items() if re.fullmatch(names, word)), None)
+    unit = seconds_in(table.attrs.get("units", {}).get(times.name) or times.name)
     values = numbers(times, "time")
     return (values - values[0]) * (unit or 1), unit is not None
 

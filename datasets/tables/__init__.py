@@ -1,5 +1,6 @@
 """Users' files as frames."""
 
+from ._clock import is_time_name, seconds_in
 from ._options import Options, ReadingWarning, extra, key, listed
 from ._raw import load_layout
 from ._read import find_column, read_numbered, read_table
@@ -9,9 +10,11 @@ __all__ = [
     "ReadingWarning",
     "extra",
     "find_column",
+    "is_time_name",
     "key",
     "listed",
     "load_layout",
     "read_numbered",
     "read_table",
+    "seconds_in",
 ]

@@ -67,7 +67,8 @@ def convert(
 def mask_codes(table: pd.DataFrame, options: Options) -> pd.DataFrame:
     """The table with loggers' gap codes missing."""
     for name, column in () if options.keep_codes else table.items():
-        if column.dtype.kind in "iuf" and not _LABELS.fullmatch(key(name)):
+        numbering = column.dtype.kind in "iu" and _LABELS.fullmatch(key(name)) and column.min() >= 0
+        if column.dtype.kind in "iuf" and not numbering:
             masked, note = without_codes(column)
             if note:
                 table[name] = masked

@@ -64,8 +64,8 @@ def parse(cells: pd.Series, leading: str | None) -> pd.Series:
     matches = [STAMP.fullmatch(str(cell)) for cell in cells]
     days = {m[1]: row for m, row in zip(matches[::-1], cells.index[::-1], strict=True) if m}
     if leading is None:
-        _doubt_short_years(days, cells.name)
-        leading = "day" if _day_comes_first(days, cells.name) else "month"
+        year = _year_comes_first(days, any(m and m[2] for m in matches), cells.name)
+        leading = "year" if year else "day" if _day_comes_first(days, cells.name) else "month"
     midnights = {day: _midnight(day, leading) for day in days}
     zoned = np.array([bool(m and m[7]) for m in matches])
     if zoned.any() and (bare := ~zoned & np.array([bool(m) for m in matches])).any():
@@ -95,18 +95,39 @@ def since_midnight(*parts: Any) -> int | None:
     return (3600 * hour + 60 * minute + second) * 10**9 + int((fraction or "").ljust(9, "0")[:9])
 
 
-def _doubt_short_years(days: dict[str, int], name: object) -> None:
-    """Loggers write 16-06-05 with the year first about as often as last. With other marks that is rare."""
-    if days and all(_SHORT.fullmatch(day) and _midnight(day, "year") is not None for day in days):
-        row, day = min((row, day) for day, row in days.items())
-        cure = (
-            "--yearfirst, --dayfirst or --monthfirst (in Python, yearfirst=True, or dayfirst=True or False)"
+def _year_comes_first(days: dict[str, int], clocked: bool, name: object) -> bool:
+    """Whether dates such as 24/03/13, given with their first rows, start with the year.
+
+    The wrong reading makes a log leap by a year at each midnight, and run back at each month's end.
+    """
+    if not days or not all(_SHORT.fullmatch(day) and _midnight(day, "year") is not None for day in days):
+        return False
+    rows, ordered = zip(*sorted((row, day) for day, row in days.items()), strict=True)
+    sorts, spans = {}, {}
+    for leading in ("year", "day", "month"):
+        if None not in (midnights := [_midnight(day, leading) for day in ordered]):
+            steps = np.diff(np.array(midnights, float))
+            sorts[leading], spans[leading] = (steps > 0).all() or (steps < 0).all(), np.abs(steps).sum()
+    # Readings on one date in each of a few years are as even as those on a few days in a row.
+    dense = (clocked and rows[-1] - rows[0] >= len(rows)) or (len(rows) >= 10 and "." not in ordered[0])
+
+    def beats(one: str, other: str) -> bool:
+        return sorts[one] and (not sorts[other] or (dense and spans[other] > 5 * spans[one]))
+
+    rivals = [leading for leading in sorts if leading != "year"]
+    cure = "--yearfirst, --dayfirst or --monthfirst (in Python, yearfirst=True, or dayfirst=True or False)"
+    if all(beats("year", rival) and (dense or len(rows) >= 6) for rival in rivals):
+        caution(
+            f"In {name!r}, {ordered[0]!r} was taken to start with the year, as only that gives even steps. "
+            f"To be sure, give {cure}."
         )
-        if "-" in day:
-            raise ValueError(
-                f"{name!r} is ambiguous: {day!r} in row {row} may start with the year. Give {cure}."
-            )
-        caution(f"In {name!r}, {day!r} was taken to end with the year. To be sure, give {cure}.")
+        return True
+    if "-" in ordered[0] and not any(beats(rival, "year") and (dense or len(rows) >= 6) for rival in rivals):
+        raise ValueError(
+            f"{name!r} is ambiguous: {ordered[0]!r} in row {rows[0]} may start with the year. Give {cure}."
+        )
+    caution(f"In {name!r}, {ordered[0]!r} was taken to end with the year. To be sure, give {cure}.")
+    return False
 
 
 def _day_comes_first(days: dict[str, int], name: object) -> bool:

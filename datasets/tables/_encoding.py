@@ -22,14 +22,14 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _PROBE = 65536
 
 
+def is_binary(raw: bytes) -> bool:
+    """Whether a file is no text, in any encoding that can be detected."""
+    return _declared(raw) is None and len(_CONTROL.findall(raw[:_PROBE].rstrip(b"\0"))) > 2
+
+
 def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     """The text without a byte-order mark or padding, and with no bare carriage return."""
     encoding = encoding or _declared(raw)
-    if encoding is None and len(_CONTROL.findall(raw[:_PROBE].rstrip(b"\0"))) > 2:
-        raise ValueError(
-            "It is neither text nor a workbook, TDMS, UFF or Parquet file. "
-            "For a logger's raw 16-bit file, give --layout."
-        )
     if encoding is not None:
         raw = _decoded(raw, encoding).encode("utf-8", "replace")
     elif not raw.isascii():

@@ -6,11 +6,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from ._blocks import SUMMARY, drop_between_blocks, drop_summaries
 from ._columns import convert
 from ._header import VALUE, WORD, Header, Row, as_text, is_comment, is_empty, kind
-from ._options import Options, caution, distinct
-
-SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+from ._options import Options, caution, distinct, key
 
 
 def from_rows(
@@ -24,10 +23,13 @@ def from_rows(
     # A lone pair of quotes is how a table of one column writes a missing value.
     empty = {n for n, row in numbered.items() if is_empty(row) and row != [""]}
     body = {n: row for n, row in numbered.items() if n not in empty and not _is_remark(row, header)}
+    blocks = drop_between_blocks(rows, body, header)
+    drop_summaries(body)
     _drop_footer(body)
     if all(map(is_empty, body.values())):
         raise ValueError("It has no rows of data.")
     width = len(header.names) or max(map(len, body.values()))
+    options.check_size(8 * len(body) * width, f"With its {width:,} columns it expands to")
     cells = np.full((len(body), width), "", dtype=object)
     for i, (number, row) in enumerate(body.items()):
         if not is_empty(row[width:]):
@@ -43,15 +45,24 @@ def from_rows(
     ]
     reach = max(measured, default=-1) + 1 if aligned else width
     if short := [n for n, row in body.items() if len(row) < reach]:
-        fault = f"{_rows(short)} fewer values than the header has names"
-        if not aligned:
-            raise ValueError(f"{fault}. Write NaN for a missing value, or give --separator.")
-        caution(f"{fault}. The last ones were read as missing: check that nothing is cut off or shifted.")
+        note_short(short, aligned)
     first, last = table.index[[0, -1]]
     gaps = sorted(n for n in empty if first < n < last and (numbered[n] or table.shape[1] == 1))
     if gaps and all(dtype.kind in "if" for dtype in table.dtypes):
         caution(f"{_rows(gaps)} no values, and no place in the table. To keep a gap in a record, write NaN.")
+    if blocks:
+        name = "block (in the file)" if "block" in map(key, table) else "block"
+        table[name] = [f"block {n}" for n in np.searchsorted(blocks, table.index) + 1]
+        caution(f"The column {name!r} tells its {len(blocks) + 1} blocks apart.")
     return table
+
+
+def note_short(rows: Sequence[int], aligned: bool = True) -> None:
+    """Say that these rows end early."""
+    fault = f"{_rows(rows)} fewer values than the header has names"
+    if not aligned:
+        raise ValueError(f"{fault}. Write NaN for a missing value, or give --separator.")
+    caution(f"{fault}. The last ones were read as missing: check that nothing is cut off or shifted.")
 
 
 def finish(
@@ -77,7 +88,7 @@ def _is_remark(row: Row, header: Header) -> bool:
     """Whether a row among the data is a comment, or the header again as where files were joined."""
     if is_comment(row):
         return all(kind(cell) != VALUE for cell in row[1:]) or len(row) != len(header.names)
-    return len(row) > 1 and row in (header.names, header.units) and WORD in map(kind, row)
+    return len(row) > 1 and list(row) in (header.names, header.units) and WORD in map(kind, row)
 
 
 def _drop_footer(body: dict[int, Row]) -> None:

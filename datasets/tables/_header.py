@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from . import _dates, _numbers
+from ._clock import is_time_name, seconds_in
 from ._options import caution, tidy
 
 SAMPLE_ROWS = 300
@@ -19,10 +20,22 @@ _COMMENT = re.compile(r"(?:#+|%+|//)\s*(?=[^\s#%/])|```|#{2,}$")
 _SYMBOL = (
     r"(?:[nµμumcdhkMG]?(?:m|s|g|N|Pa|V|A|W|J|Hz|Nm|ε|e|strain|bar|rad|Ohm|Ω)|°\s?[CFK]?|deg\s?[CF]?|[CFKht%‰1-]"
     r"|(?i:[km]pa|kn|[kp]si|kips?|lbf?|in|inch|ft|min|sec|hr?s?|rpm|ppm|gal|utc|k?cyc|cycles?|counts?|days?"
-    r"|seconds?|hours?|volts?|microns?|microstrain|degrees?|percent|units?|text|zyklen|lastwechsel))"
+    r"|kgf?|tf|lbs?|mils?|[uµμ]strain|msec|db|seconds?|hours?|volts?|microns?|microstrain|degrees?|percent|units?|text|zyklen|lastwechsel))"
     r"(?:\^?-?[1-4]|[²³])?"
 )
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_SYMBOL}(?:\s?[/*·\\ ]\s?{_SYMBOL})*|(?i:[ymdhs]{{2,4}}[-/.: ]?){{2,}}")
+# The form of a unit: a few short parts, with no underscore, serial number or unit of its own in brackets.
+_UNIT_FORM = re.compile(
+    r"(?!.*_|[^\W\d]+ ?(?:[015-9]|\d\d+)$|.*\w ?[\[(]\D.*[\])]$|#.*[!?]$)\S{1,14}(?: \S{1,10}){0,2}"
+)
+_UNIT_SIGN = re.compile(r"[^#]*[/%‰°µμ²³^·*][^!?]*")
+_FACTOR = re.compile(r"1|1(?:\.0*)?[eE][+-]?0?\d|0[.,]0*1")
+# These only break a tie: words that name a quantity, and words that begin a line of details.
+_QUANTITY = re.compile(
+    r"(?i)\b(load|force|^strain|stress|temp|width|length|disp|acc|freq|specimen|sensor|channel|value|life|run-?out"
+    r"|kraft|weg|dehnung|spannung|probe|[xyz]\b)"
+)
+_DETAIL = re.compile(r"(?i)operator|project|projekt|site|client|title|author|file|location|material|prüfer")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|abtastrate|messrate)[\s:=]+(\d+(?:[.,]\d+)?)\s*(k?)Hz",
     re.IGNORECASE,
@@ -31,12 +44,13 @@ _RATE = re.compile(
 
 @dataclass
 class Header:
-    """The cells of the header and the unit row, the index of the first data row, and what stood above."""
+    """The names and units, the index of the first data row, what stood above, and the header's own index."""
 
     names: list[str]
     start: int
     units: list[str] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
+    place: int | None = None
 
 
 @lru_cache(maxsize=4096)
@@ -70,10 +84,8 @@ def as_text(cell: Any) -> str:
 
 def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
     """The header among the first rows of a table, or the one in row ``header_row``."""
-    if header_row is None and rows and rows[0][:1] == ["TOA5"]:
-        if len(rows) < 4:
-            raise ValueError("Its TOA5 header is cut off: there must be four lines.")
-        return Header([tidy(cell) for cell in rows[1]], 4, [tidy(cell) for cell in rows[2]])
+    if header_row is None and len(rows) >= 4 and rows[0][:1] == ["TOA5"]:  # As a spreadsheet saves it.
+        return Header([tidy(cell) for cell in rows[1]], 4, [tidy(cell) for cell in rows[2]], place=1)
     if header_row is not None and header_row > 0 and all(map(is_empty, rows[header_row - 1 : header_row])):
         raise ValueError(f"Row {header_row} is empty, so it cannot be the --header-row.")
     sample = _Sample(rows)
@@ -94,19 +106,32 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         )
     if header_row is None and is_comment(names):
         names[0] = _COMMENT.sub("", names[0], count=1)
-    header = Header(names, place + 1, attrs=_stated(rows[:place]))
+    header = Header(names, place + 1, attrs=_stated(rows[:place]), place=place)
     below = next((i for i in range(place + 1, len(rows)) if not is_empty(rows[i])), None)
     if below is not None and sample.holds_units(below, certain=header_row is not None):
         header.start = below + 1
-        if not _are_units([as_text(cell) for cell in rows[below] if cell != ""]):
+        if not any(map(_is_unit, [as_text(cell) for cell in rows[below] if kind(cell) == WORD] or ["-"])):
             said = next(as_text(cell) for cell in rows[below] if cell != "")
-            caution(f"Row {below + 1} ({said[:60]!r}) was taken for units. If it marks a gap, write NaN.")
+            caution(
+                f"Row {below + 1} ({said[:60]!r}) was taken for units. If it marks a gap, write NaN; "
+                "if it holds the names, give --header-row."
+            )
         header.units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", tidy(as_text(cell))) for cell in rows[below]]
     return header
 
 
+def _is_unit(cell: str) -> bool:
+    """Whether a cell can hardly be anything but a unit."""
+    return bool(_UNIT.fullmatch(cell) or (_UNIT_SIGN.fullmatch(cell) and _may_be_unit(cell)))
+
+
+def _may_be_unit(cell: str) -> bool:
+    named = _QUANTITY.search(cell) or (is_time_name(cell) and not (cell.isalpha() and seconds_in(cell)))
+    return bool(_UNIT_FORM.fullmatch(cell)) and not named
+
+
 def _are_units(cells: Sequence[str]) -> bool:
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+    return 2 * sum(map(_is_unit, cells)) > len(cells)
 
 
 def _stated(preamble: Sequence[Row]) -> dict[str, Any]:
@@ -170,9 +195,21 @@ class _Sample:
         words = self.where(i, WORD) & self.valued
         if set(cells) == {"-"}:  # No dimension, unless this file writes a missing value so.
             return not any("-" in row for row in self.rows[i + 1 :])
-        if not words or any(as_text(self.rows[i][j]) != "1" for j in self.where(i, VALUE)):
+        if not words or not all(_FACTOR.fullmatch(as_text(self.rows[i][j])) for j in self.where(i, VALUE)):
             return False
-        return _are_units(cells) or (len(words) > 1 and (certain or len(set(cells)) == 1))
+        if _are_units(cells) or (len(words) > 1 and (certain or len(set(cells)) == 1)):
+            return True
+        unknown = [cell for cell in cells if kind(cell) == WORD and not _is_unit(cell)]
+        # One word beside a label or a number may be a faulty reading, but not one alone in its row.
+        if unknown and len(words) < 2 and not self.valued - words - self.where(i, VALUE):
+            return False
+        return all(map(_may_be_unit, unknown))
+
+    def _reads_as_names(self, i: int) -> bool:
+        """Whether a row above another row of words may be the names, and not details or groups."""
+        cells = [as_text(cell) for cell in self.rows[i] if cell != ""]
+        details = _DETAIL.fullmatch(cells[0]) or any(cell.endswith(":") or ": " in cell for cell in cells)
+        return not details and not is_comment(self.rows[i]) and len(set(cells)) == len(cells)
 
     def may_be_data(self, i: int) -> bool:
         """Whether a header may be the last of several rows of stray words below the real one."""
@@ -193,6 +230,13 @@ class _Sample:
             return self._upper_or_lower(wordy, above)
         if numbered := [i for i in plain if self.cover(i) == 1]:
             return numbered[0] if self._adjacent(numbered[0], numbered[-1]) else numbered[-1]
+        # A testing machine may put a row of numbers about the specimen above the names.
+        for i in range(self.first + 1, min(self.first + 4, len(self.rows) - 1)):
+            if self.is_wordy(i) and self.where(i, WORD) >= self.valued and len(self.valued) > 1:
+                if self._reads_as_names(i):
+                    caution(f"Row {i + 1} was taken for the header, and the numbers above it left out.")
+                    return i
+                break
         if self._names_are_numbers():
             return self.first
         fitting = [i for i in above if self.is_wordy(i) and len(self.rows[i]) == max(self.used) + 1]
@@ -215,7 +259,11 @@ class _Sample:
         names = [cell for cell in self.rows[upper] if cell != ""]
         if not all(map(is_empty, between)) or names[0].endswith(":"):
             return lower
-        if self.holds_units(lower) and (len(self.used) > 2 or not between):
+        known = [as_text(cell) for cell in self.rows[lower] if cell != ""]
+        plain = _are_units(known) or len(set(known)) == 1
+        if self.holds_units(lower) and (len(self.used) > 2 or not between) and plain:
+            return upper
+        if self.holds_units(lower) and not between and self._reads_as_names(upper):
             return upper
         if between or is_comment(self.rows[upper]) or len(set(names)) < len(names):
             return lower

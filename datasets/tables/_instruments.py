@@ -1,11 +1,11 @@
-"""TDMS, UFF58 and Parquet files, each through its established library."""
+"""TDMS, UFF58, miniSEED and Parquet files, each through its established library."""
 
 import io
 import logging
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,57 +13,101 @@ import numpy as np
 import pandas as pd
 
 from . import _dates
+from ._channels import CLOCK_JITTER, Channel, Run, as_table, joined
+from ._clock import seconds_in
 from ._columns import convert
-from ._options import Options, caution, distinct, extra, find_part, listed, tidy
+from ._options import Options, caution, distinct, extra, failures, listed, tidy
 
-
-@dataclass
-class _Channel:
-    group: str
-    name: str
-    values: np.ndarray
-    unit: str
-    interval: float | None
-    start: pd.Timestamp | None = None
+_TDMS_LOGS = ("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling")
+_OF_A_CUT = ("Last segment", "Data size")
+_TIMING = ("wf_start_time", "wf_start_offset", "wf_increment")
+_LABVIEW_EPOCH = pd.Timestamp("1904").value  # What LabVIEW counts from where the time is relative.
 
 
 def read_tdms(raw: bytes, options: Options) -> pd.DataFrame:
     """The scaled channels of one group of an NI TDMS file."""
     nptdms = extra("nptdms", "tdms")
-    with _failures("TDMS"), _logged("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling"):
-        groups = nptdms.TdmsFile.read_metadata(io.BytesIO(raw)).groups()
-        size = sum(8 * len(channel) for group in groups for channel in group.channels())
-    options.check_size(size, "It expands to")
+    with failures("TDMS"), _logged(*_TDMS_LOGS):
+        changes, count, cut = _tdms_segments(raw)
+    options.check_size(8 * count, "It expands to")
     channels = []
-    with _failures("TDMS"), _logged("nptdms.reader", "nptdms.tdms_segment", "nptdms.scaling"):
+    with failures("TDMS"), _logged(*_TDMS_LOGS):
         for group in nptdms.TdmsFile.read(io.BytesIO(raw)).groups():
             for channel in group.channels():
                 stated = channel.properties
-                start = pd.Timestamp(stated.get("wf_start_time", "1904"), tz="UTC")
-                # LabVIEW writes its epoch, 1904, where the time is relative.
-                start = (
-                    start + pd.Timedelta(seconds=stated.get("wf_start_offset", 0))
-                    if start.year > 1904
-                    else None
-                )
-                timed = stated.get("wf_xunit_string", "s") in ("s", "")
-                interval = stated.get("wf_increment") if timed else None
-                channels.append(
-                    _Channel(
-                        group.name, channel.name, channel[:], stated.get("unit_string", ""), interval, start
-                    )
-                )
-    return _table(channels, options)
+                size = _seconds(stated.get("wf_xunit_string", "")) if "wf_increment" in stated else None
+                runs, dated = _tdms_runs(changes.get(channel.path, []), len(channel), size)
+                unit = stated.get("unit_string", "")
+                channels.append(Channel(group.name, channel.name, channel[:], unit, runs, dated, "UTC"))
+    if cut:
+        lost = [channel.name for channel in channels if not len(channel.values)]
+        caution(f"It is cut off{f', and nothing is left of {listed(lost)}' if lost else ''}. Copy it again.")
+    return as_table(channels, options, ragged=cut)
+
+
+def _tdms_segments(raw: bytes) -> tuple[dict[str, list[tuple[int, dict[str, Any]]]], int, bool]:
+    """Each channel's timing from each value at which it is stated, the count of values, and if it is cut.
+
+    npTDMS keeps only the last value of a property, so this listens as it reads each segment.
+    """
+    changes: dict[str, list[tuple[int, dict[str, Any]]]] = {}
+    reader = extra("nptdms.reader", "tdms").TdmsReader(io.BytesIO(raw))
+    read, cut = reader._read_segment_metadata, True
+
+    def listening(*arguments: Any) -> Any:
+        nonlocal cut
+        segment, properties = read(*arguments)
+        cut = segment.segment_incomplete or segment.next_segment_pos < len(raw)
+        cut = cut or segment.final_chunk_lengths_override is not None
+        for path, pairs in (properties or {}).items():
+            if timing := {name: value for name, value in pairs if name in _TIMING}:
+                known = reader.object_metadata.get(path)
+                changes.setdefault(path, []).append((known.num_values if known else 0, timing))
+        return segment, properties
+
+    reader._read_segment_metadata = listening
+    reader.read_metadata()
+    return changes, sum(known.num_values for known in reader.object_metadata.values()), cut
+
+
+def _tdms_runs(changes: list[tuple[int, dict[str, Any]]], length: int, size: float | None) -> Any:
+    """A channel's runs, and whether they are dated. ``size`` is the seconds in its unit of time."""
+    state: dict[str, Any] = {}
+    for _, timing in reversed(changes):  # What is first stated late holds from the start.
+        state |= timing
+    if changes and changes[-1][0] == length and state.get("wf_increment") == 1:
+        corrected = changes[-1][1].get("wf_increment", 1)  # The default, put right after the data.
+        changes = [(first, timing | {"wf_increment": corrected}) for first, timing in changes]
+    runs, dated = {}, False
+    for first, timing in [(0, state), *changes]:
+        state = state | timing
+        start = state.get("wf_start_time")
+        start = start.as_datetime64("us") if hasattr(start, "as_datetime64") else start
+        start = _LABVIEW_EPOCH if start is None else pd.Timestamp(start).value
+        dated = pd.Timestamp(start).year > 1904
+        start += round(state.get("wf_start_offset", 0) * (size or 1) * 1e9) - (0 if dated else _LABVIEW_EPOCH)
+        if first < length or not first:
+            runs[first] = Run(first, start, state["wf_increment"] * size if size else None)
+    return joined(list(runs.values()), CLOCK_JITTER), dated
+
+
+def _seconds(unit: str) -> float | None:
+    """The seconds in a stated unit of time. None stated means seconds, and an unknown one never does."""
+    size = 1.0 if unit.upper() in ("", "NONE") else seconds_in(unit.replace("\ufffd", "µ"))
+    if size is None:
+        caution(f"Its samples are spaced in {unit!r}, which is no known unit of time, so it has no rate.")
+    return size
 
 
 def read_uff(raw: bytes, options: Options) -> pd.DataFrame:
     """The time histories of a Universal File: data sets 58 and 58b."""
     pyuff = extra("pyuff", "uff")
-    with tempfile.TemporaryDirectory() as folder, _failures("UFF"):
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "copy.uff")  # pyuff takes only a path, and the user's may be a pipe.
         path.write_bytes(raw)
-        file = pyuff.UFF(str(path))
-        functions = [file.read_sets(i) for i, number in enumerate(file.get_set_types()) if number == 58]
+        with failures("UFF"):
+            file = pyuff.UFF(filename=str(path))
+            functions = [file.read_sets(i) for i, number in enumerate(file.get_set_types()) if number == 58]
     channels = []
     for found in functions:
         # Function type 1 is a time response, and 0 is unstated; abscissa type 17 is time.
@@ -72,33 +116,78 @@ def read_uff(raw: bytes, options: Options) -> pd.DataFrame:
         name = tidy(found["id1"])
         if name.upper() in ("", "NONE") or sum(tidy(other["id1"]) == name for other in functions) > 1:
             name = f"node {found['rsp_node']} direction {found['rsp_dir']}"
-        if len(found["data"]) != found["num_pts"]:
-            raise ValueError(f"{name!r} has {len(found['data'])} of its {found['num_pts']} values.")
+        if len(found["data"]) != found["num_pts"] or not found["num_pts"]:
+            raise ValueError(
+                f"{name!r} is cut off: it has {len(found['data'])} of {found['num_pts']} values."
+            )
         steps = np.diff(found["x"])
         if not found["abscissa_spacing"] and not np.allclose(steps, steps.mean(), rtol=0.01, atol=0):
             raise ValueError(f"{name!r} is not evenly sampled. Export it with even spacing.")
         interval = found["abscissa_inc"] if found["abscissa_spacing"] else steps.mean()
-        interval *= {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60}.get(found["abscissa_axis_units_lab"], 1)
-        unit = found["ordinate_axis_units_lab"]
-        channels.append(_Channel("record", name, found["data"], "" if unit == "NONE" else unit, interval))
+        size, unit = _seconds(found["abscissa_axis_units_lab"]), found["ordinate_axis_units_lab"]
+        run = Run(0, round(found["x"][0] * (size or 1) * 1e9), interval * size if size else None)
+        channels.append(Channel("record", name, found["data"], "" if unit == "NONE" else unit, [run]))
+    # A data set ends in a line of -1, and the next begins with another.
+    end = raw[-4096:].rstrip(b" \r\n\0\x1a")
+    cut = not end.endswith(b"    -1") or re.search(rb"    -1\s*\n    -1$", end)
     if not channels:
-        raise ValueError("It holds no complete time history (data set 58 of function type 1).")
+        cause = "It is cut off, and" if cut else "It"
+        raise ValueError(f"{cause} holds no complete time history (data set 58 of function type 1).")
+    if cut:
+        caution(
+            f"It is cut off in the data set after {channels[-1].name!r}, which is lost with all that follow."
+        )
     if len(channels) < len(functions):
         caution(
             f"{len(functions) - len(channels)} of its functions are not time histories, and were left out."
         )
-    return _table(channels, options)
+    return as_table(channels, options)
+
+
+def read_miniseed(raw: bytes, options: Options) -> pd.DataFrame:
+    """The channels of a miniSEED file, version 2 or 3, in the digitiser's counts."""
+    pymseed = extra("pymseed", "mseed")
+    count = end = 0
+    with failures("miniSEED"):
+        try:
+            for record in pymseed.MS3Record.from_buffer(raw):
+                count, end = count + record.samplecnt, end + record.reclen
+        except pymseed.MiniSEEDError as error:
+            if not end:
+                raise
+            caution(f"It is cut off or damaged after {end:,} of its {len(raw):,} bytes ({error}).")
+    options.check_size(8 * count, "It expands to")
+    sources: dict[tuple[str, float], dict[int, np.ndarray]] = {}
+    with failures("miniSEED"):
+        for record in pymseed.MS3Record.from_buffer(raw[:end], unpack_data=True):
+            if record.samprate and record.numsamples and record.sampletype != "t":
+                name = ".".join(pymseed.sourceid2nslc(record.sourceid))
+                values = np.array(record.np_datasamples, np.int64 if record.sampletype == "i" else float)
+                records = sources.setdefault((name, record.samprate), {})
+                if not np.array_equal(records.setdefault(record.starttime, values), values):
+                    raise ValueError(
+                        f"{name} has two different records from {pd.Timestamp(record.starttime)}"
+                    )
+    channels = []
+    for (name, rate), records in sources.items():
+        starts = sorted(records)
+        firsts = np.cumsum([0, *(len(records[start]) for start in starts[:-1])]).tolist()
+        runs = joined([Run(first, start, 1 / rate) for first, start in zip(firsts, starts, strict=True)])
+        values = np.concatenate([records[start] for start in starts])
+        unit = "counts" if values.dtype.kind == "i" else ""
+        channels.append(Channel("record", name, values, unit, runs, True, "UTC"))
+    return as_table(channels, options, ragged=True)
 
 
 def read_parquet(raw: bytes, options: Options) -> pd.DataFrame:
     """A Parquet file's columns, with its index among them if that has a name or holds times."""
     parquet = extra("pyarrow.parquet", "parquet")
-    with _failures("Parquet"):
+    with failures("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(raw))
         facts = file.metadata
         stored = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))
     options.check_size(max(stored, 8 * facts.num_rows * facts.num_columns), "It expands to")
-    with _failures("Parquet"):
+    with failures("Parquet"):
         table = file.read().to_pandas(date_as_object=False)
     attrs = table.attrs
     if isinstance(table.index, pd.DatetimeIndex) and table.index.name is None:
@@ -117,51 +206,12 @@ def read_parquet(raw: bytes, options: Options) -> pd.DataFrame:
     return table
 
 
-def _table(channels: list[_Channel], options: Options) -> pd.DataFrame:
-    """The channels that share a group, a length and a rate. ``sheet`` chooses among such sets."""
-    sets: dict[tuple[str, int, float | None], list[_Channel]] = {}
-    for channel in channels:
-        if len(channel.values):
-            rate = float(f"{1 / channel.interval:.12g}") if channel.interval else None
-            sets.setdefault((channel.group, len(channel.values), rate), []).append(channel)
-    if not sets:
-        raise ValueError("It has no channel with data.")
-    named = dict(zip(distinct([group for group, _, _ in sets]), sets, strict=True))
-    if options.sheet is None and len(named) > 1:
-        described = "; ".join(
-            f"{name!r} has {listed(channel.name for channel in sets[found])} ({found[1]} values"
-            + (f" at {found[2]:g} Hz)" if found[2] else ")")
-            for name, found in named.items()
-        )
-        raise ValueError(f"Its channels differ in group, length or rate. Choose with --sheet: {described}.")
-    chosen = named[find_part(list(named), 1 if options.sheet is None else options.sheet, "group")]
-    columns = dict(zip(distinct([tidy(channel.name) for channel in sets[chosen]]), sets[chosen], strict=True))
-    table = pd.DataFrame({name: c.values for name, c in columns.items()}, pd.RangeIndex(1, chosen[1] + 1))
-    for value in options.missing_values:
-        table = table.mask(table == pd.to_numeric(value, errors="coerce"))
-    table.attrs["units"] = {name: channel.unit for name, channel in columns.items() if channel.unit}
-    if chosen[2]:
-        table.attrs["sampling_rate"] = chosen[2]
-    if (start := sets[chosen][0].start) is not None:
-        table.attrs["start_time"] = start.isoformat()
-    return table
-
-
-@contextmanager
-def _failures(name: str) -> Iterator[None]:
-    """These libraries raise all sorts, bare ``Exception`` included, on a damaged file."""
-    try:
-        yield
-    except Exception as error:
-        raise ValueError(f"It is a damaged {name} file ({type(error).__name__}: {error}).") from error
-
-
 @contextmanager
 def _logged(*names: str) -> Iterator[None]:
-    """Turn what a library logs, such as that a file is cut off, into the reader's own warnings."""
+    """Turn what a library logs into the reader's own warnings. It has its own words for a cut."""
 
     def divert(record: Any) -> bool:
-        if record.levelno >= logging.WARNING:
+        if record.levelno >= logging.WARNING and not record.getMessage().startswith(_OF_A_CUT):
             caution(record.getMessage())
         return False
 

@@ -3,7 +3,8 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
@@ -63,6 +64,11 @@ class Options:
     def first(self) -> str | None:
         """The part of a date that comes first, if the user has said."""
         return "year" if self.yearfirst else {None: None, True: "day", False: "month"}[self.dayfirst]
+
+    def refuse_sheet(self) -> None:
+        """Refuse ``sheet``, for a file that holds one table."""
+        if self.sheet is not None:
+            raise ValueError("It has no sheets. Leave out --sheet.")
 
     def check_size(self, size: float, what: str = "It holds") -> None:
         """Refuse ``size`` bytes if that is past the limit."""
@@ -124,6 +130,17 @@ def find_part(names: Sequence[str], sheet: str | int, kind: str) -> str:
     raise ValueError(
         f"There is no {kind} {sheet!r}. Give --sheet one of {listed(names)}, or its number counted from 1."
     )
+
+
+@contextmanager
+def failures(name: str) -> Iterator[None]:
+    """Other formats' libraries raise all sorts, bare ``Exception`` included, on a damaged file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"It is a damaged {name} file ({type(error).__name__}: {error}).") from error
 
 
 def extra(module: str, name: str) -> Any:

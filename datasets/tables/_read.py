@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ._columns import mask_codes
-from ._instruments import read_parquet, read_tdms, read_uff
+from ._foreign import refuse_foreign
+from ._instruments import read_miniseed, read_parquet, read_tdms, read_uff
+from ._matlab import read_matlab
 from ._options import MAX_SIZE, Options, ReadingWarning, key, listed, notes
 from ._raw import load_layout, read_raw
 from ._text import read_text
@@ -22,6 +24,9 @@ _FORMATS = {
     rb"TDSm": read_tdms,
     rb"PAR1[\x00-\x1f]": read_parquet,
     rb"\s*    -1 *\r?\n(?:    58b|[ \d]{5}\d *\r?\n)": read_uff,
+    rb"(?s).{124}(?:\x00[\x01\x02]IM|[\x01\x02]\x00MI)": read_matlab,
+    rb"MS\x03": read_miniseed,
+    rb"(?s)[\d \x00]{6}[DRQM][ \x00][ -~\x00]{12}(?:[\x07\x08].|.[\x07\x08])..[\x00-\x17]": read_miniseed,
 }
 
 
@@ -42,7 +47,7 @@ def read_table(
     missing_values: Collection[str | float] = (),
     keep_codes: bool = False,
 ) -> pd.DataFrame:
-    """A text file, workbook, TOA5, TDMS, UFF58, Parquet or raw logger file, as a frame.
+    """A text file, a workbook, or an instrument's or MATLAB's file, as a frame.
 
     Every spelling of one table gives the same frame. The options are for what a file leaves open.
 
@@ -51,7 +56,7 @@ def read_table(
     path
         A local file. It is never taken for a URL.
     sheet
-        A workbook's sheet or an instrument's group of channels, by name or by number from 1.
+        A workbook's sheet or an instrument's group of channels, by name or by number from 1, or one channel.
     encoding, separator
         Such as ``"cp1250"``; one character, ``"tab"``, or ``"space"`` for any run of blanks.
     decimal, thousands
@@ -116,21 +121,33 @@ def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFram
         if layout is not None:
             table = read_raw(raw, local.name, layout, options)
         else:
-            reader = next((r for start, r in _FORMATS.items() if re.match(start, raw[:400])), read_text)
-            if options.sheet is not None and reader in (read_text, read_parquet):
-                raise ValueError("It has no sheets. Leave out --sheet.")
-            again = local if local.is_file() else None
-            table = read_text(raw, options, again) if reader is read_text else reader(raw, options)
-            table = mask_codes(table, options)
+            table = mask_codes(_read_format(raw, local, options), options)
         if options.keep_codes:
             table.attrs["keep_codes"] = True  # So that no model takes them out either.
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
+    except MemoryError:
+        raise ValueError(
+            f"{os.fspath(path)}: The computer ran out of memory while reading it. Split the file, or export "
+            "fewer channels."
+        ) from None
     finally:
         notes.reset(token)
     for message in dict.fromkeys(said):
         warnings.warn(f"{os.fspath(path)}: {message}", ReadingWarning, stacklevel=3)
     return table
+
+
+def _read_format(raw: bytes, path: Path, options: Options) -> pd.DataFrame:
+    reader = next((r for start, r in _FORMATS.items() if re.match(start, raw[:400])), None)
+    if reader is None and path.suffix.lower() == ".mat" and b"\0\0" in raw[:4]:
+        reader = read_matlab  # Version 4 has no mark.
+    if reader is read_parquet:
+        options.refuse_sheet()
+    if reader is not None:
+        return reader(raw, options)
+    refuse_foreign(raw, path.suffix, options.encoding)
+    return read_text(raw, options, path if path.is_file() else None)
 
 
 def _contents(path: Path, options: Options) -> bytes:

@@ -1,8 +1,9 @@
-"""The quick way through a long text file. It gives up on any irregularity, for the look at each row."""
+"""The quick way through a long text file. It gives up on what needs a look at each row."""
 
 import io
 import re
 import warnings
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from . import _dates, _numbers, _stamps
-from ._grid import SUMMARY, finish
-from ._header import GAP, TAIL_ROWS, Header, is_comment, kind
+from ._blocks import SUMMARY
+from ._grid import finish, note_short
+from ._header import GAP, TAIL_ROWS, VALUE, Header, is_comment, kind
 from ._options import WHITESPACE, Options, key
 
 _MISSING = sorted({form for word in _numbers.MISSING for form in (word, word.upper())} | {"NaN"})
@@ -30,16 +32,17 @@ class Text(NamedTuple):
 def read_regular(
     text: Text, sample: list[list[str]], header: Header, options: Options
 ) -> pd.DataFrame | None:
-    """The table, if all rows are as wide as the first and the number columns hold only numbers."""
-    width = len(sample[0]) if sample else 0
-    if not width or not text.separator.isascii() or len(header.names) > width:
+    """The table, if no row is a remark or too wide, and the number columns hold only numbers."""
+    width = max(map(len, sample), default=0)
+    if not width or not text.separator.isascii() or any(map(is_comment, sample)):
         return None
-    if any(len(row) != width or is_comment(row) for row in sample):
+    ragged = any(len(row) != width for row in sample) or len(header.names) > width
+    if ragged and (text.separator == WHITESPACE or width == 1):
         return None
-    columns = list(zip(*sample[:TAIL_ROWS], strict=True))
+    columns = list(zip_longest(*[*filter(None, sample)][:TAIL_ROWS], [""] * width, fillvalue=""))
     as_text = [j for j, name in enumerate(header.names) if key(name) in map(key, options.text_columns)]
     filled = {j: [c for c in cells if kind(c) != GAP] for j, cells in enumerate(columns) if j not in as_text}
-    numeric = [j for j, cells in filled.items() if all(map(_numbers.marks, cells))]
+    numeric = [j for j, cells in filled.items() if cells and all(map(_numbers.marks, cells))]
     sizes = {
         j: _stamps.size(max(map(len, cells)) + 1)
         for j, cells in filled.items()
@@ -50,22 +53,38 @@ def read_regular(
     unsettled = len(shown) > 1 or (not shown and doubt_points and text.raw.find(b".", text.offset) >= 0)
     if (unsettled and not options.decimal) or len(as_text) < len(options.text_columns):
         return None
+    decimal, types = options.decimal or next(iter(shown), "."), sizes | dict.fromkeys(as_text, str)
     try:
-        decimal = options.decimal or next(iter(shown), ".")
-        body = _parse(text, header.start, decimal, sizes | dict.fromkeys(as_text, str))
+        try:
+            body = _parse(text, header.start, decimal, types, width if len(sample[0]) < width else None)
+        except pd.errors.ParserError:  # A late row may fill a column that the first ones leave out.
+            if text.separator == WHITESPACE or not 1 < width <= len(header.names):
+                raise
+            width = len(header.names) + 1
+            body = _parse(text, header.start, decimal, types, width)
         if body.shape[1] != width or any(body[j].dtype.kind not in "iuf" for j in numeric):
             return None
         if not all(_is_intact(column, sizes.get(j)) for j, column in body.items()):
             return None
-        unnamed = range(len(header.names) or width, width)
-        if any(body[j].notna().any() for j in unnamed) or _has_odd_rows(body, text, numeric):
+        if any(body[j].notna().any() for j in range(len(header.names) or width, width)):
             return None
-        return finish(body, header, options, shown, doubt_points)
+        reach = max((j + 1 for j, cells in filled.items() if cells and kind(cells[0]) == VALUE), default=0)
+        if (found := _odd_rows(body, text, numeric, reach)) is None:
+            return None
+        blank, short = found
+        body = body.drop(index=blank) if len(blank) else body
+        if absent := [j for j, name in enumerate(header.names) if j >= width and name]:
+            options.check_size(8 * len(body) * len(absent), "With its empty columns it expands to")
+            body = pd.concat([body, pd.DataFrame(np.nan, body.index, absent)], axis=1)
+        table = finish(body, header, options, shown, doubt_points)
     except ValueError:  # The fault may be a remark or a repeated header, which the slow way removes.
         return None
+    if len(short):
+        note_short(short)
+    return table
 
 
-def _parse(text: Text, skipped: int, decimal: str, types: dict[int, Any]) -> pd.DataFrame:
+def _parse(text: Text, skipped: int, decimal: str, types: dict[int, Any], width: int | None) -> pd.DataFrame:
     # Recent pandas shares a file among threads, but only if it opens the file. No absolute path is a URL.
     source = io.BytesIO(text.raw) if text.path is None else str(text.path.resolve())
     if isinstance(source, io.BytesIO):
@@ -76,6 +95,7 @@ def _parse(text: Text, skipped: int, decimal: str, types: dict[int, Any]) -> pd.
             source,
             sep=r"\s+" if text.separator == WHITESPACE else text.separator,
             header=None,
+            names=width and range(width),
             skiprows=0 if text.path is None else skipped,
             compression=None,
             decimal=decimal,
@@ -110,32 +130,61 @@ def _end(raw: bytes) -> int:
 
 
 def _is_intact(column: pd.Series, size: str | None) -> bool:
-    """Whether no time was cut to fit its size, and a text column is all text and ends in no total."""
+    """Whether no time was cut to fit its size, and a text column is all text and has no total."""
     if size is not None:
         cells = np.ascontiguousarray(column.to_numpy(), size)
         return not cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any()
     if column.dtype.kind != "O":
         return True
-    return pd.api.types.infer_dtype(column) == "string" and not SUMMARY.fullmatch(
-        str(column.iloc[-1]).strip()
-    )
-
-
-def _has_odd_rows(body: pd.DataFrame, text: Text, numeric: list[int]) -> bool:
-    """Whether pandas may have padded or cut a row, or kept an empty one or a remark."""
-    end = _end(text.raw)
-    if text.separator == WHITESPACE or body.shape[1] == 1:
-        mark, expected = "\n", len(body) - 1
-    else:
-        mark, expected = text.separator, len(body) * (body.shape[1] - 1)
-    codes = np.frombuffer(text.raw, np.uint8)[text.offset : end]
-    blocks = (codes[start : start + _BLOCK] for start in range(0, len(codes), _BLOCK))
-    if sum(np.count_nonzero(block == ord(mark)) for block in blocks) != expected:
-        return True
-    if text.separator == WHITESPACE:
-        return body.iloc[:, -1].hasnans
-    if any(not body[j].hasnans for j in numeric):
+    if pd.api.types.infer_dtype(column) != "string":
         return False
+    if column.iloc[: 10 * TAIL_ROWS].nunique() <= TAIL_ROWS:
+        return not any(SUMMARY.fullmatch(str(cell).strip()) for cell in column.unique())
+    return not column.str.fullmatch(SUMMARY.pattern, case=False, na=False).any()
+
+
+def _odd_rows(body: pd.DataFrame, text: Text, numeric: list[int], reach: int) -> tuple[Any, Any] | None:
+    """The blank rows, and those with under ``reach`` cells. ``None`` if pandas may have misread some row."""
+    end, blank, short = _end(text.raw), [], []
+    single = text.separator == WHITESPACE or body.shape[1] == 1
+    mark, expected = ("\n", len(body) - 1) if single else (text.separator, len(body) * (body.shape[1] - 1))
+    codes = np.frombuffer(text.raw, np.uint8)[text.offset : end]
+    starts = range(0, len(codes), _BLOCK)
+    if sum(np.count_nonzero(codes[i : i + _BLOCK] == ord(mark)) for i in starts) != expected:
+        if single:
+            return None
+        ends, cells = _lines(codes, mark)
+        if len(ends) != len(body) or cells.max() > body.shape[1]:
+            return None
+        for row in np.flatnonzero(cells < max(reach, 2)):
+            line = codes[ends[row - 1] + 1 if row else 0 : ends[row]].tobytes().decode().strip("\r")
+            first = [cell.strip(' "') for cell in line.split(mark)]
+            if line and (is_comment(first) or VALUE not in map(kind, first)):
+                return None
+            (short if line else blank).append(body.index[row])
+    if text.separator == WHITESPACE:
+        return None if body.iloc[:, -1].hasnans else ([], [])
+    gaps = np.ones(len(body), bool)
+    for j in numeric:
+        if not (gaps := gaps & body[j].isna().to_numpy()).any():
+            break
     # Rows without any number are gaps in the record, unless they are empty or remarks.
-    odd = re.compile(rb'\n(?:[ "' + re.escape(text.separator.encode()) + rb"]*\r?\n|[#%/`])")
-    return bool(odd.search(text.raw, max(text.offset - 1, 0), end + 2)) or body[numeric].iloc[-1].isna().all()
+    gaps[body.index.get_indexer(blank + short)] = False
+    if gaps.any():
+        odd = rb'\n(?:[ "' + re.escape(text.separator.encode()) + (rb"]+" if blank else rb"]*")
+        odd = re.compile(odd + rb"\r?\n|[#%/`])")
+        if gaps[-1] or odd.search(text.raw, max(text.offset - 1, 0), end + 2):
+            return None
+    return blank, short
+
+
+def _lines(codes: np.ndarray, separator: str) -> tuple[np.ndarray, np.ndarray]:
+    """Where each line ends, and how many cells it has."""
+    ends, before, total = [], [], 0
+    for start in range(0, len(codes), _BLOCK):
+        block = codes[start : start + _BLOCK]
+        marks, breaks = np.flatnonzero(block == ord(separator)), np.flatnonzero(block == ord("\n"))
+        ends.append(start + breaks)
+        before.append(total + np.searchsorted(marks, breaks))
+        total += len(marks)
+    return np.concatenate([*ends, [len(codes)]]), np.diff(np.concatenate([[0], *before, [total]])) + 1

@@ -12,13 +12,11 @@ from xml.etree.ElementTree import ParseError, fromstring, iterparse
 
 import pandas as pd
 
+from ._expansion import CELL_BYTES, check_expansion, column_number
 from ._grid import from_rows
 from ._header import SAMPLE_ROWS, VALUE, find_header, is_empty, kind
 from ._options import Options, caution, find_part, listed
 
-_CELL_BYTES = 32  # What calamine takes for each cell of a sheet's rectangle, filled or not.
-_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^>/]*>""")
-_SHARED_CELL = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _MAYBE_FAULTY = re.compile(rb"""t=["']e["']|</(?:\w+:)?f>(?!<(?:\w+:)?v>[^<])""")
 _CONTENTS = ("workbook.xml", "_rels/workbook.xml.rels")
 
@@ -28,8 +26,7 @@ def read_workbook(raw: bytes, options: Options) -> pd.DataFrame:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        if raw.startswith(b"PK"):
-            _check_expansion(raw, options)
+        check_expansion(raw, options)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is None:
@@ -43,7 +40,15 @@ def read_workbook(raw: bytes, options: Options) -> pd.DataFrame:
             rows += [[] for _ in range(row - len(rows))]
             rows[row - 1] += [""] * (column - len(rows[row - 1]))
             rows[row - 1][column - 1] = text
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        ParseError,
+        OSError,
+    ) as error:
         raise ValueError(f"It is damaged, locked or not a workbook ({error}).") from error
     if all(map(is_empty, rows)):
         raise ValueError(f"The sheet {name!r} is empty.")
@@ -69,8 +74,9 @@ def _rows(book: Any, name: str, options: Options, count: int | None = None) -> l
     sheet = book.get_sheet_by_name(name)
     if sheet.end is None:
         return []
-    options.check_size((sheet.end[0] + 1) * (sheet.end[1] + 1) * _CELL_BYTES, "Its sheet expands to")
-    rows = [[_cell(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=count)]
+    options.check_size((sheet.end[0] + 1) * (sheet.end[1] + 1) * CELL_BYTES, "Its sheet expands to")
+    rows = sheet.to_python(skip_empty_area=False, nrows=count)
+    rows = [[] if is_empty(row) else [_cell(cell) for cell in row] for row in rows]
     return [[] if is_empty(row) else row for row in rows]
 
 
@@ -103,43 +109,6 @@ def _faulty_cells(raw: bytes, name: str) -> Iterator[tuple[int, int, str]]:
         if cell.tag.endswith("}c") and (place := re.fullmatch(r"([A-Za-z]+)([1-9]\d*)", cell.get("r", ""))):
             value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
             if cell.get("t") == "e" or (formula is not None and not value and cell.get("t", "n") == "n"):
-                yield int(place[2]), _column_number(place[1].encode()), value or f"={formula or ''}"
+                yield int(place[2]), column_number(place[1].encode()), value or f"={formula or ''}"
         elif cell.tag.endswith("}row"):
             cell.clear()
-
-
-def _check_expansion(raw: bytes, options: Options) -> None:
-    """Refuse a small archive that unpacks to a lot, before calamine tries to hold it in memory."""
-    what = "It expands to"
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        members = archive.infolist()
-        options.check_size(sum(member.file_size for member in members), what)
-        lengths = [
-            len(text)
-            for member in members
-            if member.filename.lower().endswith("sharedstrings.xml")
-            for text in re.split(rb"<(?:\w+:)?si[ >/]", archive.read(member))[1:]
-        ]
-        for member in members:
-            height = width = strings = 0
-            for block in _blocks(archive, member):
-                if places := _FILLED_CELL.findall(block):
-                    letters, rows = zip(*places, strict=True)
-                    height = max(height, *map(int, set(rows)))
-                    width = max(width, *map(_column_number, set(letters)))
-                strings += sum(lengths[i] for i in map(int, _SHARED_CELL.findall(block)) if i < len(lengths))
-                options.check_size(height * width * _CELL_BYTES + strings, f"{what} at least")
-
-
-def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
-    """A member in overlapping pieces. Reading to the end exposes one that is larger than it declares."""
-    with archive.open(member) as file:
-        overlap = b""
-        while block := file.read(2**20):
-            if member.filename.lower().endswith(".xml"):
-                yield overlap + block
-                overlap = block[-200:]
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters.upper())))

@@ -1,0 +1,251 @@
+"""Channels that each have their own start and rate, as one table whose rows are single moments."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._clock import even_step, is_time_name
+from ._options import Options, caution, distinct, find_part, key, listed, tidy
+
+CLOCK_JITTER = 0.05  # In seconds, of a computer that stamps each block of samples as it arrives.
+_SECOND = 10**9
+_SAME = 0.01  # A lag of this share of a sample is none.
+
+
+class Run(NamedTuple):
+    """Evenly spaced values from the one at ``first``, with ``start`` in nanoseconds and a step in seconds."""
+
+    first: int
+    start: int | None
+    interval: float | None
+
+
+@dataclass
+class Channel:
+    """One channel. If it is ``dated``, its starts count from 1970 in ``zone``."""
+
+    group: str
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    runs: Sequence[Run] = (Run(0, None, None),)
+    dated: bool = False
+    zone: str | None = None
+
+    @property
+    def rates(self) -> tuple[float | None, ...]:
+        """Each of its rates once, in Hz."""
+        return tuple(
+            dict.fromkeys(float(f"{1 / r.interval:.12g}") if r.interval else None for r in self.runs)
+        )
+
+    def spans(self) -> Iterable[tuple[Run, int]]:
+        """Each run with its length."""
+        ends = [run.first for run in self.runs[1:]] + [len(self.values)]
+        return [(run, end - run.first) for run, end in zip(self.runs, ends, strict=True)]
+
+
+def joined(stated: Sequence[Run], jitter: float = 0) -> list[Run]:
+    """The runs, with each that merely goes on from the last made part of it.
+
+    A start that is stated again means that too. ``jitter`` is how many seconds a computer's clock may be off.
+    """
+    runs, last, worst = list(stated[:1]), stated[0], 0.0
+    for previous, run in pairwise(stated):
+        if not (run.interval and last.interval):
+            continue
+        lasted = (run.first - last.first) * last.interval
+        due = (last.start or 0) + round(lasted * _SECOND)
+        again = run.start is None or run.start == previous.start
+        last, before = run._replace(start=due) if again else run, last
+        off = abs((last.start or 0) - due) / _SECOND
+        changed = abs(run.interval / (before.interval or 1) - 1) > 1e-9
+        if changed or off > max(run.interval / 2, min(jitter, lasted / 10)):
+            runs.append(last)
+        elif off > run.interval / 2:
+            worst = max(worst, off)
+    if worst:
+        caution(
+            f"Its segments' stated starts are up to {1000 * jitter:g} ms off, which was put down to the "
+            "computer's clock. They were joined without a gap."
+        )
+    return runs
+
+
+def as_table(channels: list[Channel], options: Options, *, ragged: bool = False) -> pd.DataFrame:
+    """The channels that share a group, a rate and a time. ``sheet`` chooses among such sets, or one channel.
+
+    With ``ragged``, channels of different lengths belong together too.
+    """
+    channels = [channel for channel in channels if len(channel.values)]
+    if not channels:
+        raise ValueError("It has no channel with data.")
+    chosen = _in_step(_choose(_sets(_with_clocks(channels), ragged), options.sheet))
+    columns = dict(zip(distinct([tidy(channel.name) for channel in chosen]), chosen, strict=True))
+    lead = next((channel for channel in chosen if channel.dated), chosen[0])
+    table = pd.DataFrame({n: c.values for n, c in columns.items()}, pd.RangeIndex(1, len(lead.values) + 1))
+    for value in options.missing_values:
+        table = table.mask(table == pd.to_numeric(value, errors="coerce"))
+    units = {name: channel.unit for name, channel in columns.items() if channel.unit}
+    attrs: dict[str, Any] = {"units": units}
+    if rate := _rate(table, units, lead):
+        attrs["sampling_rate"] = rate
+    if lead.dated:
+        attrs["start_time"] = pd.Timestamp(lead.runs[0].start, tz=lead.zone).isoformat()
+    if len(lead.runs) > 1:
+        name = "time (of the segments)" if "time" in map(key, table) else "time"
+        table.insert(0, name, _times(lead, name))
+        units |= {} if lead.dated else {name: "s"}
+    table.attrs = attrs
+    return table
+
+
+def _with_clocks(channels: list[Channel]) -> list[Channel]:
+    """A channel of times is seldom given a rate of its own, so it takes that of the others of its length."""
+    result = []
+    for channel in channels:
+        if _is_clock(channel) and channel.rates in ((None,), (1.0,)):
+            alike = [c for c in channels if (c.group, len(c.values)) == (channel.group, len(channel.values))]
+            other = next((c for c in alike if not _is_clock(c)), channel)
+            channel = replace(channel, runs=other.runs, dated=other.dated)
+        result.append(channel)
+    return result
+
+
+def _is_clock(channel: Channel) -> bool:
+    return channel.values.dtype.kind == "M" or is_time_name(tidy(channel.name))
+
+
+def _sets(channels: list[Channel], ragged: bool) -> list[list[Channel]]:
+    found = []
+    for kin in _grouped(channels, lambda c: (c.group, c.rates)):
+        # A channel that states no date beside one that does can only be taken to start with it.
+        if dated := next((channel for channel in kin if channel.dated), None):
+            first = dated.runs[0]
+            kin = [c if c.dated else replace(c, runs=[first], dated=True, zone=dated.zone) for c in kin]
+        apart = len({tuple(channel.runs) for channel in kin}) > 1
+        if (ragged or apart) and len(kin[0].rates) == 1 and _common(kin)[0].size:
+            found.append(kin)
+        else:
+            found += _grouped(kin, lambda c: (len(c.values), *c.runs))
+    return found
+
+
+def _grouped(channels: list[Channel], trait: Any) -> list[list[Channel]]:
+    groups: dict[Any, list[Channel]] = {}
+    for channel in channels:
+        groups.setdefault(trait(channel), []).append(channel)
+    return list(groups.values())
+
+
+def _choose(sets: list[list[Channel]], sheet: str | int | None) -> list[Channel]:
+    named = dict(zip(distinct([found[0].group for found in sets]), sets, strict=True))
+    if sheet is None and len(named) > 1:
+        described = "; ".join(f"{name!r} has {_described(found)}" for name, found in named.items())
+        raise ValueError(
+            f"Its channels differ in group, length, rate or start. Choose with --sheet: {described}."
+        )
+    alone = [channel for found in sets for channel in found if key(channel.name) == key(sheet)]
+    if (
+        len(alone) == 1
+        and sheet is not None
+        and key(sheet) not in map(key, named)
+        and not str(sheet).isdecimal()
+    ):
+        return alone
+    return named[find_part(list(named), 1 if sheet is None else sheet, "group")]
+
+
+def _described(channels: list[Channel]) -> str:
+    first = channels[0]
+    rate, start = first.rates[0], first.runs[0].start
+    when = f" from {pd.Timestamp(start)}" if first.dated else f" from {start / _SECOND:g} s" if start else ""
+    names = listed(channel.name for channel in channels)
+    return f"{names} ({len(first.values)} values{f' at {rate:g} Hz' if rate else ''}{when})"
+
+
+def _common(channels: list[Channel]) -> tuple[np.ndarray, list[np.ndarray], float]:
+    """The samples that all have, on the first one's grid, then each one's, and the worst lag left."""
+    origin, step = channels[0].runs[0].start or 0, channels[0].runs[0].interval
+    ticks, worst = [], 0.0
+    for channel in channels:
+        lags = [((run.start or 0) - origin) / _SECOND / step if step else 0 for run in channel.runs]
+        worst = max(worst, *(abs(lag - round(lag)) for lag in lags))
+        lengths = [length for _, length in channel.spans()]
+        ticks.append(
+            np.concatenate([round(lag) + np.arange(n) for lag, n in zip(lags, lengths, strict=True)])
+        )
+    if all(len(channel.runs) == 1 for channel in channels):
+        return np.arange(max(t[0] for t in ticks), min(t[-1] for t in ticks) + 1), ticks, worst
+    return reduce(np.intersect1d, ticks), ticks, worst
+
+
+def _in_step(channels: list[Channel]) -> list[Channel]:
+    """The channels cut to the moments that all of them have."""
+    if len({(len(channel.values), *channel.runs) for channel in channels}) == 1:
+        return channels
+    common, ticks, lag = _common(channels)
+    origin, step = channels[0].runs[0].start or 0, channels[0].runs[0].interval
+    late, early = (channels[int(pick([t[0] for t in ticks]))] for pick in (np.argmax, np.argmin))
+    if (most := max(map(len, ticks))) > len(common):
+        delay = ((late.runs[0].start or 0) - (early.runs[0].start or 0)) / _SECOND
+        cause = "Its channels end or pause at different times"
+        cause = cause if late is early else f"{late.name!r} starts {delay:.6g} s after {early.name!r}"
+        caution(
+            f"{cause}. They were aligned, and the {len(common):,} moments that all have were kept, of up to "
+            f"{most:,}. To read one channel whole, give its name to --sheet."
+        )
+    if lag > _SAME:
+        caution(
+            f"Its channels were not sampled at the same moments: a lag of {lag:.2g} of a sample remains, "
+            f"which turns the phase by {36 * lag:.2g}° at a tenth of the sampling rate."
+        )
+    firsts = np.flatnonzero(np.diff(common, prepend=common[0] - 2) > 1)
+    runs = [Run(int(i), origin + round(common[i] * (step or 0) * _SECOND), step) for i in firsts]
+    result = []
+    for channel, own in zip(channels, ticks, strict=True):
+        order = np.argsort(own, kind="stable")
+        rows = order[np.searchsorted(own[order], common)]
+        result.append(replace(channel, values=channel.values[rows], runs=runs))
+    return result
+
+
+def _rate(table: pd.DataFrame, units: dict[str, str], lead: Channel) -> float | None:
+    """The stated rate, unless a channel of times shows that it is a default or was rounded."""
+    if len(lead.rates) > 1:
+        return None
+    (rate,) = lead.rates
+    clock = next((c for name, c in table.items() if c.dtype.kind == "M" or is_time_name(name)), None)
+    if clock is None:
+        if rate == 1 and not lead.dated:
+            caution("It states 1 s between samples, which is also what programs write if none is set.")
+        return rate
+    if (found := even_step(clock, units.get(str(clock.name), ""))) is None:
+        return None if rate == 1 else rate
+    step, slack = found
+    if rate and abs(step - 1 / rate) <= slack + 1e-6 * step:
+        return rate
+    if rate not in (None, 1) and abs(step * rate - 1) > 0.05:
+        caution(f"It states {rate:g} Hz, but {clock.name!r} shows {1 / step:.6g} Hz, which was taken.")
+    return float(f"{1 / step:.7g}")
+
+
+def _times(channel: Channel, name: str) -> Any:
+    """Each value's own time, with a word on why a rate alone will not do."""
+    spans = list(channel.spans())
+    (before, length), (after, _) = spans[:2]
+    gap = ((after.start or 0) - (before.start or 0)) / _SECOND - length * (before.interval or 0)
+    event = f"It has a gap of {gap:.6g} s" if gap > 0 else f"Its time goes back by {-gap:.6g} s"
+    if before.interval != after.interval:
+        event = f"Its rate changes from {channel.rates[0]:g} to {channel.rates[-1]:g} Hz"
+    more = f", and {len(spans) - 2:,} more breaks" if len(spans) > 2 else ""
+    caution(f"{event} before row {after.first + 1}{more}. The column {name!r} has each row's true time.")
+    moments = np.concatenate(
+        [(r.start or 0) + np.rint(np.arange(n) * r.interval * _SECOND).astype(np.int64) for r, n in spans]
+    )
+    return pd.to_datetime(moments, utc=channel.zone == "UTC") if channel.dated else moments / _SECOND
