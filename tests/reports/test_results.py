@@ -58,7 +58,7 @@ def test_the_folder_is_checked_first(tmp_path, earlier):
 
 
 def test_a_failure_while_writing_changes_nothing(tmp_path, earlier):
-    with pytest.raises(OSError, match="No space left on device. No file there was changed"):
+    with pytest.raises(OSError, match=r"No space left on device\. No file there was changed"):
         write(tmp_path, "report.html", error=OSError(errno.ENOSPC, "a library's own words"))
     with pytest.raises(KeyboardInterrupt):
         write(tmp_path, "report.html", error=KeyboardInterrupt())
