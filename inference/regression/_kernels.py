@@ -104,3 +104,28 @@ def slice_sweep(
         delta += (moved - h if scales else t) * axes[j, :-1]
         h = moved
     return frame.centre + _times(frame.basis, delta / h), (frame.scale / h) ** 2
+
+
+@kernel
+def sweeps(
+    coef: np.ndarray,
+    sigma2: float,
+    frame: Frame,
+    root: np.ndarray,
+    axes: np.ndarray,
+    widths: np.ndarray,
+    moves: tuple[bool, bool],
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The draws of that many sweeps, each of the conjugate draw, the slice moves or both."""
+    coefs, variances = np.empty((count, coef.size)), np.empty(count)
+    for i in range(count):
+        if moves[0]:
+            coef, sigma2 = conjugate_sweep(coef, sigma2, frame, root, rng)
+        if moves[1]:
+            coef, sigma2 = slice_sweep(coef, sigma2, frame, axes, widths, rng)
+        for j in range(coef.size):
+            coefs[i, j] = coef[j]
+        variances[i] = sigma2
+    return coefs, variances

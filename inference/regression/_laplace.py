@@ -55,7 +55,7 @@ def _derivatives(z: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return first, np.choose(kind, [-np.ones_like(z), hazard * (z - hazard), -grown, -grown])
 
 
-def log_integral(problem: Problem) -> tuple[float, float]:
+def laplace_integral(problem: Problem) -> tuple[float, float]:
     """Laplace's value of the log integral over (θ, σ²), as in the paper's Eq. 33, and σ at the mode."""
     frame, k = problem.frame, problem.design.shape[1]
     power = frame.df + k + 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..steps import Declaration, KernelStep, State
-from ._kernels import conjugate_sweep, slice_sweep
+from ._kernels import sweeps
 from ._laplace import find_mode
 from ._problem import Problem
 
@@ -17,7 +17,7 @@ class Sweep:
     """
 
     def __init__(self, problem: Problem, collapse: bool = True) -> None:
-        self.frame = frame = problem.frame
+        self.problem, self.frame = problem, (frame := problem.frame)
         self.augments = not problem.extreme
         self.slices = problem.extreme or (collapse and not problem.conjugate)
         self.root = np.linalg.cholesky(np.linalg.inv(frame.q.T @ frame.q))
@@ -30,11 +30,15 @@ class Sweep:
         self.widths = np.append(np.ones(len(inner)), spread_of_h / self.mode.position[-1])
 
     def __call__(self, coef: np.ndarray, sigma2: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        if self.augments:
-            coef, sigma2 = conjugate_sweep(coef, sigma2, self.frame, self.root, rng)
-        if self.slices:
-            coef, sigma2 = slice_sweep(coef, sigma2, self.frame, self.axes, self.widths, rng)
-        return coef, sigma2
+        coefs, variances = self.run(coef, sigma2, 1, rng)
+        return coefs[0], variances[0]
+
+    def run(
+        self, coef: np.ndarray, sigma2: float, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next ``count`` draws."""
+        moves = self.augments, self.slices
+        return sweeps(coef, float(sigma2), self.frame, self.root, self.axes, self.widths, moves, count, rng)
 
     def start(self, rng: np.random.Generator | None = None) -> tuple[np.ndarray, float]:
         """The mode, or with ``rng`` a point up to three standard deviations from it along each axis."""
@@ -45,15 +49,15 @@ class Sweep:
 
     def chain(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draws of θ and σ² without PyMC, after a tenth as many are discarded."""
-        state = self.start()
-        states = [state := self(*state, rng) for _ in range(draws + draws // 10)][-draws:]
-        return np.array([coef for coef, _ in states]), np.array([sigma2 for _, sigma2 in states])
+        coefs, variances = self.run(*self.start(), draws + draws // 10, rng)
+        return coefs[-draws:], variances[-draws:]
 
 
 class RegressionStep(KernelStep):
     """Draws ``coef`` and ``sigma2`` together."""
 
     name = "regression"
+    block = 200
 
     def __init__(self, declaration: Declaration, sweep: Sweep) -> None:
         super().__init__(declaration, ["coef", "sigma2"])
@@ -63,4 +67,9 @@ class RegressionStep(KernelStep):
         return dict(zip(self._updates, self._sweep.start(self.rng), strict=True))
 
     def sweep(self, state: State) -> None:
-        state["coef"], state["sigma2"] = self._sweep(state["coef"], float(state["sigma2"]), self.rng)
+        state["coef"], state["sigma2"] = self._sweep(state["coef"], state["sigma2"], self.rng)
+
+    def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
+        coefs, variances = self._sweep.run(state["coef"], state["sigma2"], count, self.rng)
+        state["coef"], state["sigma2"] = coefs[-1], variances[-1]
+        return {"coef": coefs, "sigma2": variances}

@@ -1,5 +1,6 @@
 """Whether a model suits its data: one check, and the verdict of them all."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -99,7 +100,12 @@ class Checks:
             return "; ".join(check.name for check in self._with(status))
 
         if self.failed:
-            advice = dict.fromkeys(check.advice for check in self.failed if check.advice)
+            sentences = [
+                part for check in self.failed for part in re.split(r"(?<=\.) (?=[A-Z])", check.advice)
+            ]
+            advice = reversed(
+                dict.fromkeys(filter(None, reversed(sentences)))
+            )  # A shared cure stands once, last.
             return " ".join(["The model does not suit these data.", *(c.seen for c in self.failed), *advice])
         parts = []
         if self.status == CANNOT_TELL:

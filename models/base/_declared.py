@@ -103,6 +103,12 @@ class Declared(ABC):
     def _has_edits(self) -> bool:
         return self._edited is not None and not same_priors(self._edited, self._in_force or {})
 
+    def _guard(self) -> None:
+        """Refuse to answer after ``pm.set_data``, since the answer would be for the old data."""
+        self._take_edits()
+        if self._declared:
+            self._declared.check_data()
+
     def _take_edits(self) -> None:
         """Without a fit, edited priors hold at once."""
         if self.idata is None and self._has_edits:

@@ -115,8 +115,7 @@ class Model(Declared):
 
     def check(self, *, refit: bool = False) -> Checks:
         """Whether the model suits the data. ``refit`` also runs the checks that need more fits."""
-        if self._declared:
-            self._declared.check_data()
+        self._guard()
         if not self._checked or self._checked[0] is not self._fitted or refit > self._checked[1]:
             rng = np.random.default_rng([self.settings.get("random_seed", 0), 1])
             try:
@@ -292,9 +291,8 @@ class Model(Declared):
 
     @property
     def _posterior(self) -> xr.Dataset:
-        """The draws, to answer from. After ``pm.set_data`` they would answer for other data."""
-        if self._declared:
-            self._declared.check_data()
+        """The draws, to answer from."""
+        self._guard()
         return compat.group(self._fitted, "posterior")
 
     def _summarised(self) -> xr.Dataset:

@@ -8,41 +8,73 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf
 from pymc.distributions.transforms import log
+from pytensor.tensor.random.op import RandomVariable
 
-from ...inference.regression._problem import Problem
+from ._data import Rows
+
+IMPROPER = "The prior σ^−r is improper, so it has no draws. Use priors='nig' or give m, V, a, b."
 
 
-def declare(problem: Problem, priors: Mapping[str, Any], names: list[str]) -> None:
+def declare(data: Rows, priors: Mapping[str, Any], extreme: bool) -> None:
     """y = Xθ + σε, under σ^−r or the Normal-Inverse-Gamma."""
-    pm.modelcontext(None).add_coords({"coefficient": names, "observation": np.arange(len(problem.y))})
-    design = pm.Data("design", problem.design, dims=("observation", "coefficient"))
-    y = pm.Data("response", problem.y, dims="observation")
+    coords = {"coefficient": ["intercept", *data.names], "observation": np.arange(len(data.y))}
+    pm.modelcontext(None).add_coords(coords)
+    design = pm.Data("design", data.design, dims=("observation", "coefficient"))
+    y = pm.Data("response", data.y.to_numpy(), dims="observation")
 
     if "r" in priors:
-        sigma2 = pm.CustomDist(
-            "sigma2", np.float64(priors["r"]), logp=_power_logp, support_point=_one, default_transform=log
-        )
-        coef = pm.Flat("coef", dims="coefficient")
+        sigma2 = _Power("sigma2", np.float64(priors["r"]), default_transform=log)
+        coef = _Flat("coef", dims="coefficient")
     else:
         sigma2 = pm.InverseGamma("sigma2", np.float64(priors["a"]), np.float64(priors["b"]))
         root = pt.sqrt(sigma2) * np.linalg.cholesky(priors["V"])
         coef = pm.MvNormal("coef", priors["m"], chol=root, dims="coefficient")
 
     line, sigma = design @ coef, pt.sqrt(sigma2)
-    if problem.conjugate:
+    if not (extreme or data.censored.any()):
         pm.Normal("y", line, sigma, observed=y, dims="observation")
     else:
-        censored = pm.Data("censored", problem.censored.astype(float), dims="observation")
-        draw, logp = (_extreme, _extreme_logp) if problem.extreme else (_normal, _normal_logp)
+        censored = pm.Data("censored", data.censored.astype(float), dims="observation")
+        draw, logp = (_extreme, _extreme_logp) if extreme else (_normal, _normal_logp)
         pm.CustomDist("y", line, sigma, censored, dist=draw, logp=logp, observed=y, dims="observation")
 
 
-def _power_logp(sigma2: Any, r: Any) -> Any:
-    return pt.switch(sigma2 > 0, -r / 2 * pt.log(sigma2), -np.inf)
+class _Improper(RandomVariable):
+    @classmethod
+    def rng_fn(cls, *arguments: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        raise ValueError(IMPROPER)
 
 
-def _one(sigma2: Any, size: Any, r: Any) -> Any:
-    return pt.ones(())
+class _PowerRV(_Improper):
+    name, signature, dtype, _print_name = "power", "()->()", "floatX", ("Power", r"\operatorname{Power}")
+
+
+class _FlatRV(_Improper):
+    name, signature, dtype, _print_name = "flat", "->()", "floatX", ("Flat", r"\operatorname{Flat}")
+
+
+class _Power(pm.Continuous):
+    rv_op = _PowerRV()
+
+    @classmethod
+    def dist(cls, r: Any, **options: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return super().dist([r], **options)
+
+    def support_point(rv: Any, size: Any, r: Any) -> Any:
+        return pt.ones(())
+
+    def logp(sigma2: Any, r: Any) -> Any:
+        return pt.switch(sigma2 > 0, -r / 2 * pt.log(sigma2), -np.inf)
+
+
+class _Flat(pm.Flat):
+    rv_op = _FlatRV()
+
+    def support_point(rv: Any, size: Any) -> Any:
+        return pt.zeros(size)
+
+    def logp(coef: Any) -> Any:
+        return pt.zeros_like(coef)
 
 
 # A censored row contributes its survival probability. Predictive draws are whole lives, never censored.

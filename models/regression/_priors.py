@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.regression._problem import Prior
 from ..base import choice, hyperparameter
-from ._inputs import design_fault, residual_sd
+from ._data import Rows, design_fault, residual_sd
 
 _PROPER = ("m", "V", "a", "b")
 _VAGUENESS = 1e6
 
 
-def resolve(
-    priors: str | Mapping[str, Any] | None, r: float, design: np.ndarray, y: np.ndarray, names: list[str]
-) -> dict[str, Any]:
-    """``{"r": …}`` or ``{"m", "V", "a", "b"}``. Defaults are scaled to these uncensored rows."""
+def resolve(priors: str | Mapping[str, Any] | None, r: float, data: Rows) -> dict[str, Any]:
+    """``{"r": …}`` or ``{"m", "V", "a", "b"}``. Defaults are scaled to the uncensored rows."""
     if isinstance(priors, Mapping):
         given = {
             choice(name, "hyperparameter", ("r", *_PROPER)): hyperparameter(
@@ -43,21 +40,15 @@ def resolve(
     if not proper:
         return {"r": given.get("r", r)}
     if not given.keys() >= {"m", "V", "b"}:
-        given = _weak(design, y, names, given.get("a", 1.0)) | given
-    k = design.shape[1]
+        seen = ~data.censored
+        given = _weak(data.design[seen], data.y.to_numpy()[seen], data.names, given.get("a", 1.0)) | given
+    k = data.design.shape[1]
     return {
         "m": _mean(given["m"], k),
         "V": _covariance(given["V"], k),
         "a": given.get("a", 1.0),
         "b": given["b"],
     }
-
-
-def as_prior(priors: Mapping[str, Any], k: int) -> Prior:
-    """Resolved hyperparameters in the form that the kernels take."""
-    if "r" in priors:
-        return Prior.improper(priors["r"], k)
-    return Prior.normal_inverse_gamma(*(priors[name] for name in _PROPER))
 
 
 def describe(priors: Mapping[str, Any]) -> list[str]:

@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-__all__ = ["astm_e739", "small_sample_line"]
-
 
 def astm_e739() -> pd.DataFrame:
     """Nine low-cycle fatigue tests from ASTM E739-10 (the paper's Table 5): ``strain`` and ``cycles``."""

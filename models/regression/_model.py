@@ -1,6 +1,8 @@
 """Linear regression on few points, after "Bayesian inference under small sample size" (arXiv 2010.06110)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,17 +10,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
+from ...inference import regression
 from ...inference.compat import InferenceData
-from ...inference.regression import _exact
-from ...inference.regression._problem import Prior, Problem
-from ...inference.regression._step import RegressionStep, Sweep
-from ..base import Findings, Model, choice, label, numbers, probabilities, same_rows
-from . import _evidence, _loo, _plots, _priors
-from ._declaration import declare
-from ._inputs import improper_fault, predictors, run_outs
-from ._predictive import SampledPredictive
+from ...inference.regression import Problem, RegressionStep, Sweep
+from ..base import Checks, Findings, Model, choice, numbers, same_rows
+from . import _answers, _checks, _data, _evidence_answers, _findings, _loo_answers, _plots, _priors
+from ._declaration import IMPROPER, declare
 
 
 class ExactPosterior(NamedTuple):
@@ -55,7 +53,7 @@ class SmallSampleRegression(Model):
     """
 
     title = "Small-sample regression"
-    _uncensored = "uncensored rows"
+    _uncensored, _words = "uncensored rows", _checks.PLAIN
 
     def __init__(
         self,
@@ -67,42 +65,34 @@ class SmallSampleRegression(Model):
         priors: str | Mapping[str, Any] | None = None,
         errors: str = "normal",
     ) -> None:
-        self._x, self._y_name, response = predictors(x), label(y, "y"), numbers(y, "y")
-        flags = np.zeros(len(response), dtype=bool) if censored is None else run_outs(censored, "censored")
-        same_rows(x=x, y=y, censored=censored)
-        if not len(response):
-            raise ValueError(f"{self._y_name!r} is empty. Give at least one row.")
+        self._data = _data.as_rows(x, y, censored)
         self.errors = choice(errors, "errors", ("normal", "weibull"))
-        self._names = list(self._x.columns)
-        design = np.column_stack([np.ones(len(response)), self._x.to_numpy()])
-        self._priors = _priors.resolve(priors, r, design[~flags], response[~flags], self._names)
-        prior = _priors.as_prior(self._priors, design.shape[1])
-        self._problem = Problem(design, response, flags, prior, extreme=errors == "weibull")
-        if fault := self._fault(self._problem):
+        self._priors = _priors.resolve(priors, r, self._data)
+        if fault := self._fault(self._data):
             raise ValueError(fault)
-        self._sweep = Sweep(self._problem)
+        self._sweep = Sweep(_answers.as_problem(self._data, self._priors, errors == "weibull"))
 
     @property
     def censored(self) -> np.ndarray:
         """True for each row that was read as censored."""
-        return self._problem.censored.copy()
+        return self._data.censored.copy()
 
     def exact_posterior(self) -> ExactPosterior:
         """The closed-form posterior, for normal errors with nothing censored. It needs no fit."""
         self._need_closed_form("The posterior", "Call fit().")
-        return ExactPosterior(_exact.coefficients(self._problem), _exact.variance(self._problem))
+        return ExactPosterior(regression.coefficients(self._problem), regression.variance(self._problem))
 
     def exact_predictive(self, x: Any) -> Any:
         """The closed-form Student t of a new response at each x, as a SciPy distribution."""
         self._need_closed_form("The predictive distribution", "Call fit(), then predict().")
-        return _exact.predictive(self._problem, self._design(x))
+        return regression.predictive(self._problem, self._design(x))
 
     def predict(self, x: Any, prob: float = 0.95) -> pd.DataFrame:
         """The ``median`` of a new response at each x, and its central interval ``lower``, ``upper``.
 
         Exact, and needing no fit, for normal errors with nothing censored.
         """
-        return self._interval(self._design(x), prob)
+        return self._unscaled(_answers.interval(self._predictive(self._design(x)), prob))
 
     def least_squares_interval(self, x: Any, prob: float = 0.95, kind: str = "prediction") -> pd.DataFrame:
         """The classical interval at each x, in the columns of :meth:`predict`, whatever the prior.
@@ -112,19 +102,9 @@ class SmallSampleRegression(Model):
         """
         choice(kind, "kind", ("prediction", "mean", "working-hotelling"))
         self._need_closed_form("Least squares", "Use predict().")
-        design, prob = self._design(x), float(probabilities(prob, "prob"))
-        k = design.shape[1]
-        classical = Problem(self._problem.design, self._problem.y, self.censored, Prior.improper(2, k))
-        if fault := improper_fault(classical, self._names, self._uncensored):
-            raise ValueError(f"Least squares has no answer here. {fault}")
-        at_once = k if kind == "working-hotelling" else 1
-        factor = at_once * stats.f.ppf(prob, at_once, classical.df)
-        line, spread = (
-            design @ classical.frame.centre,
-            _exact.leverage(classical, design) + (kind == "prediction"),
+        return self._unscaled(
+            _answers.least_squares(self._data, self._design(x), prob, kind, self._uncensored)
         )
-        half = classical.frame.scale * np.sqrt(factor * spread)
-        return self._bounds(line, line - half, line + half)
 
     def log_evidence(
         self,
@@ -158,12 +138,12 @@ class SmallSampleRegression(Model):
         total = (
             0.0
             if kind == "predictive"
-            else _evidence.fitting(self._problem, self._priors, method, sigma_range)
+            else _evidence_answers.fitting(self._problem, self._priors, method, sigma_range)
         )
         if held_out is not None:
             design, y = self._design(held_out[0]), self._response(held_out[1])
             same_rows(x=design, y=y)
-            total += _evidence.predictive(self._problem, design, y, method)
+            total += _evidence_answers.predictive(self._problem, design, y, method)
         return total
 
     def loo(self) -> Any:
@@ -173,24 +153,19 @@ class SmallSampleRegression(Model):
         for each row whose Pareto k passes 0.5.
         """
         problem = self._problem
-        # Only a row that the others cannot stand in for can leave them an improper posterior.
-        free = 1 - _exact.leverage(problem, problem.design)
-        e = problem.frame.e[: len(free)]
-        pivotal = (free < 1e-6) | (problem.df * free - e**2 < 1e-6) | (problem.df <= 1)
-        for i in np.flatnonzero(pivotal & ~problem.censored):
-            if fault := self._fault(problem.rows(np.arange(len(free)) != i)):
-                raise ValueError(f"Leave-one-out is undefined without row {self._x.index[i]}. {fault}")
+        self._guard()
+        for i in _loo_answers.pivotal_rows(problem):
+            if fault := self._fault(self._data.without(i)):
+                raise ValueError(f"Leave-one-out is undefined without row {self._data.x.index[i]}. {fault}")
         if problem.conjugate:
-            return _loo.exact(problem)
-        return _loo.refitted(
+            return _loo_answers.exact(problem)
+        return _loo_answers.refitted(
             problem, super().loo, self.log_likelihood()["y"], self.settings.get("random_seed", 0)
         )
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
         if "r" in self._priors:
-            raise ValueError(
-                "The prior σ^−r is improper, so it has no draws. Use priors='nig' or give m, V, a, b."
-            )
+            raise ValueError(IMPROPER)
         return super().sample_prior_predictive(draws, random_seed=random_seed)
 
     def describe_priors(self) -> list[str]:
@@ -198,33 +173,36 @@ class SmallSampleRegression(Model):
 
     def plot(self, prob: float = 0.95, *, ax: Axes | None = None) -> Figure:
         """The data with the predictive interval: against the predictor, or the fitted value if several."""
-        return _plots.regression(self, prob, ax)
+        problem, classical = self._problem, None
+        if len(self._data.names) == 1:
+            x = np.linspace(self._data.x.min().iloc[0], self._data.x.max().iloc[0], _plots.GRID)
+            band = self.predict(x, prob).set_axis(pd.Index(x))
+            classical = self.least_squares_interval(x, prob) if self._is_classical else None
+        else:
+            band = _answers.interval(self._predictive(problem.design), prob)
+        return _plots.regression(self._data, band, classical, prob, ax)
 
     def findings(self) -> Findings:
-        table = self.summary()
-        terms = [
-            f"{name} {row['median']:.4g} ({row['2.5%']:.4g} to {row['97.5%']:.4g})"
-            for name in ["intercept", *self._names]
-            for row in [table.loc[f"coef[{name}]"]]
-        ]
-        return Findings(
-            f"The coefficients of {self._y_name}, with 95 % credible intervals: {'; '.join(terms)}.",
-            notes=[f"{self.censored.sum()} of {len(self.censored)} rows were read as censored."],
-            figures={"The data and the 95 % interval of a new response.": self.plot()},
+        return _findings.regression(self._data, self.summary(), self.plot())
+
+    def make_checks(self, rng: np.random.Generator, refit: bool) -> Checks:
+        residuals = _answers.residuals(
+            self._problem, self._draws("coef"), self._draws("sigma2"), self._shown(), rng
         )
+        residuals = replace(residuals, shown=residuals.shown.set_axis(self._data.x.index))
+        checks, named = _checks.residual_checks(residuals, self._words)
+        return Checks(checks, partial(_plots.plot_residuals, residuals, named, self._words.censored))
 
     def declare(self) -> None:
-        declare(self._problem, self._priors, ["intercept", *self._names])
+        declare(self._data, self._priors, self.errors == "weibull")
 
     def make_steps(self, sampler: str) -> list[Any]:
-        sweep = self._sweep if sampler == "auto" else Sweep(self._problem, collapse=False)
-        return [RegressionStep(self._declaration, sweep)]
+        return [RegressionStep(self._declaration, Sweep(self._problem, collapse=sampler == "auto"))]
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         if sampler == "pymc":
             return {"init": "adapt_diag", "target_accept": 0.95}
-        # A sweep takes microseconds, less than handing its result between processes.
-        return {"tune": 0 if self._problem.conjugate else 250, "cores": 1, "progressbar": False}
+        return {"tune": 0 if self._problem.conjugate else 250}
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return dict(zip(("coef", "sigma2"), self._sweep.start(rng), strict=True))
@@ -234,14 +212,8 @@ class SmallSampleRegression(Model):
         return posterior[names + [name for name in posterior.data_vars if name not in names]]
 
     def arguments(self) -> dict[str, Any]:
-        y = pd.Series(self._problem.y, self._x.index, name=self._y_name)
-        return {
-            "x": self._x,
-            "y": y,
-            "censored": self.censored,
-            "priors": self._priors,
-            "errors": self.errors,
-        }
+        data = {"x": self._data.x, "y": self._data.y, "censored": self.censored}
+        return data | {"priors": self._priors, "errors": self.errors}
 
     def _observations(self) -> list[np.ndarray]:
         return [self._problem.y, self.censored]
@@ -252,43 +224,48 @@ class SmallSampleRegression(Model):
         coords = {**sigma2.coords, "observation": np.arange(pointwise.shape[-1])}
         return xr.Dataset({"y": (("chain", "draw", "observation"), pointwise)}, coords)
 
-    def _fault(self, problem: Problem) -> str | None:
-        return improper_fault(problem, self._names, self._uncensored) if "r" in self._priors else None
+    def _log_prior(self) -> np.ndarray:
+        prior, sigma2 = self._problem.prior, self._posterior["sigma2"].to_numpy()
+        gaps = prior.targets - self._posterior["coef"].to_numpy() @ prior.rows.T
+        return -prior.power / 2 * np.log(sigma2) - (np.sum(gaps**2, axis=-1) + prior.squares) / (2 * sigma2)
+
+    @property
+    def _problem(self) -> Problem:
+        """What closed forms answer from, without a fit."""
+        self._take_edits()
+        return self._sweep.problem
+
+    @property
+    def _is_classical(self) -> bool:
+        return self._problem.conjugate and "r" in self._priors
+
+    def _shown(self) -> pd.Series | None:
+        """What residuals are plotted against."""
+        return self._data.x.iloc[:, 0] if len(self._data.names) == 1 else None
+
+    def _fault(self, data: _data.Rows) -> str | None:
+        return (
+            _data.improper_fault(data, self._priors["r"], self._uncensored) if "r" in self._priors else None
+        )
 
     def _need_closed_form(self, what: str, cure: str) -> None:
+        self._guard()
         if not self._problem.conjugate:
             raise ValueError(f"{what} has no closed form with censored rows or Weibull errors. {cure}")
 
     def _design(self, x: Any) -> np.ndarray:
-        """The design matrix of new predictors: a frame by name, anything else by position."""
-        k = len(self._names)
-        if isinstance(x, pd.DataFrame):
-            x = x.rename(columns=str)
-            if absent := [name for name in self._names if name not in x]:
-                raise ValueError(f"The new data lack the predictors {absent}. They have {list(x.columns)}.")
-            x = x[self._names]
-        elif np.ndim(x) < 2:
-            x = np.reshape(np.asarray(x), (-1, 1) if k == 1 else (1, -1))
-        rows = predictors(x).to_numpy()
-        if rows.shape[1] != k:
-            raise ValueError(
-                f"The new data have {rows.shape[1]} predictors, but the model has {k}: {self._names}."
-            )
-        return np.column_stack([np.ones(len(rows)), rows])
+        return _data.new_design(x, self._data.names)
 
     def _response(self, y: Any) -> np.ndarray:
-        return numbers(np.atleast_1d(y), self._y_name)
+        return numbers(np.atleast_1d(y), str(self._data.y.name))
 
     def _predictive(self, design: np.ndarray) -> Any:
+        self._guard()
         if self._problem.conjugate:
-            return _exact.predictive(self._problem, design)
-        return SampledPredictive(
-            design, self._draws("coef"), np.sqrt(self._draws("sigma2")), self._problem.extreme
-        )
+            return regression.predictive(self._problem, design)
+        sigma = np.sqrt(self._draws("sigma2"))
+        return _answers.SampledPredictive(design, self._draws("coef"), sigma, self._problem.extreme)
 
-    def _interval(self, design: np.ndarray, prob: float) -> pd.DataFrame:
-        predictive, tail = self._predictive(design), (1 - float(probabilities(prob, "prob"))) / 2
-        return self._bounds(*(predictive.ppf(share) for share in (0.5, tail, 1 - tail)))
-
-    def _bounds(self, median: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame({"median": median, "lower": lower, "upper": upper})
+    def _unscaled(self, responses: Any) -> Any:
+        """From the regression's scale to the user's."""
+        return responses

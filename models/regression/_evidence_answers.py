@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...inference.regression import _exact, _laplace
-from ...inference.regression._problem import Problem
-from ._inputs import residual_sd
+from ...inference import regression
+from ...inference.regression import Problem
+from ._data import residual_sd
 
 
 def fitting(problem: Problem, priors: Mapping[str, Any], method: str, sigma_range: Any) -> float:
@@ -23,13 +23,13 @@ def fitting(problem: Problem, priors: Mapping[str, Any], method: str, sigma_rang
     low, high = _limits(problem, sigma_range)
     log_constant = -_log_power_integral(priors["r"], low, high)
     if method == "laplace":
-        value, sigma = _laplace.log_integral(problem)
+        value, sigma = regression.laplace_integral(problem)
         if not low < sigma < high:
             raise ValueError(
                 f"Laplace's method needs the mode, σ = {sigma:.4g}, inside 'sigma_range'. Widen the range."
             )
         return value + log_constant
-    variance = _exact.variance(problem)
+    variance = regression.variance(problem)
     # Subtract on the side where the probabilities are small.
     ends = (
         variance.logsf([low**2, high**2])
@@ -37,7 +37,7 @@ def fitting(problem: Problem, priors: Mapping[str, Any], method: str, sigma_rang
         else variance.logcdf([high**2, low**2])
     )
     log_mass = ends[0] + np.log(-np.expm1(ends[1] - ends[0])) if ends[0] > -np.inf else -np.inf
-    return float(_exact.log_integral(problem) + log_mass + log_constant)
+    return float(regression.log_integral(problem) + log_mass + log_constant)
 
 
 def predictive(problem: Problem, design: np.ndarray, y: np.ndarray, method: str) -> float:
@@ -46,7 +46,7 @@ def predictive(problem: Problem, design: np.ndarray, y: np.ndarray, method: str)
 
 
 def _log_integral(problem: Problem, method: str) -> float:
-    return _exact.log_integral(problem) if method == "exact" else _laplace.log_integral(problem)[0]
+    return regression.log_integral(problem) if method == "exact" else regression.laplace_integral(problem)[0]
 
 
 def _limits(problem: Problem, sigma_range: Any) -> tuple[float, float]:

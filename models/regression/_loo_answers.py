@@ -8,20 +8,26 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from ...inference import compat
-from ...inference.regression import _exact
-from ...inference.regression._problem import Problem
-from ...inference.regression._step import Sweep
+from ...inference import compat, regression
+from ...inference.regression import Problem, Sweep
 
 _REFIT_DRAWS = 4000
 _REFIT_ABOVE_K = 0.5
 
 
+def pivotal_rows(problem: Problem) -> np.ndarray:
+    """The rows that the others cannot stand in for. Only they can leave them an improper posterior."""
+    free = 1 - regression.leverage(problem, problem.design)
+    e = problem.frame.e[: len(free)]
+    pivotal = (free < 1e-6) | (problem.df * free - e**2 < 1e-6) | (problem.df <= 1)
+    return np.flatnonzero(pivotal & ~problem.censored)
+
+
 def exact(problem: Problem) -> Any:
     """The closed form."""
     rows = {"observation": np.arange(len(problem.y))}
-    fitted = _exact.predictive(problem, problem.design).logpdf(problem.y).sum()
-    return compat.loo_result(xr.DataArray(_exact.leave_one_out(problem), rows), float(fitted))
+    fitted = regression.predictive(problem, problem.design).logpdf(problem.y).sum()
+    return compat.loo_result(xr.DataArray(regression.leave_one_out(problem), rows), float(fitted))
 
 
 def refitted(problem: Problem, smoothed: Callable[[], Any], log_likelihood: xr.DataArray, seed: int) -> Any:
