@@ -3,7 +3,7 @@
 from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cracks, cut_regions
 from .crack_lengths import simulate_crack_growth, simulate_lengths
 from .crack_width import simulate_crack_width
-from .regression import astm_e739, small_sample_line
+from .fatigue import astm_e739, simulate_fatigue_tests, small_sample_line
 from .stress import (
     PreparedRecord,
     extract_peaks,
@@ -41,6 +41,7 @@ __all__ = [
     "remove_drift",
     "simulate_crack_growth",
     "simulate_crack_width",
+    "simulate_fatigue_tests",
     "simulate_lengths",
     "simulate_mixture",
     "simulate_strain_record",
