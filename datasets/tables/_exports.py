@@ -115,9 +115,8 @@ def _read_catman(raw: bytes, options: Options, path: Path | None) -> pd.DataFram
     steps, starts = setting(r"dt ?= ?(\d+[.,]?\d*(?:[eE][+-]?\d+)?) ?(\w+)"), setting(r"T0 ?= ?(.+)")
     for (name, column), step, start in zip(table.items(), steps, starts, strict=False):
         interval = step and _number(step[1]) * (seconds_in(step[2]) or 0)
-        moment = pd.to_datetime(start[1], format="%y.%m.%d %H:%M:%S", errors="coerce") if start else pd.NaT
-        dated = not pd.isna(moment)
-        run = Run(0, moment.value if dated else None, interval or None)
+        moment = _moment(start[1], "%y.%m.%d %H:%M:%S") if start else None
+        run, dated = Run(0, moment, interval or None), moment is not None
         unit = table.attrs["units"].get(name, "")
         channels.append(Channel("record", str(name), column.to_numpy(), unit, [run], dated))
     return _from_channels(channels, table, options)
@@ -177,11 +176,12 @@ def _labview_runs(segments: list[tuple[int, dict[str, list[str]]]], j: int) -> t
             "".join(stated.get(name, [])[j : j + 1])
             for name in ("Date", "Time", "X0", "Delta_X", "X_Dimension", "X_Unit_Label")
         )
-        moment = pd.to_datetime(f"{day} {clock.replace(',', '.')[:18]}", errors="coerce")
-        now, offset = 0 if pd.isna(moment) else moment.value, round(_number(zero) * 1e9)
+        now = _moment(f"{day.replace('/', '-')} {clock.replace(',', '.')[:18]}", "ISO8601") or 0
+        offset = round(_number(zero) * 1e9)
         origin = origin or (now, offset)
         size = (seconds_in(unit) if unit else 1) if along in ("", "Time") else None
         start = now + (offset if now == origin[0] else origin[1])
+        start -= min(origin[0], 0)  # LabVIEW counts from 1904 where the time is relative.
         runs.append(Run(first, start, _number(step) * (size or 0) or None))
     return joined(runs, CLOCK_JITTER), bool(origin and origin[0] > 0)
 
@@ -240,6 +240,12 @@ def _after_lines(raw: bytes, place: int, count: int) -> int:
 
 def _rows(lines: bytes, separator: str) -> list[list[str]]:
     return [[tidy(cell) for cell in row] for row in records(lines.decode().splitlines(True), separator)]
+
+
+def _moment(text: str, form: str) -> int | None:
+    """A stated time in nanoseconds since 1970, if it is one."""
+    moment = pd.to_datetime(text, format=form, errors="coerce")
+    return moment.value if 1900 < moment.year < 2200 else None
 
 
 def _number(text: str) -> float:

@@ -126,8 +126,11 @@ def _is_unit(cell: str) -> bool:
 
 
 def _may_be_unit(cell: str) -> bool:
-    named = _QUANTITY.search(cell) or (is_time_name(cell) and not (cell.isalpha() and seconds_in(cell)))
-    return bool(_UNIT_FORM.fullmatch(cell)) and not named
+    return bool(_UNIT_FORM.fullmatch(cell)) and not _is_name(cell)
+
+
+def _is_name(cell: str) -> bool:
+    return bool(_QUANTITY.search(cell)) or (is_time_name(cell) and not (cell.isalpha() and seconds_in(cell)))
 
 
 def _are_units(cells: Sequence[str]) -> bool:
@@ -203,7 +206,9 @@ class _Sample:
         # One word beside a label or a number may be a faulty reading, but not one alone in its row.
         if unknown and len(words) < 2 and not self.valued - words - self.where(i, VALUE):
             return False
-        return all(map(_may_be_unit, unknown))
+        odd = [cell for cell in unknown if not _may_be_unit(cell)]
+        outvoted = len(unknown) < len(self.where(i, WORD)) > 2 * len(odd)
+        return not odd or (outvoted and not any(map(_is_name, odd)))
 
     def _reads_as_names(self, i: int) -> bool:
         """Whether a row above another row of words may be the names, and not details or groups."""

@@ -61,6 +61,8 @@ def read_matlab(raw: bytes, options: Options) -> pd.DataFrame:
     options.check_size(8 * sum(value.size for value in chosen.values()), "It expands to")
     if options.sheet is None:
         chosen |= {name: value for name, value in words.items() if value.shape == (length,)}
+    if length < 20 and (turned := [name for name, value in chosen.items() if len(value) != length]):
+        caution(f"{listed(turned)} has more columns than rows, so each row was read as a column.")
     chosen = {name: (v if len(v) == length else v.T).reshape(length, -1) for name, v in chosen.items()}
 
     short, run, channels = Counter(map(_last, chosen)), Run(0, None, _interval(leaves, list(chosen))), []

@@ -64,7 +64,7 @@ def read_regular(
             body = _parse(text, header.start, decimal, types, width)
         if body.shape[1] != width or any(body[j].dtype.kind not in "iuf" for j in numeric):
             return None
-        if not all(_is_intact(column, sizes.get(j)) for j, column in body.items()):
+        if not all(_is_intact(column, sizes.get(j)) for j, column in body.items()) or _has_summary(body):
             return None
         if any(body[j].notna().any() for j in range(len(header.names) or width, width)):
             return None
@@ -130,17 +130,26 @@ def _end(raw: bytes) -> int:
 
 
 def _is_intact(column: pd.Series, size: str | None) -> bool:
-    """Whether no time was cut to fit its size, and a text column is all text and has no total."""
+    """Whether no time was cut to fit its size, and a text column is all text."""
     if size is not None:
         cells = np.ascontiguousarray(column.to_numpy(), size)
         return not cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any()
     if column.dtype.kind != "O":
         return True
-    if pd.api.types.infer_dtype(column) != "string":
-        return False
-    if column.iloc[: 10 * TAIL_ROWS].nunique() <= TAIL_ROWS:
-        return not any(SUMMARY.fullmatch(str(cell).strip()) for cell in column.unique())
-    return not column.str.fullmatch(SUMMARY.pattern, case=False, na=False).any()
+    return pd.api.types.infer_dtype(column) == "string"
+
+
+def _has_summary(body: pd.DataFrame) -> bool:
+    """Whether some row may begin with a word such as "Mean"."""
+    for _, column in body.items():
+        if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string":
+            few = column.iloc[: 10 * TAIL_ROWS].nunique() <= TAIL_ROWS
+            cells = pd.Series(column.dropna().unique()) if few else column
+            if cells.str.strip().str.fullmatch(SUMMARY.pattern, case=False, na=False).any():
+                return True
+        if not column.hasnans:
+            break
+    return False
 
 
 def _odd_rows(body: pd.DataFrame, text: Text, numeric: list[int], reach: int) -> tuple[Any, Any] | None:

@@ -41,6 +41,11 @@ def test_a_row_of_units_is_known_however_it_is_spelt(read, units, width, above):
     assert (len(table), table.attrs["units"]["Force"]) == (6, units.split(",")[1])
 
 
+def test_one_unit_may_be_of_any_form(read):
+    table = read("Time,Force,Count\nsince the start of the test,kgf,segments\n0,1.5,7\n1,2.5,7\n")
+    assert table.attrs["units"]["Force"] == "kgf"
+
+
 @pytest.mark.parametrize(
     "head",
     [
