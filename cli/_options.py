@@ -38,7 +38,11 @@ def expanded(command: Callable[..., None], invocation: Invocation) -> Callable[.
                 **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             )
         try:
-            command(**values, **supplied)
+            try:
+                command(**values, **supplied)
+            except Exit:  # A verdict, whose files are results too.
+                invocation.finish()
+                raise
             invocation.finish()
         except BaseException as cause:
             invocation.abandon(cause)

@@ -146,7 +146,7 @@ def gap_codes(values: np.ndarray) -> np.ndarray:
     for code in codes if len(codes) <= len(_CODES) else ():
         plain = code <= -6999 or abs(code) >= 1e30
         far = plain and len(codes) <= 2
-        if others.size:
+        if others.size >= (1 if plain else 5):
             # A few wild readings must not hide a plain code. A doubtful one has to lie beyond them too.
             low, high = np.quantile(others, [0.01, 0.99] if plain else [0, 1], method="nearest")
             distance = max(low - code, code - high)

@@ -91,7 +91,7 @@ class Results:
             raise
         self.written = [self.folder / name for name in names]
         self.discard()
-        others = [name for name in RESULT_FILES if name not in names]
+        others = [name for name in RESULT_FILES if names and name not in names]
         left = [name for name in others if _identity(self.folder / name) not in {None, *self._reads}]
         notes = [f"Replaced in {self.folder}: {', '.join(replaced)}."] if replaced else []
         if left:

@@ -127,6 +127,7 @@ def test_a_reading_that_looks_like_a_code_stays():
     assert not gap_codes(np.clip(rng.standard_t(2, 20_000) * 2000, -32768, 32767).round()).any()
     assert not gap_codes(np.array([12_000, 45_000, 300_000, 999_999, 9_999_999])).any()  # Lives.
     assert gap_codes(np.r_[rng.normal(0, 1, 500), 5000, -3000, -9999, -6999]).sum() == 2
+    assert not gap_codes(np.array([5, 6, 999])).any()
     assert gap_codes(np.full(5, -9999)).all()
 
 
