@@ -3,6 +3,7 @@
 from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cracks, cut_regions
 from .crack_lengths import simulate_crack_growth, simulate_lengths
 from .crack_width import simulate_crack_width
+from .cycles import RainflowCounter, StressSpectrum, rainflow
 from .fatigue import astm_e739, simulate_fatigue_tests, small_sample_line
 from .stress import (
     PreparedRecord,
@@ -23,7 +24,9 @@ from .vibration import VibrationCase, ambient_record, footbridge, three_storey_f
 __all__ = [
     "BoneCementExperiment",
     "PreparedRecord",
+    "RainflowCounter",
     "ReadingWarning",
+    "StressSpectrum",
     "VibrationCase",
     "ambient_record",
     "astm_e739",
@@ -37,6 +40,7 @@ __all__ = [
     "mixture_cases",
     "noise_level",
     "prepare_record",
+    "rainflow",
     "read_table",
     "remove_drift",
     "simulate_crack_growth",
