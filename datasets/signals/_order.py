@@ -72,7 +72,8 @@ def _standard_time(times: pd.Series, values: np.ndarray) -> pd.Series | None:
         return None
     steps = times.diff()
     forward, folds = steps > pd.Timedelta(0), []
-    for row in np.flatnonzero((steps > -_HOUR) & (steps <= pd.Timedelta(0)))[:200]:
+    backward = np.flatnonzero((steps > -_HOUR) & (steps <= pd.Timedelta(0)))
+    for row in backward[np.argsort(steps.to_numpy()[backward], kind="stable")[:200]]:
         near = slice(max(row - _STEADY, 0), row + _STEADY)
         usual = steps.iloc[near][forward.iloc[near]].median()
         if 0.5 * usual <= steps.iloc[row] + _HOUR <= 3.5 * usual:

@@ -5,12 +5,13 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 
 from . import _dates, _numbers
-from ._grid import from_rows
-from ._header import SAMPLE_ROWS, TAIL_ROWS, Header
+from ._grid import drop_footer, from_rows
+from ._header import SAMPLE_ROWS, TAIL_ROWS, VALUE, WORD, Header, is_comment, kind
 from ._options import WHITESPACE, Options, caution
 from ._regular import Text, read_regular
 from ._separator import STATED
@@ -25,13 +26,37 @@ def read_body(text: Text, header: Header, options: Options, *, logged: bool = Fa
     stream = io.BytesIO(text.raw)
     stream.seek(text.offset)
     sample = list(islice(records(lines(stream), text.separator, header.start), SAMPLE_ROWS))
-    if len(sample) == SAMPLE_ROWS and (table := read_regular(text, sample, header, options)) is not None:
-        return table
+    if len(sample) == SAMPLE_ROWS:
+        stream = io.BytesIO((text := _without_footer(text, sample[0])).raw)
+        if (table := read_regular(text, sample, header, options)) is not None:
+            return table
     stream.seek(text.offset if logged else 0)  # An instrument's own header need not be well-formed.
     before = header.start if logged else 0
     rows = [[]] * before + list(records(lines(stream), text.separator, before))
     separator = text.separator
     return from_rows(rows, header, options, doubt_points=separator == ";", aligned=separator != WHITESPACE)
+
+
+def _without_footer(text: Text, top: list[str]) -> Text:
+    """A long text less the remarks at its end, which would otherwise cost it the quick way."""
+    raw, end, tail = text.raw, len(text.raw), {}
+    while top and kind(top[0]) == VALUE and len(tail) < TAIL_ROWS:
+        start = raw.rfind(b"\n", 0, end - 1) + 1
+        if start <= text.offset or b'"' in raw[start:end]:
+            break
+        row = next(records([raw[start:end].decode()], text.separator))
+        if row and (kind(row[0]) != WORD or VALUE in map(kind, row)):
+            break
+        tail[start], end = row, start
+    if not any(tail.values()):
+        return text
+    numbered = dict(enumerate(sorted(tail), raw.count(b"\n", 0, end) + 1))
+    body: dict[int, Any] = {0: top} | {
+        n: tail[at] for n, at in numbered.items() if tail[at] and not is_comment(tail[at])
+    }
+    drop_footer(body)
+    stop = numbered.get(max(body) + 1, len(raw)) if len(body) > 1 else end
+    return Text(raw[:stop], text.offset, text.separator, None)
 
 
 def _without_cut_row(text: Text, logged: bool) -> Text:

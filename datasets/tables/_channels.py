@@ -106,13 +106,23 @@ def as_table(channels: list[Channel], options: Options, *, ragged: bool = False)
 
 
 def _with_clocks(channels: list[Channel]) -> list[Channel]:
-    """A channel of times is seldom given a rate of its own, so it takes that of the others of its length."""
+    """The channels, with a step of 1, which is a default, replaced by that of a channel of times beside them.
+
+    That channel is seldom given a rate of its own, and takes the others'.
+    """
     result = []
     for channel in channels:
-        if _is_clock(channel) and channel.rates in ((None,), (1.0,)):
-            alike = [c for c in channels if (c.group, len(c.values)) == (channel.group, len(channel.values))]
+        alike = [c for c in channels if (c.group, len(c.values)) == (channel.group, len(channel.values))]
+        clock = next(filter(_is_clock, alike), None)
+        if channel is clock and channel.rates in ((None,), (1.0,)):
             other = next((c for c in alike if not _is_clock(c)), channel)
             channel = replace(channel, runs=other.runs, dated=other.dated)
+        if clock is not None and channel.rates == (1.0,):
+            found = even_step(pd.Series(clock.values, name=clock.name), clock.unit)
+            step = found and 1 / float(f"{1 / found[0]:.7g}")
+            channel = replace(
+                channel, runs=joined([r._replace(interval=step) for r in channel.runs], CLOCK_JITTER)
+            )
         result.append(channel)
     return result
 
@@ -126,8 +136,11 @@ def _sets(channels: list[Channel], ragged: bool) -> list[list[Channel]]:
     for kin in _grouped(channels, lambda c: (c.group, c.rates)):
         # A channel that states no date beside one that does can only be taken to start with it.
         if dated := next((channel for channel in kin if channel.dated), None):
-            first = dated.runs[0]
-            kin = [c if c.dated else replace(c, runs=[first], dated=True, zone=dated.zone) for c in kin]
+            for i, channel in enumerate(kin):
+                runs = [run for run in dated.runs if run.first < len(channel.values)]
+                kin[i] = (
+                    channel if channel.dated else replace(channel, runs=runs, dated=True, zone=dated.zone)
+                )
         apart = len({tuple(channel.runs) for channel in kin}) > 1
         if (ragged or apart) and len(kin[0].rates) == 1 and _common(kin)[0].size:
             found.append(kin)
@@ -216,21 +229,21 @@ def _in_step(channels: list[Channel]) -> list[Channel]:
 
 
 def _rate(table: pd.DataFrame, units: dict[str, str], lead: Channel) -> float | None:
-    """The stated rate, unless a channel of times shows that it is a default or was rounded."""
-    if len(lead.rates) > 1:
+    """The stated rate, unless a channel of times shows that it was rounded, or is wrong."""
+    if lead.rates[1:]:
         return None
-    (rate,) = lead.rates
+    rate = lead.rates[0]
     clock = next((c for name, c in table.items() if c.dtype.kind == "M" or is_time_name(name)), None)
     if clock is None:
         if rate == 1 and not lead.dated:
             caution("It states 1 s between samples, which is also what programs write if none is set.")
         return rate
     if (found := even_step(clock, units.get(str(clock.name), ""))) is None:
-        return None if rate == 1 else rate
+        return rate
     step, slack = found
     if rate and abs(step - 1 / rate) <= slack + 1e-6 * step:
         return rate
-    if rate not in (None, 1) and abs(step * rate - 1) > 0.05:
+    if rate and abs(step * rate - 1) > 0.05:
         caution(f"It states {rate:g} Hz, but {clock.name!r} shows {1 / step:.6g} Hz, which was taken.")
     return float(f"{1 / step:.7g}")
 
@@ -246,6 +259,9 @@ def _times(channel: Channel, name: str) -> Any:
     more = f", and {len(spans) - 2:,} more breaks" if len(spans) > 2 else ""
     caution(f"{event} before row {after.first + 1}{more}. The column {name!r} has each row's true time.")
     moments = np.concatenate(
-        [(r.start or 0) + np.rint(np.arange(n) * r.interval * _SECOND).astype(np.int64) for r, n in spans]
+        [
+            (r.start or 0) + np.rint(np.arange(n) * (r.interval or 0) * _SECOND).astype(np.int64)
+            for r, n in spans
+        ]
     )
     return pd.to_datetime(moments, utc=channel.zone == "UTC") if channel.dated else moments / _SECOND

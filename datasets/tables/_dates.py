@@ -102,7 +102,7 @@ def _year_comes_first(days: dict[str, int], clocked: bool, name: object) -> bool
     """
     if not days or not all(_SHORT.fullmatch(day) and _midnight(day, "year") is not None for day in days):
         return False
-    rows, ordered = zip(*sorted((row, day) for day, row in days.items()), strict=True)
+    rows, ordered = sorted(days.values()), sorted(days, key=days.__getitem__)
     sorts, spans = {}, {}
     for leading in ("year", "day", "month"):
         if None not in (midnights := [_midnight(day, leading) for day in ordered]):

@@ -25,7 +25,7 @@ def from_rows(
     body = {n: row for n, row in numbered.items() if n not in empty and not _is_remark(row, header)}
     blocks = drop_between_blocks(rows, body, header)
     drop_summaries(body)
-    _drop_footer(body)
+    drop_footer(body)
     if all(map(is_empty, body.values())):
         raise ValueError("It has no rows of data.")
     width = len(header.names) or max(map(len, body.values()))
@@ -91,7 +91,7 @@ def _is_remark(row: Row, header: Header) -> bool:
     return len(row) > 1 and list(row) in (header.names, header.units) and WORD in map(kind, row)
 
 
-def _drop_footer(body: dict[int, Row]) -> None:
+def drop_footer(body: dict[int, Row]) -> None:
     """Remove totals and closing remarks from the end, and say so."""
     while len(body) > 1:
         number = next(reversed(body))

@@ -81,8 +81,8 @@ def _tdms_runs(changes: list[tuple[int, dict[str, Any]]], length: int, size: flo
     runs, dated = {}, False
     for first, timing in [(0, state), *changes]:
         state = state | timing
-        start = state.get("wf_start_time")
-        start = start.as_datetime64("us") if hasattr(start, "as_datetime64") else start
+        start: Any = state.get("wf_start_time")
+        start = start.as_datetime64("us") if start is not None and hasattr(start, "as_datetime64") else start
         start = _LABVIEW_EPOCH if start is None else pd.Timestamp(start).value
         dated = pd.Timestamp(start).year > 1904
         start += round(state.get("wf_start_offset", 0) * (size or 1) * 1e9) - (0 if dated else _LABVIEW_EPOCH)

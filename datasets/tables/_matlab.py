@@ -33,10 +33,11 @@ def read_matlab(raw: bytes, options: Options) -> pd.DataFrame:
     options.check_size(size, "It expands to")
     with failures("MATLAB"):
         leaves = dict(_leaves(_load_hdf5(raw) if hierarchical else _load(raw), ""))
-    arrays = {name: value for name, value in leaves.items() if value is not None and value.size > 1}
+    unread = [name for name, value in leaves.items() if value is None]
+    leaves = {name: value for name, value in leaves.items() if value is not None}
+    arrays = {name: value for name, value in leaves.items() if value.size > 1}
     words = {name: value for name, value in arrays.items() if value.dtype.kind == "U"}
     numbers = {name: value for name, value in arrays.items() if name not in words}
-    unread = [name for name, value in leaves.items() if value is None]
     advice = "Save plain arrays, or in MATLAB write a table or timetable with writetable or writetimetable."
     if not numbers:
         found = f", only objects that MATLAB alone can read: {listed(unread)}" if unread else ""
@@ -89,7 +90,7 @@ def _parent(path: str) -> str:
 def _beside(leaves: dict[str, Any], path: str, name: re.Pattern[str], count: int) -> list[str] | None:
     """The list of so many words, under such a name, in the same structure as a variable."""
     for other, value in leaves.items():
-        fits = value is not None and value.dtype.kind == "U" and value.size == count
+        fits = value.dtype.kind == "U" and value.size == count
         if fits and _parent(other) == _parent(path) and name.fullmatch(_last(other)):
             return [word.strip() for word in value.ravel().tolist()]
     return None
@@ -100,7 +101,7 @@ def _interval(leaves: dict[str, Any], chosen: list[str]) -> float | None:
     stated = {}
     for path, value in leaves.items():
         power = -1.0 if _RATE.fullmatch(_last(path)) else 1.0 if _STEP.fullmatch(_last(path)) else 0
-        scalar = value is not None and value.size == 1 and value.dtype.kind in "iuf"
+        scalar = value.size == 1 and value.dtype.kind in "iuf"
         if power and scalar and 0 < value.item() < np.inf:
             stated[path] = value.item() ** power
     stated = {path: step for path, step in stated.items() if _parent(path) in map(_parent, chosen)} or stated

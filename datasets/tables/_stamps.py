@@ -21,7 +21,10 @@ def from_bytes(column: pd.Series, leading: str | None) -> pd.Series | None:
     and goes through the ordinary parser.
     """
     cells = np.asarray(column.to_numpy(), "S")  # pandas 2 holds them as objects.
-    cells = cells.astype(size(cells.itemsize), copy=False)
+    cells = np.ascontiguousarray(cells, size(cells.itemsize))
+    if (absent := cells.view(np.uint8)[:: cells.itemsize] == 0).any() and not absent.all():
+        times = from_bytes(column[~absent], leading)
+        return None if times is None else times.reindex(column.index)
     first = _dates.STAMP.fullmatch(cells[0].decode(errors="replace"))
     if not first or first[6] or (first[2] and len(first[2]) < 2):
         return None

@@ -149,6 +149,8 @@ ROW = "2024-03-13 12:00:00,1.5,2.5"
         ("t,a,b", [f"{ROW},"] * 400),
         ("t,a,b", [ROW] * 400 + [f"{ROW},"] * 9),
         ("t,a,b,", [ROW] * 400),
+        ("t,a,b", [ROW] * 400 + ["", "# exported", "End of data", ""]),
+        ("t,a,b,at", [f"{ROW},{ROW[:19]}"] * 400 + [ROW, ""]),
         ("t,a,b,spare", [ROW] * 400),
         ("t,a,b,spare", [f"{ROW},"] * 400),
         ("t,a,b,note", [ROW] * 400 + [f"{ROW},lorry", ROW]),

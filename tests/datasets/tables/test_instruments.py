@@ -83,6 +83,14 @@ def test_a_time_channel_overrules_the_default_increment(read, stated):
     assert (list(table), table.attrs["sampling_rate"]) == (["Time", "a"], 100)
 
 
+def test_the_default_increment_makes_no_gap_between_segments(read):
+    segments = [
+        [wave(name, start, wf_increment=1.0, unit_string="s") for name in ("Time", "a")] for start in (0, 1)
+    ]
+    table = read(tdms(*segments))
+    assert (table.shape, table.attrs["sampling_rate"]) == ((200, 2), 100)
+
+
 def test_a_tdms_file_cut_anywhere_says_so_and_keeps_rows_in_step(read):
     first = [wave("a"), wave("b")]
     content = tdms(first, [wave("a", 1), wave("b", 1)])
