@@ -1,23 +1,35 @@
 """The options that ``changepoints`` and ``scan`` share."""
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Where the readings' times are."""
+    """The columns that go with the readings: their times and covariates."""
 
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
     no_times: Annotated[
         bool, Option("--no-times", help="Ignore any times, and take the rows as equal steps.")
     ] = False
+    covariate: Annotated[
+        list[str] | None,
+        Option("--covariate", "--temperature", metavar="COLUMN", help="Take out its effect. Repeatable."),
+    ] = None
 
     def __post_init__(self) -> None:
         if self.time is not None and self.no_times:
             raise ValueError("Give --time or --no-times, not both.")
+
+    def column(self) -> str | Literal[False] | None:
+        """The library's keyword ``time``."""
+        return False if self.no_times else self.time
+
+    def covariates(self) -> list[str]:
+        """The covariates' names."""
+        return self.covariate or []
 
 
 @dataclass(frozen=True)

@@ -36,26 +36,27 @@ def command(
     ] = None,
     seed: Annotated[int, Option(help="The random seed of every fit.")] = 0,
     progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
+    strict: Annotated[bool, Option("--strict", help="Exit with 4 if a record fails a check.")] = False,
 ) -> None:
     """Find the anomalous sequences in every sensor of many files. Run it again to resume."""
     from ..models import scan
     from ..models.campaign import find_files
-    from ..reports._campaign import TABLES, write_scan
+    from ..reports import SCAN_FILES, write_scan
 
-    store, written = out / "store", [out / "report.html", *(out / f"{name}.csv" for name in TABLES)]
-    ours = {path.resolve() for path in [*written, *store.rglob("*")]}
-    names = find_files(files, reading.layout)
-    if clash := [name for name in names if Path(name).resolve() in ours]:
+    names, store = find_files(files, reading.layout), out / "store"
+    if clash := [name for name in names if store.resolve() in Path(name).resolve().parents]:
         raise ValueError(
             f"{clash[0]} is among the files to scan, but also a result. Give --out another folder."
         )
+    out = invocation.results(out, *SCAN_FILES, fit=False, reads=names)
     try:
         campaign = scan(
             names,
             store=store,
             method=method,
             columns=column,
-            time=False if timing.no_times else timing.time,
+            time=timing.column(),
+            covariates=timing.covariates(),
             reading=reading.options(),
             workers=workers,
             scheduler=scheduler,
@@ -67,14 +68,10 @@ def command(
         invocation.say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
         raise Exit(130) from None
     findings = write_scan(campaign, out, command=invocation.command())
-    invocation.say(findings.headline)
-    if campaign.reused:
-        invocation.say(
-            f"Kept from an earlier scan: {campaign.reused:,} of {len(campaign.coverage):,} records."
-        )
-    invocation.say(f"Report: {out / 'report.html'}")
+    kept = f"Kept from an earlier scan: {campaign.reused:,} of {len(campaign.coverage):,} records."
+    invocation.finish(findings.headline, campaign.check().message, kept if campaign.reused else "")
     errors = campaign.errors.drop_duplicates(["file", "message"]).groupby("file").head(_MOST_ERRORS_A_FILE)
     for file, message in zip(errors["file"], errors["message"], strict=True):
         invocation.say(f"Error: {file}: {message}", error=True)
-    if len(errors) or not campaign.converged:
-        raise Exit(2 if len(errors) else 3)
+    if status := 2 if len(errors) else 4 if strict and not campaign.check() else 3 * (not campaign.converged):
+        raise Exit(status)

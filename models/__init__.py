@@ -14,17 +14,8 @@ from .base import (
     plot_posteriors,
     plot_style,
 )
-from .changepoints import (
-    Detection,
-    OnlineDetector,
-    VarianceChangePoints,
-    cmad,
-    error_rate,
-    lcp,
-    mvcp,
-    run_detector,
-    vcp,
-)
+from .changepoints import OnlineDetector, VarianceChangePoints
+from .detectors import Detection, cmad, error_rate, lcp, mvcp, run_detector, vcp
 from .growth import CrackGrowth, HalfSampleCheck
 from .identification import (
     IdentificationWarning,

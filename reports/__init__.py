@@ -1,8 +1,17 @@
 """A fitted model or a scanned campaign as one self-contained HTML page, and tables as CSV."""
 
-from ._campaign import write_scan
+from ._campaign import SCAN_FILES, write_detection, write_scan
 from ._csv import write_csv
 from ._page import write_report
 from ._results import FIT_FILES, Results, write_fit
 
-__all__ = ["FIT_FILES", "Results", "write_csv", "write_fit", "write_report", "write_scan"]
+__all__ = [
+    "FIT_FILES",
+    "SCAN_FILES",
+    "Results",
+    "write_csv",
+    "write_detection",
+    "write_fit",
+    "write_report",
+    "write_scan",
+]

@@ -1,27 +1,31 @@
-"""A scanned campaign as three tables and a page."""
+"""A scanned campaign, or one detector's result, as tables and a page."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..models.base import Findings, Verdict
-from ..models.scanning import BAYES, Campaign
+from ..models.detectors import BAYES, Detection
+from ..models.scanning import Campaign
 from ._csv import write_csv
-from ._page import write_page
+from ._page import with_checks, write_page
 
-TABLES = ("anomalies", "coverage", "problems")
+_TABLES = ("anomalies", "jumps", "coverage", "checks", "problems")
+SCAN_FILES = ("report.html", *(f"{name}.csv" for name in _TABLES))
 
 
 def write_scan(campaign: Campaign, folder: str | os.PathLike[str], *, command: str | None = None) -> Findings:
-    """Write anomalies.csv, coverage.csv, problems.csv and report.html, and return what the page says.
+    """Write a CSV file of each of the campaign's tables, and report.html, and return what the page says.
 
     Parameters
     ----------
     command
         The command line that repeats the scan. Without it the page gives the method's options.
     """
-    for name in TABLES:
+    for name in _TABLES:
         write_csv(getattr(campaign, name), Path(folder, f"{name}.csv"))
-    findings, trouble = campaign.findings(), campaign.trouble()
+    checks, trouble = campaign.check(), campaign.trouble()
+    findings = with_checks(campaign.findings(), checks)
     sound = campaign.errors.empty and campaign.converged
     fits = ", and every fit converged" if campaign.settings["method"] == BAYES else ""
     verdict = Verdict(sound, f"Every file was read{fits}." if sound else trouble, float("nan"), float("nan"))
@@ -33,5 +37,28 @@ def write_scan(campaign: Campaign, folder: str | os.PathLike[str], *, command: s
         command or f"scan(files, {call})",
         [trouble] if sound and trouble else [],
         verdict=verdict,
+        checks=checks,
+    )
+    return findings
+
+
+def write_detection(
+    detection: Detection,
+    folder: str | os.PathLike[str],
+    *,
+    command: str | None = None,
+    cautions: Iterable[str] = (),
+) -> Findings:
+    """Write anomalies.csv, jumps.csv and report.html, and return what the page says."""
+    write_csv(detection.anomalous, Path(folder, "anomalies.csv"))
+    write_csv(detection.jumps, Path(folder, "jumps.csv"))
+    findings, checks = with_checks(detection.findings(), detection.checks), detection.checks
+    write_page(
+        Path(folder, "report.html"),
+        f"Anomalous sequences by {detection.method.upper()}",
+        findings,
+        command or f"run_detector(series, {detection.method!r})",
+        [caution for caution in cautions if caution not in (checks.message, *findings.notes)],
+        checks=checks,
     )
     return findings

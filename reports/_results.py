@@ -20,7 +20,7 @@ RESULT_FILES = (
     *FIT_FILES,
     *("damage.html", "modes.nc"),
     *("anomalies.csv", "changes.csv", "coverage.csv", "cycles.csv", "damage.csv", "jumps.csv", "modes.csv"),
-    *("peaks.csv", "predictions.csv", "problems.csv", "residuals.csv"),
+    *("peaks.csv", "predictions.csv", "problems.csv", "residuals.csv", "checks.csv", "sensors.csv"),
 )
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

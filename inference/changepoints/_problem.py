@@ -65,6 +65,12 @@ class Problem:
         """One posterior path: where each segment starts, and its level."""
         return sample_path(self.codes, self.table, *filtered[:4], _MARK_EVERY, rng)
 
+    def paths(self, hazard: float, share: float, count: int, rng: np.random.Generator) -> np.ndarray:
+        """That many paths, one after another: a row of their segments' starts, and one of levels."""
+        filtered = forward(self.codes, self.table, hazard, share, self.uniform, _MARK_EVERY)
+        arguments = self.codes, self.table, hazard, share, *filtered, _MARK_EVERY, rng
+        return np.concatenate([sample_path(*arguments) for _ in range(count)], axis=1)
+
     def log_predictive(self, hazard: float, share: float) -> np.ndarray:
         """log p(reading | those before it) for each reading present. They sum to the log-likelihood."""
         return (np.log(self.filter(hazard, share).evidence) + self.offsets)[self.present]

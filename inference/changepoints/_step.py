@@ -1,7 +1,8 @@
 """The sweep over the hazard and the share of outliers, and its PyMC step."""
 
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -37,6 +38,12 @@ class Sweep:
     def __init__(self, problem: Problem, shapes: np.ndarray, collapse: bool = True) -> None:
         self.problem, self.shapes, self.collapse = problem, shapes, collapse
         self.waiting: list[list[float]] = []
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Chains share the data and the proposal, and each has its own candidates."""
+        twin = copy(self)
+        twin.waiting, twin.proposal = list(self.waiting), self.proposal
+        return twin
 
     @cached_property
     def proposal(self) -> Proposal:

@@ -1,18 +1,32 @@
-"""Anomalous sequences in a monitored series: Bayesian variance change points, and four detectors."""
+"""Anomalous sequences in a monitored series: Bayesian change points of the variance."""
 
-from ._detection import Detection, error_rate
-from ._detectors import cmad, lcp, mvcp, run_detector, vcp
+from ._checks import check_series
+from ._data import FEWEST, Definition, covered, read, runs
+from ._findings import POSITIONS, headline, jump_tables, jump_words
+from ._level_data import MAD_TO_SD, mad, rounded, split, wild
 from ._model import VarianceChangePoints
-from ._online import OnlineDetector
+from ._online_answers import OnlineDetector
+from ._plots import plot_checks, shade, time_axis
 
 __all__ = [
-    "Detection",
+    "FEWEST",
+    "MAD_TO_SD",
+    "POSITIONS",
+    "Definition",
     "OnlineDetector",
     "VarianceChangePoints",
-    "cmad",
-    "error_rate",
-    "lcp",
-    "mvcp",
-    "run_detector",
-    "vcp",
+    "check_series",
+    "covered",
+    "headline",
+    "jump_tables",
+    "jump_words",
+    "mad",
+    "plot_checks",
+    "read",
+    "rounded",
+    "runs",
+    "shade",
+    "split",
+    "time_axis",
+    "wild",
 ]

@@ -1,26 +1,29 @@
 """Bayesian change points of the variance."""
 
+import os
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy import stats
 
-from ...inference.changepoints._problem import Problem
-from ...inference.changepoints._step import ChangePointStep, Sweep
-from ..base import Findings, Model, probabilities, warn
-from . import _findings, _plots, _priors, _trend
+from ...datasets.columns import above, warn, whole
+from ...inference.changepoints import ChangePointStep, Problem, Sweep
+from ..base import Checks, Findings, Model, Sampler
+from . import _answers, _findings, _plots, _priors
+from ._checks import check_series
+from ._data import Definition, covered, read
 from ._declaration import declare
-from ._online import OnlineDetector
-from ._paths import Paths, describe_sequences
-from ._series import Readings, above, coverage, covered, runs, whole
+from ._level_data import JUMP_MEANING, split
+from ._online_answers import OnlineDetector
 
 _NAMES = ("hazard", "outlier_share")
-_MOST_BLOCKS = 1000
 
 
 class VarianceChangePoints(Model):
@@ -33,7 +36,10 @@ class VarianceChangePoints(Model):
     ----------
     series
         Readings at equal steps. NaN is missing. If a pandas Series has times as its index (dates,
-        durations or floats), gaps in them are missing too, and answers come with times.
+        durations or floats), gaps in them are missing too, and answers come with times. Rows that come newest
+        first or twice are put in order, and positions then count from the oldest.
+    covariates
+        Temperature and the like, as a Series or a frame. Their effects, with a lag, are taken out first.
     window
         The running median takes this many readings on each side. ``None`` if the series is already
         residuals about zero.
@@ -42,15 +48,23 @@ class VarianceChangePoints(Model):
     priors
         ``"paper"``, or a mapping of ``hazard_a``, ``hazard_b``, ``outlier_a``, ``outlier_b``,
         ``lowest_scale``, ``highest_scale`` and ``levels``.
+    factor, min_length, usual
+        A sequence is anomalous if its scale stays at ``factor`` times the ``usual`` one or more, for at
+        least ``min_length`` readings. The default usual scale is the series' own median, which is wrong if
+        over half of it is anomalous. Each answer can be asked with others, but the checks go by these.
+    keep_codes
+        Take a logger's code for a gap, such as −9999, for a reading.
 
     Attributes
     ----------
     series, trend, residuals
-        The readings and their two parts.
+        The readings and their two parts. The trend includes what the covariates explain.
     resolution
         The step in force.
     stuck, jumps
-        Frames of the stretches where the sensor was stuck, and of lasting jumps in the level.
+        Frames of the stretches where the sensor was stuck, and of jumps in the level.
+    effects
+        Each covariate's ``effect`` for one unit, and its ``lag``: in seconds if the times are dates.
     """
 
     _default_draws = 400  # They are nearly independent.
@@ -60,41 +74,33 @@ class VarianceChangePoints(Model):
         self,
         series: Any,
         *,
+        covariates: Any = None,
         window: int | None = 150,
         resolution: float | None = None,
         priors: str | Mapping[str, Any] | None = None,
+        factor: float = 3.0,
+        min_length: int = 80,
+        usual: float | None = None,
+        keep_codes: bool = False,
     ) -> None:
-        self._readings = readings = Readings(series)
-        self.series, self.window = readings.series, None if window is None else whole(window, "window", 2)
-        rows = readings.present
-        values, slots = readings.values[rows], readings.slots[rows]
-        given = _trend.find_resolution(values) if resolution is None else resolution
-        self.resolution = above(given, "resolution", or_equal=True)
-        trend, jumps = np.zeros(rows.size), np.empty(0, int)
-        if self.window is not None:
-            trend, jumps = _trend.detrend(values, slots, self.window, self.resolution)
-        residuals = _trend.rounded(values - trend, self.resolution)
-        typical = _trend.typical_scale(residuals, self.resolution)
-        if not (typical and residuals.any()):
-            raise ValueError(
-                f"{readings.name!r} does not vary about its running median, so it has no volatility. "
-                "Check the sensor, the column, and any 'resolution' that you gave."
-            )
-        self._priors = _priors.resolve(priors, residuals, typical, self.resolution)
-        grid, level = np.full((2, readings.slots[-1] + 1), np.nan)
-        grid[slots], level[slots] = residuals, trend
-        self._problem = Problem(grid, _priors.scales(self._priors), self.resolution)
-        self.trend, self.residuals = self._by_row(level, "trend"), self._by_row(grid, "residual")
-        self.stuck = readings.frame(readings.stuck)
-        self.jumps = _findings.jumps(readings, values, jumps)
-        if jumps.size:
-            warn(_findings.jump_warning(readings, self.jumps))
-        if self.window is not None and _trend.follows_readings(values, residuals):
-            warn(
-                f"{readings.name!r} is so smooth that its running median mostly equals it, and only its "
-                "turning points look volatile. Give its differences with window=None, or thin the readings."
-            )
-        self._drawn: tuple[np.ndarray, Paths] | None = None
+        self._definition = Definition().amended(factor, min_length, usual)
+        self.window = None if window is None else whole(window, "window", 2)
+        resolution = None if resolution is None else above(resolution, "resolution", or_equal=True)
+        self._readings = readings = read(series, covariates, keep_codes)
+        self._parts = parts = split(readings, self.window, resolution)
+        self._priors = _priors.resolve(priors, parts)
+        self.series, self.resolution, self.jumps = readings.series, parts.resolution, parts.jumps
+        self.trend = readings.by_row(parts.trend + readings.explained[readings.present], "trend")
+        self.residuals = readings.by_row(parts.residuals, "residual")
+        self.stuck, self.effects = readings.frame(readings.stuck), _answers.effects(readings)
+        grid = np.full(readings.slots[-1] + 1, np.nan)
+        grid[readings.slots] = self.residuals
+        self._problem = Problem(grid, _priors.scales(self._priors), parts.resolution)
+        self._drawn: tuple[np.ndarray, _answers.Paths] | None = None
+        self._cores: int | None = None
+        self._keeps_codes = keep_codes or bool(getattr(series, "attrs", {}).get("keep_codes"))
+        if len(self.jumps):
+            warn(f"{_findings.jump_words(readings.name, self.jumps)} {JUMP_MEANING}")
 
     def change_probability(self, ratio: float = 1.25) -> pd.Series:
         """For each reading, the probability that the scale has just changed by ``ratio`` or more.
@@ -103,15 +109,11 @@ class VarianceChangePoints(Model):
         levels makes without changing. With ``ratio=1`` they count. A change's probability is spread over
         the readings where it may have happened, so add it up over a stretch.
         """
-        chunks = self._problem.smooth(self._representatives(), self._apart(ratio))
-        changes = np.concatenate([changes for _, changes in chunks])
-        # A change within a gap in the times is first seen at the row after it.
-        within = np.add.reduceat(changes, np.append(0, self._readings.slots[:-1] + 1))
-        return pd.Series(np.minimum(within, 1), self.series.index, name="change_probability")
+        return _answers.change_probability(self._readings, self._problem, self._parameter_draws(), ratio)
 
     def number_of_changes(self, ratio: float = 1.25) -> pd.Series:
         """The posterior probability of each number of changes by ``ratio`` or more."""
-        counts = pd.Series(self._paths.changes(self._apart(ratio)), name="changes")
+        counts = pd.Series(self._paths.changes(ratio), name="changes")
         return counts.value_counts(normalize=True).sort_index().rename("probability")
 
     def volatility(self, prob: float = 0.95) -> pd.DataFrame:
@@ -120,43 +122,28 @@ class VarianceChangePoints(Model):
         The scale is the standard deviation before rounding, without outliers. Each level of the grid
         stands for the scales nearest to it, so the band is never much narrower than one step.
         """
-        tail = (1 - float(probabilities(prob, "prob"))) / 2
-        scales, parts = self._problem.scales, []
-        for levels, _ in self._problem.smooth(self._representatives()):
-            below = np.cumsum(levels, axis=1) - levels
-            reached = [np.clip((share - below) / levels, 0, 1).sum(axis=1) for share in (tail, 0.5, 1 - tail)]
-            parts.append(scales[0] * (scales[1] / scales[0]) ** (np.column_stack(reached) - 0.5))
-        bands = np.concatenate(parts)[self._readings.slots]
-        return pd.DataFrame(bands, self.series.index, columns=["lower", "median", "upper"])
+        return _answers.volatility(self._readings, self._problem, self._parameter_draws(), prob)
 
     def usual_scale(self) -> float:
         """The scale that half the readings do not exceed (its posterior median)."""
-        return float(np.median(self._paths.usual()))
+        return float(np.median(self._paths.usual))
 
     def anomaly_probability(
-        self, *, factor: float = 3.0, min_length: int = 80, usual: float | None = None
+        self, *, factor: float | None = None, min_length: int | None = None, usual: float | None = None
     ) -> pd.Series:
         """For each reading, the probability that it lies in an anomalous sequence.
 
-        Parameters
-        ----------
-        factor, min_length
-            A sequence is anomalous if its scale stays at ``factor`` times the usual one or more, for at
-            least ``min_length`` readings.
-        usual
-            The usual scale, in the series' unit. The default is the series' own median scale, which is
-            wrong if over half of it is anomalous.
+        The keywords replace the model's own, without a new fit.
         """
-        spans, _ = self._sequences(factor, min_length, usual)
-        shares = coverage(spans, len(self.series)) / len(self._paths.segments)
-        return pd.Series(shares, self.series.index, name="anomaly_probability")
+        definition = self._definition.amended(factor, min_length, usual)
+        return _answers.anomaly_probability(self._readings, self._paths, definition)
 
     def anomalous(
         self,
         threshold: float = 0.5,
         *,
-        factor: float = 3.0,
-        min_length: int = 80,
+        factor: float | None = None,
+        min_length: int | None = None,
         usual: float | None = None,
         prob: float = 0.95,
     ) -> pd.DataFrame:
@@ -170,11 +157,8 @@ class VarianceChangePoints(Model):
             ``stop_lower`` and ``stop_upper`` bound its ends with probability ``prob``, if it exists. A series
             with times also gets ``start_time`` and ``stop_time``.
         """
-        spans, owners = self._sequences(factor, min_length, usual)
-        paths = len(self._paths.segments)
-        reported = runs(coverage(spans, len(self.series)) / paths >= probabilities(threshold, "threshold"))
-        columns = describe_sequences(reported, spans, owners, paths, float(probabilities(prob, "prob")))
-        return self._readings.frame(reported, **columns)
+        definition = self._definition.amended(factor, min_length, usual)
+        return _answers.anomalous(self._readings, self._paths, definition, threshold, prob)
 
     def masked(self, threshold: float = 0.5, **definition: Any) -> pd.Series:
         """The series with NaN in the sequences that :meth:`anomalous` gives for these arguments."""
@@ -187,95 +171,109 @@ class VarianceChangePoints(Model):
         Keywords of :class:`OnlineDetector`, such as ``factor``, replace them.
         """
         learned: dict[str, Any] = {name: float(self._draws(name).mean()) for name in _NAMES}
-        gauge = {"usual": self.usual_scale(), "resolution": self.resolution, "window": self.window}
+        gauge = {"resolution": self.resolution, "window": self.window, "keep_codes": self._keeps_codes}
+        gauge |= {"effects": self.effects} | asdict(self._with_usual({}))
         return OnlineDetector(**learned | gauge | options)
 
     def plot(self, threshold: float = 0.5, **definition: Any) -> Figure:
         """The readings, their volatility, and the probabilities of a change and of an anomaly."""
-        return _plots.overview(self, threshold, definition)
+        definition.pop("prob", None)
+        asked = self._with_usual(definition)
+        answers = self.volatility().assign(
+            change=self.change_probability().to_numpy(),
+            anomaly=self.anomaly_probability(**definition).to_numpy(),
+        )
+        return _plots.overview(
+            self._readings, self._parts, answers, threshold, asked.factor, asked.usual or 0
+        )
 
     def findings(self, threshold: float = 0.5, **definition: Any) -> Findings:
-        """The sequences that :meth:`anomalous` gives for these arguments, with figures."""
-        return _findings.posterior(self, threshold, definition)
+        """The jumps, and the sequences that :meth:`anomalous` gives for these arguments, with figures."""
+        found, changes = self.anomalous(threshold, **definition), self.number_of_changes()
+        prob, asked = definition.pop("prob", 0.95), self._with_usual(definition)
+        findings = _findings.posterior(self._readings, self._parts, found, changes, asked, threshold, prob)
+        findings.figures = {
+            "The readings and their volatility.": self.plot(threshold, **definition),
+            "How often the volatility changes by a quarter or more.": _plots.number_of_changes(changes),
+        }
+        return findings
 
     def describe_priors(self) -> list[str]:
         return _priors.describe(self._priors)
 
     def declare(self) -> None:
-        declare(self._problem, _priors.shapes(self._priors), self._readings.present)
+        declare(self._readings, self._parts, self._priors)
 
     def make_steps(self, sampler: str) -> list[Any]:
+        declaration = self._declaration  # It takes in any edited priors.
         sweep = self._sweep if sampler == "auto" else Sweep(self._problem, self._sweep.shapes, collapse=False)
-        return [ChangePointStep(self._declaration, sweep)]
+        return [ChangePointStep(declaration, sweep)]
+
+    def make_checks(self, rng: np.random.Generator, refit: bool) -> Checks:
+        checks, evidence = check_series(self._readings, self._parts, self._definition)
+        return Checks(checks, partial(_plots.plot_checks, self._readings, evidence))
+
+    def arguments(self) -> dict[str, Any]:
+        covariates = self._readings.covariates
+        return asdict(self._definition) | {
+            "series": self.series,
+            "covariates": covariates and covariates.table.set_axis(self.series.index),
+            "window": self.window,
+            "resolution": self.resolution,
+            "priors": self._priors,
+            "keep_codes": self._keeps_codes,
+        }
+
+    @classmethod
+    def restore(cls, arguments: dict[str, Any]) -> Self:
+        """A fit that was saved without ``keep_codes`` took any gap codes for readings."""
+        return cls(**{"keep_codes": True} | arguments)
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         if sampler == "pymc":
             return {"tune": 100, "step": pm.Slice(model=self.pymc_model)}
-        return {"tune": 25 if sampler == "auto" else 200, "cores": 1, "progressbar": self._is_long}
+        return {"tune": 16 if sampler == "auto" else 200}
+
+    def _sampler(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> Sampler:
+        self._cores = options.get("cores")
+        return super()._sampler(sampler, rng, options)
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
         return dict(zip(_NAMES, self._sweep.start(rng), strict=True))
-
-    def arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("series", "window", "resolution")} | {
-            "priors": self._priors
-        }
 
     def _observations(self) -> list[np.ndarray]:
         return [self._problem.residuals, np.array(self.resolution)]
 
     def _log_likelihood(self) -> xr.Dataset:
-        """log p(block | all other readings), which makes ``loo`` leave out one block at a time."""
-        problem, posterior = self._problem, self._posterior
-        size = -(-problem.codes.size // _MOST_BLOCKS)
-        blocks, first = np.unique(problem.present // size, return_index=True)
-        terms = np.array([problem.log_conditional(h, e, size)[blocks] for h, e in self._parameter_draws()])
-        coords = {"chain": posterior.chain, "draw": posterior.draw, "block": self._readings.present[first]}
-        shaped = terms.reshape(posterior.sizes["chain"], -1, blocks.size)
-        return xr.Dataset({"residual": (tuple(coords), shaped)}, coords)
+        return _answers.left_out_blocks(
+            self._readings, self._problem, self._parameter_draws(), self._posterior
+        )
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        terms = self._problem.log_likelihoods(self._parameter_draws()) + self._problem.offsets.sum()
+        return terms.reshape(self._posterior.sizes["chain"], -1)
+
+    def _log_prior(self) -> np.ndarray:
+        terms = stats.beta.logpdf(self._parameter_draws(), *_priors.shapes(self._priors).T)
+        return terms.sum(axis=1).reshape(self._posterior.sizes["chain"], -1)
 
     @cached_property
     def _sweep(self) -> Sweep:
         return Sweep(self._problem, _priors.shapes(self._priors))
 
     @property
-    def _is_long(self) -> bool:
-        return self._problem.codes.size > 100_000
-
-    @property
-    def _paths(self) -> Paths:
+    def _paths(self) -> _answers.Paths:
         """Drawn when first needed, from the fit's own seed, so that a saved fit gives the same answers."""
         draws = self._parameter_draws()
         if self._drawn is None or not np.array_equal(self._drawn[0], draws):
             rng = np.random.default_rng([self.settings.get("random_seed", 0), 1])
-            self._drawn = draws, Paths(self._problem, draws, rng)
+            cores = self._cores or min(os.cpu_count() or 1, 4)
+            self._drawn = draws, _answers.Paths(self._problem, draws, rng, cores)
         return self._drawn[1]
 
     def _parameter_draws(self) -> np.ndarray:
         return np.column_stack([self._draws(name) for name in _NAMES])
 
-    def _representatives(self) -> np.ndarray:
-        """Draws at even quantiles of the hazard. A long series pins both parameters, and needs few."""
-        draws = self._parameter_draws()
-        count = int(np.clip(500_000 // self._problem.codes.size, 16, 250))
-        return draws[np.argsort(draws[:, 0])[((np.arange(count) + 0.5) / count * len(draws)).astype(int)]]
-
-    def _apart(self, ratio: float) -> int:
-        step = np.log(self._problem.scales[1] / self._problem.scales[0])
-        return max(1, int(np.ceil(np.log(above(ratio, "ratio", 1, or_equal=True)) / step - 1e-9)))
-
-    def _sequences(self, factor: float, min_length: int, usual: float | None) -> tuple[np.ndarray, ...]:
-        """Every path's anomalous sequences as spans of rows, and the path of each."""
-        factor, min_length, paths = above(factor, "factor", 1), whole(min_length, "min_length"), self._paths
-        base = paths.usual() if usual is None else np.full(len(paths.segments), above(usual, "usual"))
-        highest = self._problem.scales[-1]
-        if factor * np.median(base) > highest and (self.residuals.abs() > 2 * highest).sum() >= min_length:
-            raise ValueError(
-                f"No level of the grid reaches {factor:g} times the usual scale, though the readings may. "
-                f"Raise the prior 'highest_scale' from {highest:.3g}."
-            )
-        spans, owners = paths.sequences(factor * base, min_length)
-        return np.searchsorted(self._readings.slots, spans), owners
-
-    def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values[self._readings.slots], self.series.index, name=name)
+    def _with_usual(self, changes: Mapping[str, Any]) -> Definition:
+        definition = self._definition.amended(**changes)
+        return replace(definition, usual=definition.usual or self.usual_scale())

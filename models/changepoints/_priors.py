@@ -5,20 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from ...datasets.columns import whole
 from ..base import resolve_priors
-from ._series import whole
-from ._trend import block_scales
+from ._level_data import Parts
 
 STEP = 2**0.25
 _MOST_BELOW, _MOST_ABOVE = 40, 48
 
 
-def resolve(
-    priors: str | Mapping[str, Any] | None, residuals: np.ndarray, typical: float, resolution: float
-) -> dict[str, Any]:
+def resolve(priors: str | Mapping[str, Any] | None, parts: Parts) -> dict[str, Any]:
     """The hyperparameters. The default grid spans the data and has a level at the typical scale."""
-    blocks = block_scales(residuals)
-    quietest = max(blocks[blocks > 0].min(initial=typical), resolution / 2)
+    residuals, blocks, typical = parts.residuals, parts.blocks, parts.typical
+    quietest = max(blocks[blocks > 0].min(initial=typical), parts.resolution / 2)
     below = int(np.clip(np.ceil(np.log(2.01 * typical / quietest) / np.log(STEP)), 8, _MOST_BELOW))
     largest = max(np.abs(residuals).max(), typical)
     over = int(np.clip(np.ceil(np.log(0.51 * largest / typical) / np.log(STEP)), 16, _MOST_ABOVE))

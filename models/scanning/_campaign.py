@@ -1,16 +1,16 @@
 """What a scan found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ...datasets.tables import listed
-from ..base import Findings, some
+from ..base import CANNOT_TELL, FAILED, PASSED, Check, Checks, Findings, some
 from ..campaign import ERROR, SKIPPED
+from ..detectors import BAYES
 from ._jobs import UNCONVERGED
-from ._options import BAYES
 from ._plots import picture
 
 _LONGEST, _MOST_PROBLEMS = 20, 100
@@ -29,7 +29,8 @@ class Campaign:
     coverage
         A row for each record, and one without a ``column`` for each unreadable file. ``status`` is
         ``"scanned"``, ``"not converged"``, ``"skipped"`` or ``"failed"``. ``readings`` were analysed, and
-        ``anomalous`` of them lie in ``sequences``. The Bayesian model gives ``usual_scale``.
+        ``anomalous`` of them lie in ``sequences``. The Bayesian model gives ``usual_scale``. ``jumps`` counts
+        those of the level, and ``checks`` is ``"passed"``, ``"failed"`` or ``"cannot tell"``.
     days
         ``readings`` and ``anomalous`` by ``file``, ``column`` and ``day``, which is empty without dates.
     problems
@@ -40,6 +41,12 @@ class Campaign:
         The method and its options.
     reused
         How many records came from the store.
+    jumps
+        A row for each jump of a level: ``file``, ``column``, ``position``, ``time``, ``size``, and the
+        ``readings_since`` in that file.
+    checks
+        A row for each check of each record: ``file``, ``column``, ``check``, ``status``, what was ``seen``,
+        and any ``advice``.
     """
 
     anomalies: pd.DataFrame
@@ -49,6 +56,8 @@ class Campaign:
     ignored: list[str]
     settings: dict[str, Any]
     reused: int
+    jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def errors(self) -> pd.DataFrame:
@@ -60,9 +69,29 @@ class Campaign:
         """Whether every fit has converged."""
         return not (self.coverage["status"] == UNCONVERGED).any()
 
+    def check(self) -> Checks:
+        """Each kind of check over all the records. It fails if it fails in any."""
+        if self.checks.empty:
+            return Checks([Check.cannot_tell("every check", "Nothing could be scanned.")])
+        found = []
+        for name, rows in self.checks.groupby("check", sort=False):
+            status = next(
+                s for s in (FAILED, CANNOT_TELL, PASSED) if s == PASSED or (rows["status"] == s).any()
+            )
+            worst = rows[rows["status"] == status]
+            first, share = worst.iloc[0], f"{len(worst):,} of {some(len(rows), 'record')}"
+            place = first["column"] if pd.isna(first["file"]) else f"{first['column']} in {first['file']}"
+            seen = {
+                PASSED: f"It passed in {some(len(worst), 'record')}.",
+                FAILED: f"The check of {name!r} failed in {share}, such as {place}: {first['seen']}",
+                CANNOT_TELL: f"It is open in {share}, such as {place}: {first['seen']}",
+            }
+            found.append(Check(str(name), status, seen[status], first["advice"]))
+        return Checks(found)
+
     def plot(self) -> Figure:
         """The anomalous share of the readings, by sensor and day, or by file if any has no dates."""
-        return picture(self.days, self.coverage)
+        return picture(self.days, self.coverage, self.jumps)
 
     def findings(self) -> Findings:
         """The answer, with the tables and figure of a report."""
@@ -77,6 +106,16 @@ class Campaign:
             which = "The sequences, longest first" if len(found) <= _LONGEST else f"The {_LONGEST} longest"
             caption = f"{which}. Positions count readings from 0, and a stop is the first one after."
             findings.tables[caption] = found.loc[longest].dropna(axis=1, how="all")
+        if len(self.jumps):
+            caption = (
+                f"Jumps of the level, the {_LONGEST} largest at most. One with few readings since may pass."
+            )
+            largest = self.jumps["size"].abs().nlargest(_LONGEST).index
+            findings.tables[caption] = self.jumps.loc[largest].dropna(axis=1, how="all")
+        if len(self.checks) and len(unmet := self.checks[self.checks["status"] != PASSED]):
+            caption = f"Checks that did not pass, the first {_MOST_PROBLEMS} at most."
+            unmet = unmet.sort_values("status", ascending=False, kind="stable")
+            findings.tables[caption] = unmet.drop(columns="advice")[:_MOST_PROBLEMS]
         if total := len(self.problems):
             which = (
                 f"The first {_MOST_PROBLEMS} of {total:,} problems" if total > _MOST_PROBLEMS else "Problems"
@@ -94,12 +133,21 @@ class Campaign:
         files, given = scanned["file"].nunique(), self.coverage["file"].nunique()
         where = f"a scan of {some(scanned['column'].nunique(), 'sensor')} and "
         where += some(given, "file") if files == given else f"{files:,} of {given:,} files"
+        opening = ""
+        if len(self.jumps):
+            jump = self.jumps.loc[self.jumps["size"].abs().idxmax()]
+            when = f"position {jump['position']}" if pd.isna(jump["time"]) else jump["time"]
+            more = f", the largest of {len(self.jumps):,} jumps"
+            opening = (
+                f"The level of {jump['column']} jumps by {jump['size']:+.3g} at {when} in {jump['file']}"
+            )
+            opening += f"{more if len(self.jumps) > 1 else ''}. "
         if self.anomalies.empty:
-            return f"No anomalous sequence was found in {where}."
+            return f"{opening}No anomalous sequence was found in {where}: no long stretch of raised noise."
         most = scanned.groupby("column", sort=False)[["anomalous", "readings"]].sum()
         shares = most["anomalous"] / most["readings"]
         return (
-            f"{some(len(self.anomalies), 'anomalous sequence')} in {where}. "
+            f"{opening}{some(len(self.anomalies), 'anomalous sequence')} in {where}. "
             f"The most affected is {shares.idxmax()}, with {100 * shares.max():.3g} % of its readings."
         )
 
@@ -143,13 +191,16 @@ class Campaign:
 
     def _by_sensor(self) -> pd.DataFrame:
         rows = self.coverage.assign(scanned=self.coverage["readings"] > 0, hit=self.coverage["sequences"] > 0)
+        rows["misfit"] = rows["checks"] == FAILED
         sums = rows.groupby("column", sort=False)[
-            ["scanned", "hit", "sequences", "anomalous", "readings"]
+            ["scanned", "hit", "sequences", "anomalous", "readings", "jumps", "misfit"]
         ].sum()
         columns = {
             "files scanned": sums["scanned"],
             "files with anomalies": sums["hit"],
             "sequences": sums["sequences"],
             "anomalous readings, %": 100 * sums["anomalous"] / sums["readings"],
+            "jumps": sums["jumps"],
+            "files that failed a check": sums["misfit"],
         }
         return pd.DataFrame(columns).rename_axis("sensor")

@@ -1,84 +1,107 @@
-"""What a scan does with each record."""
+"""What a scan does with each record. Its results are plain JSON values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from ...datasets.columns import above, whole
 from ...datasets.tables import key
-from ..base import choice
+from ..base import Checks, Model
 from ..campaign import Job, Record, UnsuitableRecordError
-from ..changepoints import VarianceChangePoints, run_detector
-from ..changepoints._series import covered
-from ._options import BAYES, DEFINITION, MODEL, method_options
+from ..changepoints import VarianceChangePoints, covered
+from ..detectors import BAYES, method_options, run_detector
 
 SCANNED, UNCONVERGED = "scanned", "not converged"
+SEQUENCE = ["start", "stop", "start_time", "stop_time", "probability"]
+JUMP = ["position", "time", "size", "readings_since"]
 
 
 class Sequences(Job):
-    """The anomalous sequences of each record."""
+    """The anomalous sequences, the jumps and the checks of each record, by one of the five methods."""
 
-    def __init__(self, method: str, options: Mapping[str, Any], seed: int) -> None:
-        self.method = choice(method, "method", [BAYES, "lcp", "vcp", "mvcp", "cmad"])
-        self.given = method_options(method, options, seed)
-        self.options, self.slow = {"method": method} | self.given, method == BAYES
+    def __init__(self, method: str, given: Mapping[str, Any], seed: int, covariates: Sequence[str]) -> None:
+        given, self.slow, self.covariates = dict(given), method == BAYES, covariates
+        more: dict[str, Any] = {"random_seed": seed} if method in (BAYES, "lcp") else {}
+        if method == BAYES:
+            draws = given.pop("draws", None)
+            more["draws"] = None if draws is None else whole(draws, "draws")
+            if isinstance(given.get("usual"), Mapping | pd.Series):
+                more["usual"] = {
+                    str(name): above(scale, "usual") for name, scale in given.pop("usual").items()
+                }
+        self.options = {"method": method} | method_options(method, given) | more
 
     def each(self, record: Record) -> dict[str, Any]:
-        return _analyse(record.series, self)
+        return self.analyse(record.series, record.covariates)
 
-    def usual(self, column: str) -> float | None:
-        """The usual scale given for a column, if any."""
-        given = self.given["usual"]
-        if not isinstance(given, dict):
+    def analyse(self, series: pd.Series, covariates: pd.DataFrame) -> dict[str, Any]:
+        """The result of one series."""
+        options = dict(self.options) | {"covariates": covariates, "keep_codes": True}
+        if (method := options.pop("method")) == BAYES:
+            options["usual"] = self._usual(str(series.name))
+            draws, seed, threshold = map(options.pop, ("draws", "random_seed", "threshold"))
+        try:
+            if method != BAYES:
+                found = run_detector(series, method, **options)
+                return _summary(found.anomalous, found.jumps, found.stages["residual"], found.checks)
+            model = VarianceChangePoints(series, **options)
+        except ValueError as error:  # The options are sound, so the sensor is dead or the record too short.
+            raise UnsuitableRecordError(str(error)) from error
+        model.fit(draws, random_seed=seed, cores=1, progressbar=False)
+        summary = _summary(model.anomalous(threshold), model.jumps, model.residuals, model.check())
+        return summary | status(model) | {"usual_scale": model.usual_scale()}
+
+    def _usual(self, column: str) -> float | None:
+        if not isinstance(given := self.options["usual"], dict):
             return given
-        found = [scale for name, scale in given.items() if key(name) == key(column)]
-        if not found:
+        if not (found := [scale for name, scale in given.items() if key(name) == key(column)]):
             raise ValueError(f"'usual' has no scale for {column!r}. Add one, or leave the column out.")
         return given.get(column, found[0])
 
 
-def _analyse(series: pd.Series, settings: Sequences) -> dict[str, Any]:
-    options, result = settings.given, {"status": SCANNED}
-    try:
-        if settings.method == BAYES:
-            model = VarianceChangePoints(series, **{name: options[name] for name in MODEL})
-        else:
-            detection = run_detector(series, settings.method, **options)
-            return result | _summary(detection.anomalous, detection.stages["residual"])
-    except ValueError as error:  # The options are sound, so the sensor is dead or the record too short.
-        raise UnsuitableRecordError(str(error)) from error
-    definition: dict[str, Any] = {name: options[name] for name in DEFINITION}
-    definition["usual"] = settings.usual(str(series.name))
-    fitting = {"random_seed": options["random_seed"], "cores": 1, "progressbar": False}
-    model.fit(**fitting, check=False, **({} if options["draws"] is None else {"draws": options["draws"]}))
-    if options["draws"] is None and not model.convergence():  # Among thousands of fits, some miss by chance.
-        model.fit(4 * model.settings["draws"], **fitting)
-    if not (verdict := model.convergence()):
-        result = {"status": UNCONVERGED, "reason": verdict.message}
-    found = model.anomalous(**definition)
-    return result | _summary(found, model.residuals) | {"usual_scale": model.usual_scale()}
+def status(model: Model) -> dict[str, Any]:
+    """Whether a fit has converged, and if not why."""
+    verdict = model.convergence()
+    return {"status": SCANNED} if verdict else {"status": UNCONVERGED, "reason": verdict.message}
 
 
-def _summary(found: pd.DataFrame, residuals: pd.Series) -> dict[str, Any]:
-    """The sequences, and for each day the number of readings analysed and of anomalous ones."""
-    present = residuals.notna().to_numpy()
-    flags = present & covered(found[["start", "stop"]].to_numpy(), present.size)
-    counts = pd.DataFrame({"readings": present, "anomalous": flags})
-    if isinstance(times := residuals.index, pd.DatetimeIndex):
-        days = counts.groupby(times.normalize()).sum()
-        by_day = [
-            [f"{day:%Y-%m-%d}", *row] for day, row in zip(days.index, days.values.tolist(), strict=True)
-        ]
-    else:
-        by_day = [[None, *counts.sum().tolist()]]
-    rows = found.reindex(columns=["start", "stop", "start_time", "stop_time", "probability"])
-    sequences = [[_plain(value) for value in row] for row in rows.itertuples(index=False)]
-    return {"sequences": sequences, "days": by_day}
+def check_rows(checks: Checks) -> list[list[str]]:
+    """Each check's name, status, what was seen and advice."""
+    return [[check.name, check.status, check.seen, check.advice] for check in checks]
 
 
-def _plain(value: Any) -> Any:
+def plain_rows(table: pd.DataFrame, columns: list[str]) -> list[list[Any]]:
+    """Those columns, with dates as text, durations as seconds, and ``None`` where there is nothing."""
+    return [[plain(value) for value in row] for row in table.reindex(columns=columns).itertuples(index=False)]
+
+
+def plain(value: Any) -> Any:
+    """One value for JSON."""
     if pd.isna(value):
         return None
     if isinstance(value, pd.Timedelta):
         return value.total_seconds()
     return value.isoformat() if isinstance(value, pd.Timestamp) else value
+
+
+def by_day(present: pd.Series, found: pd.DataFrame) -> list[list[Any]]:
+    """For each day, the number of readings analysed and of those in the ``found`` sequences."""
+    flags = present.to_numpy() & covered(found[["start", "stop"]].to_numpy(int), present.size)
+    counts = pd.DataFrame({"readings": present.to_numpy(), "anomalous": flags})
+    if not isinstance(times := present.index, pd.DatetimeIndex):
+        return [[None, *counts.sum().tolist()]]
+    days = counts.groupby(times.tz_localize(None).normalize()).sum()
+    return [[f"{day:%Y-%m-%d}", *row] for day, row in zip(days.index, days.values.tolist(), strict=True)]
+
+
+def _summary(
+    found: pd.DataFrame, jumps: pd.DataFrame, residuals: pd.Series, checks: Checks
+) -> dict[str, Any]:
+    return {
+        "status": SCANNED,
+        "sequences": plain_rows(found, SEQUENCE),
+        "jumps": plain_rows(jumps, JUMP),
+        "days": by_day(residuals.notna(), found),
+        "checks": check_rows(checks),
+    }

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from ..base import BLUE, INK, literal, panels
+from ..base import BLUE, FAILED, INK, PURPLE, literal, panels
 from ._jobs import UNCONVERGED
 
 _CLEAR, _UNKNOWN = "#FFFFFF", "#BDBDBD"
@@ -21,16 +21,15 @@ _STRIP = 366  # Any more cells side by side would be too thin to see.
 _MOST_LABELS = 60
 
 
-def picture(days: pd.DataFrame, coverage: pd.DataFrame) -> Figure:
+def picture(days: pd.DataFrame, coverage: pd.DataFrame, events: pd.DataFrame) -> Figure:
     """A row for each sensor and a cell for each day, in strips of a year. Grey is never "no anomaly"."""
     if days.empty:
         raise ValueError("Nothing could be scanned, so there is no picture. See the campaign's problems.")
     across = "file" if days["day"].hasnans else "day"
     sensors = list(coverage["column"].dropna().unique())
-    cells = days.merge(coverage[["file", "column", "status"]]).assign(
-        doubt=lambda d: d["status"] == UNCONVERGED
-    )
-    sums = cells.groupby(["column", across])[["readings", "anomalous", "doubt"]].sum()
+    cells = days.merge(coverage[["file", "column", "status", "checks"]])
+    cells = cells.assign(doubt=cells["status"] == UNCONVERGED, misfit=cells["checks"] == FAILED)
+    sums = cells.groupby(["column", across])[["readings", "anomalous", "doubt", "misfit"]].sum()
     readings = sums["readings"].where(sums["readings"] > 0)
     share = 100 * sums["anomalous"] / readings
     marks = {
@@ -40,6 +39,8 @@ def picture(days: pd.DataFrame, coverage: pd.DataFrame) -> Figure:
             BLUE,
         ),
         "not converged": (sums["doubt"] > 0, "x", INK),
+        "failed a check": (sums["misfit"] > 0, "+", INK),
+        "a jump or change": (_on_cells(events, across, sums.index), "^", PURPLE),
     }
     marks = {label: mark for label, mark in marks.items() if mark[0].any()}
 
@@ -74,8 +75,17 @@ def picture(days: pd.DataFrame, coverage: pd.DataFrame) -> Figure:
         Patch(facecolor=_UNKNOWN, label="not scanned"),
         *(Line2D([], [], color=c, marker=m, linestyle="", label=label) for label, (_, m, c) in marks.items()),
     ]
-    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 4), frameon=False)
     return figure
+
+
+def _on_cells(events: pd.DataFrame, across: str, cells: pd.Index) -> pd.Series:
+    """Whether each cell holds one of the events."""
+    held = set()
+    for event in events.to_dict("records"):
+        day = event["time"].tz_localize(None).normalize() if isinstance(event["time"], pd.Timestamp) else None
+        held.add((event["column"], day if across == "day" else event["file"]))
+    return pd.Series([cell in held for cell in cells], cells)
 
 
 def _by_year(days: pd.Series) -> list[pd.Index]:

@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from ..base import warn
+from ...datasets.columns import warn, whole
+from ..base import MisfitWarning
 from ..campaign import Files, run_campaign
-from ..changepoints._series import whole
+from ..detectors import BAYES
 from ._campaign import Campaign
 from ._jobs import Sequences
-from ._options import BAYES
 from ._tables import assemble
 
 
@@ -25,6 +25,7 @@ def scan(
     scheduler: Any = None,
     random_seed: int = 0,
     progress: bool = True,
+    covariates: str | Iterable[str] = (),
     **options: Any,
 ) -> Campaign:
     """Find the anomalous sequences in every sensor of every file, on Dask.
@@ -57,6 +58,8 @@ def scan(
         Every fit uses it, so results depend neither on the workers nor on the other files.
     progress
         Whether to show progress on standard error.
+    covariates
+        Columns such as the temperature, whose effect is taken out of every sensor.
     **options
         A detector's keywords. For ``"bayes"``: the model's ``window``, ``resolution`` and ``priors``; the
         ``threshold``, ``factor``, ``min_length`` and ``usual`` of its ``anomalous``, the last also as a
@@ -66,8 +69,11 @@ def scan(
     -----
     UserWarning
         If anything failed, was skipped or needs a look. :attr:`Campaign.problems` lists it all.
+    MisfitWarning
+        If a record fails a check. :attr:`Campaign.checks` lists them all.
     """
-    job = Sequences(method, options, whole(random_seed, "random_seed", 0))
+    names = [covariates] if isinstance(covariates, str) else list(covariates or ())
+    job = Sequences(method, options, whole(random_seed, "random_seed", 0), names)
     results = run_campaign(
         files,
         job,
@@ -82,4 +88,6 @@ def scan(
     campaign = assemble(results, dict(job.options))
     if verdict := campaign.trouble():
         warn(verdict)
+    if not (checks := campaign.check()):
+        warn(checks.message, MisfitWarning)
     return campaign

@@ -5,45 +5,52 @@ from typing import Any
 
 import pandas as pd
 
+from ..base import Check, Checks
 from ..campaign import WARNING, Results
 from ._campaign import Campaign
-from ._options import BAYES
+from ._jobs import JUMP, SEQUENCE
 
-_TIMES = ["start_time", "stop_time"]
 _COUNTS = {"readings": "int64", "anomalous": "int64"}
 
 
 def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
     """The campaign, in the order of the files and their columns."""
-    sequences, coverage, days, doubts = [], [], [], []
+    rows: dict[str, list[Any]] = {"sequences": [], "jumps": [], "days": [], "checks": []}
+    coverage, doubts = [], []
     for record in results.records:
         place, result = (record.file, record.column), record.result
-        found, counts = result.get("sequences", ()), result.get("days", ())
-        sequences += [(*place, *row) for row in found]
-        days += [(*place, *row) for row in counts]
-        totals = [sum(row[i] for row in counts) for i in (1, 2)]
-        coverage.append(
-            (*place, result.get("status", record.status), *totals, len(found), result.get("usual_scale"))
-        )
+        for name, found in rows.items():
+            found += [(*place, *row) for row in result.get(name, ())]
+        totals = [sum(row[i] for row in result.get("days", ())) for i in (1, 2)]
+        sequences, jumps = (len(result.get(name, ())) for name in ("sequences", "jumps"))
+        checks = Checks(Check(*row) for row in result["checks"]).status if result.get("checks") else None
+        state = result.get("status", record.status)
+        coverage.append((*place, state, *totals, sequences, result.get("usual_scale"), jumps, checks))
         doubts += [(*place, WARNING, result["reason"])] if "reason" in result else []
 
-    anomalies = pd.DataFrame(sequences, columns=["file", "column", "start", "stop", *_TIMES, "probability"])
-    anomalies = anomalies.astype({"start": "int64", "stop": "int64", "probability": float})
-    names = ["file", "column", "status", *_COUNTS, "sequences", "usual_scale"]
-    table = pd.DataFrame(coverage, columns=names).astype(_COUNTS | {"usual_scale": float})
-    if settings["method"] == BAYES and settings["usual"] is None:
+    names = ["status", *_COUNTS, "sequences", "usual_scale", "jumps", "checks"]
+    table = _table(coverage, names, _COUNTS | {"usual_scale": float})
+    if "factor" in settings and settings["usual"] is None:
         doubts += _restless(table, settings["factor"])
-    problems = [*doubts, *results.problems.itertuples(index=False, name=None)]
-    by_day = pd.DataFrame(days, columns=["file", "column", "day", *_COUNTS]).astype(_COUNTS)
+    days = _table(rows["days"], ["day", *_COUNTS], _COUNTS)
     return Campaign(
-        anomalies=anomalies.assign(**{name: _typed(anomalies[name]) for name in _TIMES}),
+        anomalies=_table(
+            rows["sequences"], SEQUENCE, {"start": "int64", "stop": "int64", "probability": float}
+        ),
         coverage=table,
-        days=by_day.assign(day=pd.to_datetime(by_day["day"]).astype("M8[us]")),
-        problems=pd.DataFrame(problems, columns=["file", "column", "level", "message"]),
+        days=days.assign(day=pd.to_datetime(days["day"]).astype("M8[us]")),
+        problems=_table([*doubts, *results.problems.itertuples(index=False)], ["level", "message"], {}),
         ignored=results.ignored,
         settings=settings,
         reused=results.reused,
+        jumps=_table(rows["jumps"], JUMP, {"position": "int64", "size": float}),
+        checks=_table(rows["checks"], ["check", "status", "seen", "advice"], {}),
     )
+
+
+def _table(rows: list[Any], columns: list[str], types: dict[str, Any]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=["file", "column", *columns]).astype(types)
+    return table.assign(**{name: _typed(table[name]) for name in columns if "time" in name})
 
 
 def _restless(coverage: pd.DataFrame, factor: float) -> Iterator[tuple[str, str, str, str]]:

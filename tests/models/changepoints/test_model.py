@@ -12,7 +12,7 @@ import pytest
 from strucbayes.datasets import simulate_crack_width
 from strucbayes.inference.changepoints._runs import run_probability
 from strucbayes.models import VarianceChangePoints, compare_priors, error_rate, load
-from strucbayes.models.changepoints._trend import find_resolution
+from strucbayes.models.changepoints._level_data import find_resolution
 
 pytestmark = pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
 TIMES = pd.date_range("2016-06-05", periods=4000, freq="2s", tz="Europe/Berlin", name="time")
@@ -136,7 +136,7 @@ def test_a_stuck_hour_is_reported_and_left_out(value):
     series = WIDTH.copy()
     series.iloc[300:2100] = value
     with pytest.warns(UserWarning, match="stuck at .* for 1,80. readings from time"):
-        model = fitted(series)
+        model = fitted(series, keep_codes=True)
     assert finds_the_burst(model)
     assert model.usual_scale() == pytest.approx(1.2 * 5e-7, rel=0.2)
     assert np.abs(model.stuck[["start", "stop"]].to_numpy() - [300, 2100]).max() <= 5
@@ -162,22 +162,40 @@ def test_a_loggers_error_code_is_one_outlier():
     assert finds_the_burst(fitted(WIDTH.mask(np.arange(4000) == 700, 9.9e37)))
 
 
-def test_a_series_that_is_mostly_anomalous_gets_a_note():
-    model = fitted(np.random.default_rng(0).normal(size=1000) * np.repeat([1, 8], [300, 700]))
-    assert "give the usual scale yourself" in " ".join(model.findings().notes)
-    assert model.anomalous().empty
-    assert len(model.anomalous(usual=1)) == 1
+@pytest.mark.parametrize("wild", [-9999.0, 3e-5 + 5e-4])
+def test_a_few_wild_readings_do_not_hide_a_burst(wild):
+    model = fitted(WIDTH.mask(np.arange(4000) % 37 == 20, wild), keep_codes=True)
+    assert finds_the_burst(model)
+    assert model.usual_scale() == pytest.approx(1.2 * 5e-7, rel=0.2)
 
 
-def test_a_smooth_series_gets_a_warning():
-    with pytest.warns(UserWarning, match="so smooth"):
-        VarianceChangePoints(np.sin(np.arange(4000) / 200))
+def test_gap_codes_in_an_array_are_missing():
+    with pytest.warns(UserWarning, match="-7999 in row 50 and 40 more"):
+        model = fitted(np.where(np.arange(4000) % 97 == 50, -7999, WIDTH))
+    assert finds_the_burst(model)
+    assert model.residuals.isna().sum() == 41
 
 
-def test_correlated_residuals_get_a_note(model):
-    blurred = fitted(np.convolve(np.random.default_rng(0).normal(size=500), np.ones(5)))
-    assert "correlated" in " ".join(blurred.findings().notes)
-    assert "correlated" not in " ".join(model.findings().notes)
+@pytest.mark.parametrize("rows", [np.r_[3999:-1:-1], np.r_[:600, 590:4000]], ids=["newest first", "overlap"])
+def test_a_log_is_put_in_order(rows):
+    with pytest.warns(UserWarning, match="reversed|overlap"):
+        model = VarianceChangePoints(WIDTH.iloc[rows])
+    pd.testing.assert_series_equal(model.residuals, VarianceChangePoints(WIDTH).residuals, check_freq=False)
+
+
+def test_the_hour_that_repeats_is_read():
+    local = pd.date_range("2023-10-20", periods=4000, freq="10min", tz="Europe/Berlin").tz_localize(None)
+    with pytest.warns(UserWarning, match="summer time"):
+        assert finds_the_burst(fitted(WIDTH.set_axis(local)))
+
+
+def test_a_change_of_interval_loses_no_readings():
+    minutes = np.cumsum(np.repeat([1, 60], [2200, 1800]))
+    with pytest.warns(UserWarning, match="logging interval changes"):
+        model = fitted(WIDTH.set_axis(TIMES[0] + pd.to_timedelta(minutes, "min")))
+    (found,) = model.anomalous().itertuples()
+    assert found.stop_time == model.series.index[found.stop]
+    assert "are missing" not in " ".join(model.findings().notes)
 
 
 def test_real_strain_is_continuous_and_its_vehicles_are_short(public_data):
@@ -204,8 +222,8 @@ def test_a_discarded_model_frees_its_data():
         (np.arange(500.0), {}, "does not vary"),
         (np.ones((50, 2)), {}, "one column"),
         (WIDTH.replace(WIDTH.max(), np.inf), {}, "infinite"),
-        (WIDTH[::-1], {}, "not sorted"),
-        (WIDTH.iloc[np.r_[:100, 99:200]], {}, "repeated in row 100"),
+        (WIDTH.iloc[np.r_[1, 0, 2:200]], {}, "not sorted"),
+        (pd.Series(MOTION[:201], TIMES[np.r_[:100, 99:200]]), {}, "repeated in row 100"),
         (WIDTH, {"window": 0}, "'window' must be"),
         (WIDTH, {"resolution": -1}, "'resolution' must be"),
         (WIDTH, {"priors": {"penalty": 3}}, "hazard_a"),
@@ -241,6 +259,23 @@ def test_pymcs_tools_work_on_the_declaration():
         pm.Potential("belief", -model.pymc_model["hazard"])
     with pytest.raises(ValueError, match="belief"):
         model.fit()
+
+
+def test_loo_leaves_out_blocks_even_after_pymc_has_added_its_own_terms():
+    model = fitted(WIDTH[2400:2600])
+    before = model.loo()
+    del model.idata["log_likelihood"]
+    pm.compute_log_likelihood(model.idata, model=model.pymc_model, progressbar=False)
+    ahead = model.idata["log_likelihood"]["residual"].sum("reading")
+    assert np.allclose(ahead, model._total_log_likelihood())
+    assert not np.allclose(ahead, model.log_likelihood()["residual"].sum("block"), atol=1)
+    assert str(model.loo()) == str(before)
+
+
+def test_the_answers_do_not_depend_on_the_cores():
+    one, two = VarianceChangePoints(WIDTH), VarianceChangePoints(WIDTH)
+    one.fit(60, random_seed=1, cores=1), two.fit(60, random_seed=1, cores=2)
+    assert one.anomaly_probability().equals(two.anomaly_probability())
 
 
 def test_a_saved_fit_gives_the_same_answers(model, tmp_path):

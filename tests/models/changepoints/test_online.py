@@ -1,6 +1,7 @@
 """The online detector."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -113,3 +114,33 @@ def test_an_empty_or_short_stream_can_be_flushed_and_go_on():
     assert detector.flush().empty
     decided = pd.concat([stream(detector, part) for part in (WIDTH[:1], WIDTH[1:337], WIDTH[337:])])
     assert error_rate(decided.anomalous, SCALE > 2) < 0.005
+
+
+@pytest.mark.parametrize("since", [1, 10, 60])
+def test_a_jump_is_warned_of_at_once_and_only_once(since):
+    detector, series = OnlineDetector(1.2, 1), WIDTH + 300 * (np.arange(2000) >= 2000 - since)
+    with pytest.warns(UserWarning, match=f"jumps by .* has stayed for {since} reading"):
+        detector.update(series)
+    with warnings.catch_warnings(action="error"):
+        jumps = detector.flush().query("jump != 0")
+    assert jumps.position.tolist() == [2000 - since]
+    assert jumps.jump.iloc[0] == pytest.approx(300, abs=4)
+
+
+def test_gap_codes_are_missing():
+    with pytest.warns(UserWarning, match="code for a gap, -9999"):
+        decided = stream(OnlineDetector(1.2, 1), WIDTH.mask(np.arange(2000) % 100 == 7, -9999), [7, 8, 900])
+    assert len(decided) == 1980
+
+
+@pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning", "ignore:.*left out")
+def test_the_covariates_are_taken_out_across_chunks():
+    air = pd.Series(10 * np.sin(np.arange(2000) / 15) + 5 * np.sin(np.arange(2000) / 4), TIMES, name="air")
+    width = WIDTH + 8 * air.ewm(alpha=0.2, adjust=False).mean()
+    model = VarianceChangePoints(width[:1000], covariates=air[:1000])
+    model.fit(50, random_seed=1)
+    detector = model.online()
+    with pytest.raises(ValueError, match="Give covariates with every chunk"):
+        detector.update(width[:10])
+    parts = [detector.update(width[at : at + 20], air[at : at + 20]) for at in range(0, 2000, 20)]
+    assert error_rate(pd.concat([*parts, detector.flush()]).anomalous, SCALE > 2) < 0.005

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from strucbayes.models import load
-from strucbayes.models.changepoints._table import timed_series
 
 NOISE = np.random.default_rng(0).normal(size=3000) * np.repeat([1.1, 10, 1.1], [1500, 400, 1100])
 TIMES = pd.date_range("2016-06-05 23:00", periods=3000, freq="2s")
@@ -52,8 +51,12 @@ def test_an_unconverged_fit_still_writes_an_empty_answer(changepoints, tmp_path)
     [
         (TABLE.assign(WWS4=0.5), [], "'WWS4' is constant"),
         (TABLE[:5], [], "too short"),
-        (TABLE[::-1], [], "'time' is not sorted: it goes backwards in row 3"),
-        (TABLE.iloc[np.r_[:9, 8:500]], ["--method", "vcp"], "'time' is repeated in row 11"),
+        (TABLE.iloc[np.r_[1, 0, 2:500]], [], "'time' is not sorted: it goes backwards in row 3"),
+        (
+            TABLE.assign(time=TIMES[np.r_[:9, 8:2999]], WWS4=NOISE),
+            ["--method", "vcp"],
+            "'time' is repeated in row 11",
+        ),
         (TABLE, ["--time", "clock"], "'time', 'WWS4'"),
         (TABLE, ["--method", "pelt"], "Unknown method"),
         (TABLE, ["--method", "cmad", "--factor", 2], "--factor is not an option of cmad"),
@@ -68,11 +71,30 @@ def test_bad_input_is_one_line_with_status_2(changepoints, tmp_path, table, more
     assert not list(tmp_path.glob("out/*"))
 
 
-def test_the_time_column_is_found():
-    width, seconds = TABLE[["WWS4"]], 2 * np.arange(3000)
-    split = width.assign(day=TIMES.normalize(), clock=TIMES.strftime("%H:%M:%S"))
-    assert (timed_series(split, "WWS4").index == TIMES).all()
-    for name in ("t", "Time [s]", "T (s)"):
-        assert timed_series(width.assign(**{name: seconds}), "WWS4").index.tolist() == seconds.tolist()
-    for name in ("T", "T (°C)"):
-        assert isinstance(timed_series(width.assign(**{name: NOISE}), "WWS4").index, pd.RangeIndex)
+@pytest.mark.parametrize("method", ["bayes", "vcp"])
+def test_a_jump_at_the_end_reaches_the_headline_and_its_file(changepoints, tmp_path, method):
+    table = TABLE.assign(WWS4=TABLE.WWS4 + 0.2 * (TABLE.index >= 2990))
+    status, out, _ = changepoints(table, "--method", method, "--seed", 1, "--strict")
+    ((position, size),) = pd.read_csv(tmp_path / "out" / "jumps.csv")[["position", "size"]].to_numpy()
+    assert (status, position, size) == (0, 2990, pytest.approx(0.2, abs=0.0011))
+    assert out.startswith(f"The level of 'WWS4' jumps by {size:+.3g} at time {TIMES[2990]}")
+
+
+@pytest.mark.parametrize("method", ["bayes", "cmad"])
+def test_the_temperature_cures_a_failed_check(changepoints, tmp_path, method):
+    air = 10 * np.sin(np.arange(3000) / 20)
+    table = TABLE.assign(air=air, width=TABLE.WWS4 - 0.01 * air)
+    status, out, _ = changepoints(table, "--method", method, "--seed", 1, "--strict")
+    assert (status, out.startswith("Do not rely")) == (4, True)
+    status, out, _ = changepoints(table, "--method", method, "--seed", 1, "--strict", "--temperature", "air")
+    assert (status, "has 1 anomalous sequence" in out) == (0, True)
+
+
+def test_a_log_is_put_in_order_and_its_gap_codes_can_be_kept(changepoints, tmp_path):
+    table = TABLE.assign(WWS4=TABLE.WWS4.mask(TABLE.index % 97 == 50, -9999))[::-1]
+    status, _, err = changepoints(table, "--seed", 1)
+    assert (status, "were reversed" in err, "read as missing" in err) == (0, True, True)
+    assert load(tmp_path / "out" / "fit.nc").series.isna().sum() == 31
+    changepoints(table, "--seed", 1, "--keep-codes")
+    assert load(tmp_path / "out" / "fit.nc").series.min() == -9999
+    assert np.abs(pd.read_csv(tmp_path / "out" / "anomalies.csv").start - 1500).max() <= 5

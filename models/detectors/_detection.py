@@ -1,15 +1,24 @@
 """What one of the paper's detectors found, and the paper's error rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..base import Findings
-from . import _findings, _plots
-from ._series import covered, whole
+from ...datasets.columns import whole
+from ..base import Checks, Findings
+from ..changepoints import POSITIONS, covered, headline, jump_tables
+from . import _plots
+
+_LIMITS = {
+    "lcp": "LCP has no minimum length, so it may flag a heavy vehicle. Its threshold is relative to all "
+    "residuals, so on a day without anomalies it may flag most of the day.",
+    "vcp": "VCP always splits the segments into two clusters, so it may flag an ordinary day.",
+    "mvcp": "MVCP always splits the segments into two clusters, so it may flag an ordinary day.",
+    "cmad": "CMAD always splits the readings into two clusters, so it may flag an ordinary day.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,10 @@ class Detection:
         - cmad: ``mad``, ``candidate``, ``lasting``
     threshold
         The ``mad`` above which a stretch is a candidate; NaN if they were all alike.
+    jumps, checks
+        The jumps of the level, and whether the search suits the series, as for the Bayesian model.
+    notes
+        What was repaired or left out.
     """
 
     method: str
@@ -39,14 +52,27 @@ class Detection:
     anomalous: pd.DataFrame
     stages: pd.DataFrame
     threshold: float
+    jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    checks: Checks = field(default_factory=lambda: Checks([]))
+    notes: tuple[str, ...] = ()
+
+    def check(self) -> Checks:
+        """Whether a search for noisy stretches suits the series."""
+        return self.checks
 
     def plot(self) -> Figure:
         """The stages, a panel each, as in the paper's Figs. 3 to 5."""
-        return _plots.stages(self)
+        return _plots.stages(self.method, self.name, self.stages, self.threshold)
 
     def findings(self) -> Findings:
         """The answer, with the table and figure of a report."""
-        return _findings.detection(self)
+        found, sought = self.anomalous, "long stretch of raised noise"
+        return Findings(
+            headline(self.name, len(self.stages), found, self.jumps, sought),
+            [f"{_LIMITS[self.method]} It gives no probabilities.", *self.notes],
+            ({f"The sequences. {POSITIONS}": found} if len(found) else {}) | jump_tables(self.jumps),
+            {f"The stages of {self.method.upper()}.": self.plot()},
+        )
 
 
 def error_rate(found: Any, truth: Any, length: int | None = None) -> float:

@@ -8,8 +8,8 @@ from scipy import stats
 from strucbayes.datasets import simulate_crack_width
 from strucbayes.inference.changepoints._windows import running_median, shift_statistics
 from strucbayes.models import cmad, error_rate, lcp, mvcp, run_detector, vcp
-from strucbayes.models.changepoints._detectors import two_means
-from strucbayes.models.changepoints._series import runs
+from strucbayes.models.changepoints import runs
+from strucbayes.models.detectors._detectors import two_means
 
 DETECTORS = [lcp, vcp, mvcp, cmad]
 DAY = simulate_crack_width(random_seed=1)

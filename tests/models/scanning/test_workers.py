@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from strucbayes.models import scan
-from strucbayes.models.campaign._job import Job
+from strucbayes.models.campaign._work import Work
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def workers_of(parent):
 
 def after_first_result(monkeypatch, action):
     """Call ``action`` once, when the first column is stored. Returns a list that gains its answer."""
-    receive, answers = Job.receive, []
+    receive, answers = Work.receive, []
 
     def hooked(job, task, outcome):
         following = receive(job, task, outcome)
@@ -47,7 +47,7 @@ def after_first_result(monkeypatch, action):
             answers.append(action())
         return following
 
-    monkeypatch.setattr(Job, "receive", hooked)
+    monkeypatch.setattr(Work, "receive", hooked)
     return answers
 
 
@@ -73,16 +73,16 @@ def test_two_workers_one_of_them_killed_give_what_one_process_gives(bridge, monk
 HELD = """
 import sys
 from strucbayes.cli import main
-from strucbayes.models.campaign._job import Job
+from strucbayes.models.campaign._work import Work
 
-def held(job, task, outcome, receive=Job.receive, stored=[]):
+def held(job, task, outcome, receive=Work.receive, stored=[]):
     stored.append(following := receive(job, task, outcome))
     if len(stored) == 2:
         print("held", flush=True)
         sys.stdin.read()
     return following
 
-Job.receive = held
+Work.receive = held
 main(sys.argv[1:])
 """
 
@@ -103,7 +103,7 @@ def test_a_killed_run_resumes(run, bridge, tmp_path, day, analysed):
             assert time.monotonic() < deadline, "the worker outlived the run"
             time.sleep(0.05)
     stored = [json.loads(path.read_text())["content"]["results"] for path in out.glob("store/*/*.json")]
-    left = {1, 2, 3, 4} - {pd.Timestamp(results["south"]["days"][0][0]).day for results in stored}
+    left = {1, 2, 3, 4} - {pd.Timestamp(results["south"]["result"]["days"][0][0]).day for results in stored}
     assert len(left) == 2
 
     assert run(*command, "--out", out, "--workers", 0)[0] == 0

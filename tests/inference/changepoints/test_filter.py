@@ -13,7 +13,7 @@ from strucbayes.inference.changepoints._proposal import Proposal
 from strucbayes.inference.changepoints._runs import run_probability
 from strucbayes.inference.changepoints._step import Point, Sweep
 from strucbayes.models import VarianceChangePoints
-from strucbayes.models.changepoints._series import covered, runs
+from strucbayes.models.changepoints import covered, runs
 
 SCALES, HAZARD, SHARE = np.array([0.5, 1.5, 5.0]), 0.25, 0.1
 RESIDUALS = np.array([0.0, 1, np.nan, -6, 3, 0, 0, 2])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strucbayes.models.campaign import _task
+from strucbayes.models.scanning._jobs import Sequences
 
 READINGS = 1440
 
@@ -39,11 +39,11 @@ def bridge(tmp_path, day):
 @pytest.fixture
 def analysed(monkeypatch):
     """The day and sensor of every analysis that this process makes."""
-    calls, analyse = [], _task._analyse
+    calls, analyse = [], Sequences.analyse
 
-    def spy(series, settings):
+    def spy(job, series, covariates):
         calls.append((series.index[0].day, series.name))
-        return analyse(series, settings)
+        return analyse(job, series, covariates)
 
-    monkeypatch.setattr(_task, "_analyse", spy)
+    monkeypatch.setattr(Sequences, "analyse", spy)
     return calls

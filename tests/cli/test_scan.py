@@ -3,14 +3,30 @@
 import csv
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from strucbayes.models import scan
-from strucbayes.models.campaign import _task
+from strucbayes.models.scanning._jobs import Sequences
 from strucbayes.reports import write_scan
 
 QUICK = ["--method", "cmad", "--vote-window", 50, "--workers", 0]
+
+
+def day(n, sensors=("north", "south")):
+    """June ``n``, 2016, by minutes. All sensors but the first are restless from 500 + 10 n to 800."""
+    rng, burst = np.random.default_rng(n), np.repeat([1, 12, 1], [500 + 10 * n, 300 - 10 * n, 640])
+    readings = {name: rng.normal(0, burst if i else 1, 1440).round(3) for i, name in enumerate(sensors)}
+    return pd.DataFrame({"time": pd.date_range(f"2016-06-{n:02}", periods=1440, freq="min")} | readings)
+
+
+@pytest.fixture
+def bridge(tmp_path):
+    (folder := tmp_path / "bridge").mkdir()
+    for n in (1, 2, 3):
+        day(n).to_csv(folder / f"{n}.csv", index=False)
+    return folder
 
 
 def test_the_command_writes_what_python_writes(run, bridge, tmp_path):
@@ -27,7 +43,7 @@ def test_the_command_writes_what_python_writes(run, bridge, tmp_path):
     assert all(words in page for words in ("data:image/png", "Every file was read.", "strucbayes scan "))
 
 
-def test_a_broken_file_is_named_and_its_option_mends_it(run, bridge, day, tmp_path):
+def test_a_broken_file_is_named_and_its_option_mends_it(run, bridge, tmp_path):
     day(4).to_csv(bridge / "4.csv", index=False, date_format="%d/%m/%Y %H:%M")
     status, _, err = run("scan", bridge, "--out", tmp_path / "out", *QUICK)
     assert status == 2
@@ -70,21 +86,30 @@ def test_a_fit_that_has_not_converged_exits_with_3(run, bridge, tmp_path):
     assert pd.read_csv(tmp_path / "out" / "coverage.csv")["status"].tolist() == ["not converged"]
 
 
-def test_an_interrupt_keeps_what_is_finished(run, bridge, tmp_path, analysed, monkeypatch):
-    analyse = _task._analyse
+def test_an_interrupt_keeps_what_is_finished(run, bridge, tmp_path, monkeypatch):
+    analyse = Sequences.analyse
 
-    def interrupted(series, settings):
+    def interrupted(job, series, covariates):
         if series.index[0].day == 3:
             raise KeyboardInterrupt
-        return analyse(series, settings)
+        return analyse(job, series, covariates)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_task, "_analyse", interrupted)
+        patch.setattr(Sequences, "analyse", interrupted)
         status, _, err = run("scan", bridge, "--out", tmp_path / "out", *QUICK)
     assert (status, "the same command resumes" in err) == (130, True)
-    analysed.clear()
     assert "4 of 6 records" in run("scan", bridge, "--out", tmp_path / "out", *QUICK)[1]
-    assert analysed == [(3, "north"), (3, "south")]
+
+
+def test_a_failed_check_leads_the_page_and_exits_with_4_only_if_strict(run, bridge, tmp_path):
+    day(2).assign(north=lambda t: t["north"] + t.index / 10).to_csv(bridge / "2.csv", index=False)
+    status, out, _ = run("scan", bridge, "--out", tmp_path / "out", *QUICK)
+    assert (status, out.startswith("Do not rely on this answer")) == (0, True)
+    assert 'id="checks" class="box bad"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    failed = pd.read_csv(tmp_path / "out" / "checks.csv").query("status == 'failed'")
+    assert failed[["column", "check"]].to_numpy().tolist() == [["north", "level"]]
+    assert run("scan", bridge, "--out", tmp_path / "out", *QUICK, "--strict")[0] == 4
+    assert run("scan", bridge / "1.csv", "--out", tmp_path / "out", *QUICK, "--strict")[0] == 0
 
 
 def test_without_dask_the_message_says_what_to_install(run, bridge, tmp_path, monkeypatch):
@@ -93,7 +118,7 @@ def test_without_dask_the_message_says_what_to_install(run, bridge, tmp_path, mo
     assert (status, len(err.splitlines()), "pip install distributed" in err) == (2, 1, True)
 
 
-def test_names_stay_text(run, tmp_path, day, monkeypatch):
+def test_names_stay_text(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = ["$\\a$ µm/m", "=1+1", "<script>"]
     day(1, names).drop(columns="time").assign(**{"@dead": 1}).to_csv("=$b^$.csv", index=False)
@@ -107,7 +132,7 @@ def test_names_stay_text(run, tmp_path, day, monkeypatch):
     assert ("&lt;script&gt;" in page, "<script>" in page) == (True, False)
 
 
-def test_the_picture_tells_no_anomaly_from_not_scanned(bridge, day):
+def test_the_picture_tells_no_anomaly_from_not_scanned(bridge):
     (bridge / "2.csv").unlink()
     campaign = scan(bridge, method="lcp", gamma=1.5, workers=0)
     ax = campaign.plot().axes[0]

@@ -3,6 +3,8 @@
 Each works on the readings that are present, as if they were consecutive.
 """
 
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -10,13 +12,29 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ...inference import pelt_variance
-from ...inference.changepoints._windows import running_median, shift_statistics
-from ..base import choice, probabilities
+from ...datasets.columns import choice, warn
+from ...inference.changepoints import pelt_variance, running_median, shift_statistics
+from ..base import Checks, MisfitWarning
+from ..changepoints import (
+    FEWEST,
+    MAD_TO_SD,
+    Definition,
+    check_series,
+    covered,
+    jump_words,
+    mad,
+    plot_checks,
+    read,
+    rounded,
+    runs,
+    split,
+    wild,
+)
 from ._detection import Detection
-from ._series import FEWEST, Readings, above, covered, runs, whole
-from ._trend import MAD_TO_SD, find_resolution, mad, rounded
+from ._options import checked, defaults
 
+_WINDOW = 150  # Of the running median from which jumps and the level are judged.
+_WILD = 50
 Stages: TypeAlias = tuple[dict[str, np.ndarray], float]
 
 
@@ -50,7 +68,7 @@ def lcp(
         has times.
     """
     options = {"window": window, "k": k, "alpha": alpha, "gamma": gamma, "random_seed": random_seed}
-    return _detect(series, "lcp", options).anomalous
+    return _sequences(series, "lcp", options)
 
 
 def vcp(
@@ -67,7 +85,7 @@ def vcp(
     penalty
         The price of a change. The default is 3 log n.
     """
-    return _detect(series, "vcp", {"window": window, "min_length": min_length, "penalty": penalty}).anomalous
+    return _sequences(series, "vcp", {"window": window, "min_length": min_length, "penalty": penalty})
 
 
 def mvcp(
@@ -77,7 +95,7 @@ def mvcp(
 
     Our PELT is exact, so the two runs differ only where partitions tie.
     """
-    return _detect(series, "mvcp", {"window": window, "min_length": min_length, "penalty": penalty}).anomalous
+    return _sequences(series, "mvcp", {"window": window, "min_length": min_length, "penalty": penalty})
 
 
 def cmad(series: Any, *, window: int = 15, mad_window: int = 45, vote_window: int = 150) -> pd.DataFrame:
@@ -90,15 +108,46 @@ def cmad(series: Any, *, window: int = 15, mad_window: int = 45, vote_window: in
         majority vote that removes short candidates.
     """
     options = {"window": window, "mad_window": mad_window, "vote_window": vote_window}
-    return _detect(series, "cmad", options).anomalous
+    return _sequences(series, "cmad", options)
 
 
-def run_detector(series: Any, method: str, **options: Any) -> Detection:
-    """Run ``"lcp"``, ``"vcp"``, ``"mvcp"`` or ``"cmad"`` with its options, and keep every stage."""
-    defaults = _DETECTORS[choice(method, "method", _DETECTORS)][0].__kwdefaults__
-    for name in options:
-        choice(name, f"option of {method}", defaults)
-    return _detect(series, method, defaults | options)
+def run_detector(
+    series: Any, method: str, *, covariates: Any = None, keep_codes: bool = False, **options: Any
+) -> Detection:
+    """Run ``"lcp"``, ``"vcp"``, ``"mvcp"`` or ``"cmad"`` with its options, and keep every stage.
+
+    ``covariates`` and ``keep_codes`` are as for :class:`VarianceChangePoints`. It warns if a check fails.
+    """
+    function, stages_of = _DETECTORS[choice(method, "method", _DETECTORS)]
+    options = checked(method, defaults(function), options)
+    window, longest = (
+        options.pop("window"),
+        max(options.get(name, 0) for name in ("k", "min_length", "vote_window")),
+    )
+    readings = read(series, covariates, keep_codes, max(FEWEST, 2 * longest))
+    parts, rows = split(readings, _WINDOW), readings.present
+    trend, resolution = running_median(parts.values, window, False), parts.resolution
+    if not (residuals := rounded(parts.values - trend, resolution)).any() and parts.jumps.empty:
+        raise ValueError(f"{readings.name!r} does not vary about its running median. Check the column.")
+    # In whole steps of the gauge, ties are exact and fall alike in every unit.
+    unit = resolution or float(np.abs(residuals[~wild(residuals, 0, _WILD)]).mean()) or parts.typical
+    found, threshold = stages_of(np.rint(residuals / unit) if resolution else residuals / unit, **options)
+    if method == "lcp":
+        found["log_square"] += 2 * np.log(unit)
+    else:
+        found["mad"], threshold = found["mad"] * unit, threshold * unit
+    columns = {"trend": trend + readings.explained[rows], "residual": residuals} | found
+    stages = pd.DataFrame({"value": readings.series})
+    for name, column in columns.items():
+        stages[name] = readings.by_row(column, name).to_numpy()
+    spans = runs(found["anomalous"])
+    frame = readings.frame(np.column_stack([rows[spans[:, 0]], rows[spans[:, 1] - 1] + 1]))
+    own = replace(parts, residuals=residuals)
+    # The last check is of the usual scale, which a detector does not have.
+    judged, evidence = check_series(readings, own, Definition(min_length=longest))
+    if not (checks := Checks(judged[:-1], partial(plot_checks, readings, evidence))):
+        warn(checks.message, MisfitWarning)
+    return Detection(method, readings.name, frame, stages, threshold, parts.jumps, checks, readings.notes)
 
 
 def two_means(values: np.ndarray) -> float:
@@ -112,38 +161,16 @@ def two_means(values: np.ndarray) -> float:
     return float(lower[best] + upper[best]) / 2
 
 
-def _detect(series: Any, method: str, options: dict[str, Any]) -> Detection:
-    options = dict(options)
-    window = whole(options.pop("window"), "window")
-    for name in options.keys() & {"k", "min_length", "mad_window", "vote_window"}:
-        options[name] = whole(options[name], name, 2 if name == "k" else 1)
-    longest = max(options.get(name, 0) for name in ("k", "min_length", "vote_window"))
-    readings = Readings(series, max(FEWEST, 2 * longest))
-    rows = readings.present
-    values = readings.values[rows]
-    trend, resolution = running_median(values, window, False), find_resolution(values)
-    if not (residuals := rounded(values - trend, resolution)).any():
-        raise ValueError(f"{readings.name!r} does not vary about its running median. Check the column.")
-    # In whole steps of the gauge, ties are exact and fall alike in every unit.
-    unit = resolution or float(np.abs(residuals).mean())
-    steps = np.rint(residuals / unit) if resolution else residuals / unit
-    found, threshold = _DETECTORS[method][1](steps, **options)
-    if method == "lcp":
-        found["log_square"] += 2 * np.log(unit)
-    else:
-        found["mad"], threshold = found["mad"] * unit, threshold * unit
-    stages = pd.DataFrame({"value": readings.series})
-    for name, column in ({"trend": trend, "residual": residuals} | found).items():
-        full = np.zeros(len(stages), bool) if column.dtype == bool else np.full(len(stages), np.nan)
-        full[rows] = column
-        stages[name] = full
-    spans = runs(found["anomalous"])
-    frame = readings.frame(np.column_stack([rows[spans[:, 0]], rows[spans[:, 1] - 1] + 1]))
-    return Detection(method, readings.name, frame, stages, threshold)
+def _sequences(series: Any, method: str, options: dict[str, Any]) -> pd.DataFrame:
+    """The sequences alone, with a warning of any jump that they cannot show."""
+    detection = run_detector(series, method, **options)
+    if len(detection.jumps):
+        warn(jump_words(detection.name, detection.jumps))
+    return detection.anomalous
 
 
 def _lcp(residuals: np.ndarray, k: int, alpha: float, gamma: float, random_seed: int) -> Stages:
-    limit, gamma = -ndtri(float(probabilities(alpha, "alpha")) / 2), above(gamma, "gamma")
+    limit = -ndtri(alpha / 2)
     noise = np.random.default_rng(random_seed).uniform(-0.05, 0.05, residuals.size)
     log_square = np.log((residuals + noise) ** 2)
     statistic = shift_statistics(log_square, k)
@@ -152,7 +179,8 @@ def _lcp(residuals: np.ndarray, k: int, alpha: float, gamma: float, random_seed:
     for at in np.flatnonzero(candidate)[np.argsort(-np.abs(statistic[candidate]), kind="stable")]:
         if free[at]:
             change[at], free[at - k + 1 : at + k + 1] = True, False
-    spread, standardised = np.full(residuals.size, np.nan), residuals / residuals.std(ddof=1)
+    spread = np.full(residuals.size, np.nan)
+    standardised = residuals / (residuals[~wild(residuals, 1, _WILD)].std(ddof=1) or 1)
     for start, stop in pairwise(np.flatnonzero(change)):
         spread[start:stop] = mad(standardised[start:stop])
     stages = {"log_square": log_square, "statistic": statistic, "candidate": candidate, "change": change}

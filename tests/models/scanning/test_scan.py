@@ -52,19 +52,27 @@ def test_a_record_that_is_restless_throughout_is_pointed_out(tmp_path, day):
     assert found[["start", "stop"]].to_numpy().tolist() == [[0, 400]]
 
 
-def test_a_fit_that_misses_is_repeated_at_greater_length(bridge, monkeypatch):
-    fit = VarianceChangePoints.fit
-    lengths = []
+def test_a_jump_and_a_failed_check_reach_the_tables_and_the_headline(bridge, day):
+    day(1).assign(north=lambda t: t["north"] + 90 * (t.index >= 1436)).to_csv(bridge / "1.csv", index=False)
+    day(2).assign(north=lambda t: t["north"] + t.index / 10).to_csv(bridge / "2.csv", index=False)
+    with pytest.warns(
+        models.MisfitWarning, match=r"'level' failed in 1 of 6 records, such as north in .*2\.csv"
+    ):
+        campaign = scan(bridge, **QUICK)
+    assert campaign.coverage["checks"].tolist() == ["passed", "passed", "failed", *["passed"] * 3]
+    assert campaign.coverage["jumps"].tolist() == [1, 0, 0, 0, 0, 0]
+    assert campaign.jumps[["position", "time"]].to_numpy().tolist() == [[1436, day(1)["time"][1436]]]
+    assert campaign.findings().headline.startswith("The level of north jumps by +")
+    marks = [text.get_text() for text in campaign.plot().legends[0].texts]
+    assert marks[-2:] == ["failed a check", "a jump or change"]
 
-    def short(model, draws=90, **options):
-        lengths.append(draws)
-        return fit(model, draws, **options)
 
-    monkeypatch.setattr(VarianceChangePoints, "fit", short)
-    monkeypatch.setattr("strucbayes.models._base._convergence.MIN_ESS", 10**6)
-    with pytest.warns(UserWarning, match="1 fit did not converge"):
-        assert not scan(bridge / "1.csv", columns="north", workers=0).converged
-    assert lengths == [90, 360]
+def test_a_covariate_is_taken_out_and_is_no_sensor(tmp_path, day):
+    air = 10 * np.sin(np.arange(1440) / 15)
+    day(1).assign(air=air, south=lambda t: t["south"] + 5 * air).to_csv(tmp_path / "1.csv", index=False)
+    campaign = scan(tmp_path, covariates="AIR", workers=0)
+    assert campaign.coverage["column"].tolist() == ["north", "south"]
+    assert np.abs(campaign.anomalies[["start", "stop"]].to_numpy() - [[510, 800]]).max() <= 5
 
 
 def test_a_fit_leaves_nothing_behind(bridge):
@@ -98,7 +106,7 @@ def test_every_fault_is_named_and_the_rest_go_on(bridge, day):
     day(4).astype({"north": str}).replace({"north": {str(day(4)["north"][7]): "oops"}}).to_csv(
         bridge / "0 word.csv", index=False
     )
-    day(5)[::-1].to_csv(bridge / "backwards.csv", index=False)
+    day(5).iloc[np.r_[1, 0, 2:1440]].to_csv(bridge / "backwards.csv", index=False)
     day(6)[:10].to_csv(bridge / "short.csv", index=False)
     (bridge / "empty.csv").write_text("")
     (bridge / "words.csv").write_text("a,b\nx,y\nz,w\n")

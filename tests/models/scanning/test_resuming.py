@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from strucbayes.models import scan
 from strucbayes.models.campaign import _task
+from strucbayes.models.scanning._jobs import Sequences
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 QUICK = {"method": "cmad", "vote_window": 50, "workers": 0}
@@ -90,15 +91,15 @@ def test_a_damaged_record_is_made_again_and_a_newer_format_refused(again, analys
 
 
 def test_a_failure_is_tried_again(bridge, tmp_path, analysed, monkeypatch):
-    analyse = _task._analyse
+    analyse = Sequences.analyse
 
-    def failing(series, settings):
+    def failing(job, series, covariates):
         if (series.index[0].day, series.name) == (2, "south"):
             raise MemoryError("no room")
-        return analyse(series, settings)
+        return analyse(job, series, covariates)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_task, "_analyse", failing)
+        patch.setattr(Sequences, "analyse", failing)
         with pytest.warns(UserWarning, match="2.csv: MemoryError: no room"):
             scan(bridge, store=tmp_path / "store", **QUICK)
     analysed.clear()

@@ -1,0 +1,7 @@
+"""The four detectors of anomalous sequences in Abbas et al., and the options of all five methods."""
+
+from ._detection import Detection, error_rate
+from ._detectors import cmad, lcp, mvcp, run_detector, vcp
+from ._methods import BAYES, method_options
+
+__all__ = ["BAYES", "Detection", "cmad", "error_rate", "lcp", "method_options", "mvcp", "run_detector", "vcp"]
