@@ -1,5 +1,6 @@
 """``strucbayes fatigue``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,8 @@ from ._options import RESULTS, Out
 from ._output import Invocation
 from ._reading import Reading
 from ._sampling import Sampling
+
+_LINE_ONLY = ("--r", "--priors", "--errors")
 
 
 def command(
@@ -21,6 +24,17 @@ def command(
     runout: Annotated[
         str | None,
         Option(metavar="COLUMN", help="True or 1, RunOut or Censored where a specimen did not fail."),
+    ] = None,
+    curve: Annotated[
+        str,
+        Option(metavar="NAME", help="line, limit, knee, coffin-manson, scatter, or auto to weigh them all."),
+    ] = "line",
+    count: Annotated[
+        str | None, Option(metavar="COLUMN", help="The specimens that a row stands for.")
+    ] = None,
+    batch: Annotated[str | None, Option(metavar="COLUMN", help="Each row's batch or laboratory.")] = None,
+    for_batch: Annotated[
+        str | None, Option(metavar="NAME", help="Answer for this tested batch, not for a new one.")
     ] = None,
     at: Annotated[
         list[float] | None, Option(metavar="LOAD", help="A load to give the life at. Repeatable.")
@@ -39,11 +53,37 @@ def command(
 ) -> None:
     """Fit an S-N or strain-life curve and give design lives."""
     from ..datasets import find_column
-    from ..models import FatigueCurve
+    from ..models import FatigueCurve, NonlinearFatigueCurve
 
-    table = reading.table(file)
+    out, table = invocation.results(out), reading.table(file)
     flags = None if runout is None else find_column(table, runout)
-    model = FatigueCurve(
-        find_column(table, load), find_column(table, cycles), flags, r, priors=priors, errors=errors
-    )
-    sampling.report(model, out, invocation, load=at or None, pof=pof)
+    tests = find_column(table, load), find_column(table, cycles), flags
+    counts, question = None if count is None else find_column(table, count), {"load": at or None, "pof": pof}
+    if for_batch is not None and batch is None:
+        raise ValueError("--for-batch needs the column of batches. Name it with --batch.")
+    if curve == "line" and batch is None:
+        model = FatigueCurve(*tests, r=r, priors=priors, errors=errors, count=counts)
+        sampling.fit(model)
+        if not invocation.interrupted and not model.check():
+            better = Invocation(_without(invocation.arguments, "--curve", *_LINE_ONLY)).command(
+                "--curve", "auto"
+            )
+            warnings.warn(f"For a curve that can bend and scatter unevenly, run: {better}", stacklevel=1)
+    elif (r, priors, errors) != (2, "default", "normal"):
+        raise ValueError(f"{', '.join(_LINE_ONLY)} are for the plain line, without --batch. Leave them out.")
+    else:
+        batches = None if batch is None else find_column(table, batch)
+        names = None if batches is None else batches.astype(str).where(batches.notna())
+        if names is not None and for_batch not in (None, *names):
+            raise ValueError(
+                f"There is no batch {for_batch!r}. Choose from {', '.join(names.dropna().unique())}."
+            )
+        model = NonlinearFatigueCurve(*tests, curve=curve, count=counts, batch=names)
+        question["batch"] = for_batch
+    sampling.report(model, out, invocation, **question)
+
+
+def _without(words: list[str], *flags: str) -> list[str]:
+    """A command's words less these flags and their values."""
+    pairs = zip(["", *words], words, strict=False)
+    return [word for before, word in pairs if before not in flags and word.split("=")[0] not in flags]

@@ -75,6 +75,16 @@ def loo_parts(result: Any) -> tuple[xr.DataArray, xr.DataArray, float]:
     return (result.loo_i if _LEGACY else result.elpd_i), result.pareto_k, result.good_k
 
 
+def smoothed_scores(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's leave-one-out scores and Pareto k for log-likelihoods as draws × observations."""
+    group = xr.Dataset({"x": (("chain", "draw", "observation"), terms[None])})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller is given k.
+        result = az.loo(from_groups({"posterior": group, "log_likelihood": group}), pointwise=True, reff=1.0)
+    scores, pareto_k, _ = loo_parts(result)
+    return scores.to_numpy(), pareto_k.to_numpy()
+
+
 def loo_result(
     pointwise: xr.DataArray, fitted: float, samples: int = 0, pareto_k: xr.DataArray | None = None
 ) -> Any:
