@@ -34,6 +34,7 @@ from .identification import (
 )
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
+from .nonlinear import NonlinearFatigueCurve
 from .records import check_record, plot_record
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
 from .scanning import Campaign, scan
@@ -61,6 +62,7 @@ __all__ = [
     "ModalUpdating",
     "ModeDerivatives",
     "Model",
+    "NonlinearFatigueCurve",
     "OnlineDetector",
     "SmallSampleRegression",
     "StressKriging",
