@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import fft, linalg, sparse
 
-from .._ambient import ambient_record
+from ._ambient import ambient_record
 
 Seed = int | np.random.Generator | None
 

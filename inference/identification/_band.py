@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,7 @@ from ._likelihood import Band, Point
 from ._newton import covariance_root, on_limit
 from ._starts import best_fits
 from ._uneven import in_channels, uneven_fit
+from ._unsteady import Bursts, find_bursts, widened
 
 
 @dataclass
@@ -30,6 +32,27 @@ class BandFit:
     estimates: dict[str, np.ndarray] = field(default_factory=dict)
     shortfall: str | None = None
     unexplained: float | None = None
+
+    @property
+    def peaks(self) -> list[tuple[float, float]]:
+        """Each mode's frequency and half-power half-width."""
+        found = zip(self.estimates.get("frequency", ()), self.estimates.get("damping", ()), strict=True)
+        return [(float(frequency), float(frequency * damping)) for frequency, damping in found]
+
+    @property
+    def directions(self) -> np.ndarray:
+        """For each mode, the mix of the channels that leaves out the band's other shapes, if unlike."""
+        return np.linalg.pinv(self.estimates["shape"], 0.2).T if self.estimates else np.empty((0, 0))
+
+    @property
+    def twins(self) -> int:
+        """The modes that share a pole and a force with another, as the halves of a complex shape do."""
+        return sum(
+            b - a < 0.3 * min(v, w)
+            and abs(v - w) < 0.5 * max(v, w)
+            and self.estimates["force_coherence"][i, i + 1] > 0.95
+            for i, ((a, v), (b, w)) in enumerate(pairwise(self.peaks))
+        )
 
 
 def fourier(record: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +76,8 @@ def fit_band(
 ) -> BandFit:
     """The most modes, up to ``count``, that the lines bear out.
 
-    Unless ``even``, the noise about a lone mode may differ between directions, where the lines show it to.
+    Unless ``even``, the noise about a lone mode may differ between directions, or share the mode's force,
+    where the lines show it to.
     """
     scale = np.sqrt(np.mean(np.abs(coefficients) ** 2))
     if not scale:
@@ -61,21 +85,23 @@ def fit_band(
     fits, shortfall = best_fits(Band(hertz, coefficients / scale, order), count, guesses), None
     while fits:
         point = fits.pop()
-        fault = _fault(point, fits[-1].value if fits else np.inf)
+        bursts = find_bursts(point)
+        fault = _fault(point, fits[-1].value if fits else np.inf, bursts)
         if not fault and (root := covariance_root(point)) is not None:
-            if not even and (uneven := uneven_fit(point)):
-                estimates = in_channels(uneven, _estimates(uneven.point, uneven.root, scale), scale)
+            if not even and (uneven := uneven_fit(point, bursts)):
+                estimates = in_channels(uneven, _estimates(uneven.point, uneven.root, scale, bursts), scale)
             else:
-                estimates = _estimates(point, root, scale)
-            return BandFit(estimates, shortfall, unexplained_peak(point))
+                estimates = _estimates(point, root, scale, bursts)
+            return BandFit(estimates, shortfall, unexplained_peak(point, bursts))
         shortfall = shortfall or fault or "unconverged"
     return BandFit(shortfall=shortfall)
 
 
-def _fault(point: Point, with_fewer: float) -> str | None:
+def _fault(point: Point, with_fewer: float, bursts: Bursts) -> str | None:
     frequency, damping = on_limit(point)
     needed = least_gain(point)
-    if with_fewer - point.value < needed:
+    peak = 4 * (point.modes.frequency * point.modes.damping).max() / point.band.spacing
+    if with_fewer - point.value < needed * bursts.lines_as_one(peak):
         return "absent"
     if frequency.any():
         return "edge"
@@ -89,9 +115,10 @@ def _fault(point: Point, with_fewer: float) -> str | None:
     return "edge" if min(centre - low, high - centre) < width < (high - low) / 3 else "absent"
 
 
-def _estimates(point: Point, root: np.ndarray, scale: float) -> dict[str, np.ndarray]:
+def _estimates(point: Point, steady: np.ndarray, scale: float, bursts: Bursts) -> dict[str, np.ndarray]:
     """The optimum in the record's units, with standard deviations to first order."""
     modes, band, count = point.modes, point.band, len(point.modes)
+    root = widened(point, steady, bursts)
     d_root, d_noise, d_shapes = point.changes(root)
     force, half = modes.force_root @ modes.force_root.conj().T, d_root @ modes.force_root.conj().T
     power, d_force = np.real(force.diagonal()), half + half.conj().mT
@@ -118,6 +145,8 @@ def _estimates(point: Point, root: np.ndarray, scale: float) -> dict[str, np.nda
         "noise_psd_sd": scale**2 * noise_sd * every,
         "signal_to_noise": power * (band.weight(modes.frequency) / (2 * modes.damping)) ** 2 / modes.noise,
         "uneven_noise": np.zeros(count),
+        "tail": band.tail * every / (2 * np.pi * band.hertz[-1]) ** band.order,
+        "widening": sd(root[:, :count]) / sd(steady[:, :count]),
     }
     pairs = {
         "force_coherence": np.abs(coherence),

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage, optimize, special
 
 from ._likelihood import Point
+from ._unsteady import Bursts
 
 # The chance that noise passes for a mode in one band.
 _FALSE_ALARM = 1e-3
@@ -42,7 +43,7 @@ def peak_gain(point: Point, mode: int) -> float:
     return float(valley.fun - misfit(peak + floors[:, None]).min())
 
 
-def unexplained_peak(point: Point) -> float | None:
+def unexplained_peak(point: Point, bursts: Bursts) -> float | None:
     """The frequency of a peak that stands at least four times above what the fit expects, if there is one."""
     expected = np.einsum("kii->k", point.m).real
     series = [np.abs((point.y.conj() * point.u[..., 0]).mean(1))]
@@ -53,7 +54,8 @@ def unexplained_peak(point: Point) -> float | None:
         series.append(power / (np.median(power) / np.log(2) + 0.01 * expected))
     lines, found = len(expected), []
     for width in 2 ** np.arange(1, np.log2(lines / 4)).astype(int) + 1:
-        limit = max(4, special.gammainccinv(width, 1e-2 * _FALSE_ALARM / lines) / width)
+        independent = width / bursts.lines_as_one(width)
+        limit = max(4, special.gammainccinv(independent, 1e-2 * _FALSE_ALARM / lines) / independent)
         for means in ndimage.uniform_filter1d(np.array(series), width):
             if means[line := means.argmax()] > limit and width <= line < lines - width:
                 found.append((means[line] / limit, float(point.band.hertz[line])))

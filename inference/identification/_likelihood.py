@@ -25,11 +25,14 @@ class Band:
         The frequencies, and the coefficients as line × channel, scaled to a mean power of one.
     order
         0, 1 or 2 for acceleration, velocity or displacement.
+    tail
+        A constant added to the response: the tails of other modes, as far as this mode's force drives them.
     """
 
     hertz: np.ndarray
     data: np.ndarray
     order: int
+    tail: float = 0.0
 
     @property
     def spacing(self) -> float:
@@ -92,7 +95,8 @@ class Point:
         basis, triangle = np.linalg.qr(modes.shapes, mode="complete")
         self.span, self.across, self.r = basis[:, :rank], basis[:, rank:], triangle[:rank]
         self.y, self.z = band.data @ self.span, band.data @ self.across
-        self.h = response(band.hertz, modes.frequency, modes.damping) * band.weight(band.hertz)[:, None]
+        self.own = response(band.hertz, modes.frequency, modes.damping) * band.weight(band.hertz)[:, None]
+        self.h = self.own + band.tail
         self.root = self.h[:, :, None] * modes.force_root
         self.j = _times(self.r, self.root)
         self.m = _times(self.j, _adjoint(self.j)) + modes.noise * np.eye(rank)
@@ -146,17 +150,25 @@ class Point:
         )
         return Point(self.band, new)
 
+    @property
+    def m_derivatives(self) -> np.ndarray:
+        """Those of M along each coordinate up to the noise."""
+        return self._first_derivatives(self._response_derivatives()[0])[2]
+
+    def _first_derivatives(self, d_h: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those of diag(h) L, J and M."""
+        d_l, d_r = self.tangents
+        d_root = d_h[..., None] * self.modes.force_root + self.h[..., None] * d_l[:, None]
+        d_j = _times(d_r[:, None], self.root) + _times(self.r, d_root)
+        half = _times(d_j, _adjoint(self.j))
+        d_noise = np.broadcast_to(2 * self.modes.noise_root * np.eye(len(self.r)), self.m.shape)
+        return d_root, d_j, np.concatenate([half + _adjoint(half), [d_noise]])
+
     @cached_property
     def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and the Hessian."""
         modes, (d_l, d_r), (d_h, dd_h) = self.modes, self.tangents, self._response_derivatives()
-        j_adjoint, identity = _adjoint(self.j), np.eye(len(self.r))
-        d_root = d_h[..., None] * modes.force_root + self.h[..., None] * d_l[:, None]
-        d_j = _times(d_r[:, None], self.root) + _times(self.r, d_root)
-        half = _times(d_j, j_adjoint)
-        d_m = np.concatenate(
-            [half + _adjoint(half), [np.broadcast_to(2 * modes.noise_root * identity, self.m.shape)]]
-        )
+        j_adjoint, (d_root, d_j, d_m) = _adjoint(self.j), self._first_derivatives(d_h)
 
         # Within the span: ∂ₐ = tr(G Mₐ) and ∂ₐ∂ᵦ = tr(G Mₐᵦ) − tr(W Mₐ W Mᵦ) + 2 Re(uᴴ Mₐ W Mᵦ u).
         g = self.w - self.u * _adjoint(self.u)
@@ -201,8 +213,8 @@ class Point:
         first = np.array([elastic + viscous, viscous]) / denominator
         second = np.array([[2 * elastic + viscous, viscous], [viscous, viscous]]) / denominator
         d_h = np.zeros((len(self.tangents[0]), *self.h.shape), complex)
-        d_h[: 2 * count] = ((self.h * first)[:, None] * np.eye(count)[:, None]).reshape(-1, *self.h.shape)
-        return d_h, self.h * (2 * first * first[:, None] + second)
+        d_h[: 2 * count] = ((self.own * first)[:, None] * np.eye(count)[:, None]).reshape(-1, *self.h.shape)
+        return d_h, self.own * (2 * first * first[:, None] + second)
 
 
 @cache

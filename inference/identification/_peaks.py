@@ -1,5 +1,6 @@
 """The peaks of a spectrum, and bands about them."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from scipy import ndimage
 _REACH = 8
 # Peaks that are nearer than this many of their half-widths share a band.
 _CLOSE = 4
+# A band keeps this many, whatever lies beside it.
+_FLANK = 2.5
 # The half-power half-width that Hann's window gives to a pure tone, in lines.
 _WINDOW = 0.72
 _MOST_DAMPING = 0.12
@@ -45,7 +48,9 @@ def find_peaks(hertz: np.ndarray, power: np.ndarray, averages: float) -> list[Pe
     return sorted(peaks)
 
 
-def bands_about(peaks: list[Peak], least: float, top: float) -> list[tuple[float, float, int]]:
+def bands_about(
+    peaks: list[Peak], least: float, top: float, avoid: Sequence[tuple[float, float]] = ()
+) -> list[tuple[float, float, int]]:
     """Limits that do not overlap, and the number of peaks within each.
 
     Parameters
@@ -54,6 +59,8 @@ def bands_about(peaks: list[Peak], least: float, top: float) -> list[tuple[float
         The width in Hz that one mode needs. A band is made three times as wide where there is room.
     top
         The highest frequency.
+    avoid
+        Ranges to keep out of the bands, as far as that leaves each peak its flanks.
     """
     groups, walls = [[peak] for peak in peaks[:1]], [0.0]
     for below, above in pairwise(peaks):
@@ -67,5 +74,11 @@ def bands_about(peaks: list[Peak], least: float, top: float) -> list[tuple[float
     for group, (floor, ceiling) in zip(groups, pairwise([*walls, top]), strict=False):
         reaches = [(p.centre, min(max(_REACH * p.half_width, 1.5 * least), p.centre / 2)) for p in group]
         low, high = min(c - reach for c, reach in reaches), max(c + reach for c, reach in reaches)
+        first, last = group[0], group[-1]
+        for start, end in avoid:
+            if start < first.centre:
+                low = max(low, min(end, first.centre - max(_FLANK * first.half_width, 0.6 * least)))
+            if end > last.centre:
+                high = min(high, max(start, last.centre + max(_FLANK * last.half_width, 0.6 * least)))
         bands.append((max(low, floor), min(high, ceiling), len(group)))
     return bands

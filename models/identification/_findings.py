@@ -1,33 +1,31 @@
 """What an identification has to tell a reader."""
 
+from dataclasses import astuple, fields
+
 import pandas as pd
 import xarray as xr
 
 from ..base import Findings, some
+from ._answers import summary
+from ._bands import LeftOut
+from ._data import Limits, Record
 from ._plots import fits_figure, plot_frequencies, plot_mode_shapes, spectrum_figure
-from ._records import Limits, Record
 
 _MOST_NAMED = 8
 
 
-def summary(modes: xr.Dataset) -> pd.DataFrame:
-    """One row a mode: the means over the data sets, and the standard deviation between them."""
-    columns = {name: modes[name].values for name in ("band_low", "band_high")}
-    table = pd.DataFrame(columns, modes.indexes["mode"]).assign(datasets=_by_mode(modes, "frequency").count())
-    for name in ("frequency", "damping"):
-        table[name] = _by_mode(modes, name).mean()
-        table[f"{name}_identification_sd"] = _by_mode(modes, f"{name}_sd").mean()
-        table[f"{name}_between_sd"] = _by_mode(modes, name).std()
-    return table.assign(signal_to_noise=_by_mode(modes, "signal_to_noise").median())
-
-
 def findings(
-    records: list[Record], spectrum: xr.DataArray, bands: list[Limits], modes: xr.Dataset
+    records: list[Record],
+    spectrum: xr.DataArray,
+    bands: list[Limits],
+    left_out: list[LeftOut],
+    modes: xr.Dataset,
 ) -> Findings:
     """The content of the report."""
     table, several = summary(modes), len(records) > 1
     found = table[table["datasets"] > 0]
-    figures = {"The singular-value spectrum, and the bands.": spectrum_figure(spectrum, bands)}
+    caption = "The singular-value spectrum with any loud stretches turned down, and the bands."
+    figures = {caption: spectrum_figure(spectrum, bands, left_out)}
     caption = f"The fit to record {records[0].name!r}. It should follow each peak and its flanks."
     figures[caption] = fits_figure(records[0], modes)
     if found.empty:
@@ -40,15 +38,30 @@ def findings(
     headline = f"{some(len(found), 'mode')} in {some(len(records), 'record')}, {where} Hz."
     if absent := int(modes["frequency"].isnull().sum()):
         headline += f" Not found: {absent} of the {modes['frequency'].size} sought."
-    notes = [f"The records are taken as {modes.attrs['quantity']}, under broad-band and steady excitation."]
-    if uneven := [str(mode) for mode, any_ in _by_mode(modes, "uneven_noise").any().items() if any_]:
+    notes = [f"The records are taken as {modes.attrs['quantity']}, under broad-band excitation."]
+    if (widest := float(modes["widening"].max())) > 1.2:
+        notes.append(f"The force is not steady, so the intervals were widened, by up to {widest:.1f} times.")
+    if "covariates" in modes:
+        notes.append(f"Kept for updating: {', '.join(map(repr, modes['covariate'].values.tolist()))}.")
+    if "occasion" in modes:
+        notes.append(f"The records are from {some(len(set(modes['occasion'].values)), 'occasion')}.")
+    if uneven := [str(mode) for mode in modes["mode"].values[(modes["uneven_noise"] == 1).any("dataset")]]:
         notes.append(
             f"About mode {', '.join(uneven)}, the noise in some records is stronger in some directions than "
             "in others, as from the tails of other modes. The fit allows for that."
         )
     caption = "The modes. 'sd' is the uncertainty of one identification"
     caption += ", and 'scatter' the standard deviation between the records." if several else "."
-    return Findings(headline, notes, {caption: _readable(table, several)}, figures)
+    tables = {caption: _readable(table, several)}
+    if left_out:
+        headline += f" {some(len(left_out), 'other peak')} left out."
+        tables["The peaks left out. To fit one all the same, give its band."] = left_out_table(left_out)
+    return Findings(headline, notes, tables, figures)
+
+
+def left_out_table(left_out: list[LeftOut]) -> pd.DataFrame:
+    """One row for each peak that is in no band."""
+    return pd.DataFrame(map(astuple, left_out), columns=[field.name for field in fields(LeftOut)])
 
 
 def _readable(table: pd.DataFrame, several: bool) -> pd.DataFrame:
@@ -62,7 +75,3 @@ def _readable(table: pd.DataFrame, several: bool) -> pd.DataFrame:
                 spec = f"{{:#.{2 if suffix else digits}g}}".format
                 columns[f"{title} ({unit})"] = (scale * table[name + suffix]).map(spec, na_action="ignore")
     return pd.DataFrame(columns | {"signal to noise": table["signal_to_noise"].round()})
-
-
-def _by_mode(modes: xr.Dataset, name: str) -> pd.DataFrame:
-    return pd.DataFrame(modes[name].values, columns=modes.indexes["mode"])

@@ -9,13 +9,27 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import fft, special
 
-from ...inference.identification._band import fourier
-from ...inference.identification._likelihood import response
-from ..base import BLUE, COLOURS, GREY, INK, ORANGE, RED, literal, panel, panels, percent, probabilities
+from ...inference.identification import PARTS, response, welch_singular_values
+from ..base import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    literal,
+    panel,
+    panels,
+    percent,
+    probabilities,
+)
+from ._bands import LeftOut
+from ._data import ORDERS, Limits, Record, read_bands, read_records
 from ._dataset import checked, shape_sd, signs
-from ._records import ORDERS, Limits, Record, read_bands, read_records
 from ._spectrum import spectrum_of
 
 _COLUMNS = 4
@@ -29,6 +43,7 @@ def plot_singular_values(
     *,
     resolution: float | None = None,
     max_frequency: float | None = None,
+    weighted: bool = False,
     ax: Axes | None = None,
 ) -> Figure:
     """The averaged singular-value spectrum, with any bands shaded.
@@ -37,15 +52,17 @@ def plot_singular_values(
     ----------
     records, fs, bands
         As for ``identify_modes``.
-    resolution, max_frequency
+    resolution, max_frequency, weighted
         As for ``singular_values``.
     """
     given = read_records(records, fs)
     limits = read_bands(bands, given) if len(bands) else []
-    return spectrum_figure(spectrum_of(given, resolution, max_frequency), limits, ax)
+    return spectrum_figure(spectrum_of(given, resolution, max_frequency, weighted), limits, ax=ax)
 
 
-def spectrum_figure(spectrum: xr.DataArray, bands: list[Limits], ax: Axes | None = None) -> Figure:
+def spectrum_figure(
+    spectrum: xr.DataArray, bands: list[Limits], left_out: Sequence[LeftOut] = (), ax: Axes | None = None
+) -> Figure:
     """``plot_singular_values`` for a spectrum that is at hand."""
     figure, ax = panel(ax)
     hertz, values = spectrum["frequency"].values, spectrum.values.T
@@ -56,6 +73,10 @@ def spectrum_figure(spectrum: xr.DataArray, bands: list[Limits], ax: Axes | None
         )
     for i, band in enumerate(bands):
         ax.axvspan(band.low, band.high, fc=(ORANGE, 0.2), ec="white", label=None if i else "band")
+    for kind, marker in zip(dict.fromkeys(peak.kind for peak in left_out), "xv+", strict=False):
+        places = [peak.frequency for peak in left_out if peak.kind == kind]
+        heights = 1.6 * np.interp(places, hertz, values[0])
+        ax.plot(places, heights, marker, color=INK, ms=6, zorder=10, label=f"left out: {kind}")
     # The spectrum of an acceleration falls without end towards zero, as does that of a copied channel.
     bottom = max(np.quantile(values[-1], 0.02) / 3, np.quantile(values[0], 0.02) * 1e-5)
     ax.set(xlabel="frequency (Hz)", ylabel="singular value (unit²/Hz)")
@@ -64,7 +85,7 @@ def spectrum_figure(spectrum: xr.DataArray, bands: list[Limits], ax: Axes | None
         frameon=False,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=7,
+        ncols=4 if left_out else 7,
         borderaxespad=0,
         handlelength=1.2,
         columnspacing=1,
@@ -149,7 +170,7 @@ def plot_band_fits(records: Any, fs: ArrayLike, modes: xr.Dataset, dataset: Any 
 
 def fits_figure(record: Record, modes: xr.Dataset) -> Figure:
     """``plot_band_fits`` for a checked record."""
-    hertz, coefficients = fourier(record.values, record.fs)
+    hertz, coefficients = record.lines
     power, modes = (np.abs(coefficients) ** 2).sum(1), modes.sel(dataset=record.name)
     edges = np.column_stack([modes["band_low"], modes["band_high"]])
     distinct = np.unique(edges, axis=0)
@@ -177,13 +198,42 @@ def fitted_power(modes: xr.Dataset, hertz: np.ndarray) -> np.ndarray:
     """The trace of the spectral matrix, for the modes of one band in one data set."""
     shapes = modes["shape"].dropna("sensor").values
     gain = response(hertz, modes["frequency"].values, modes["damping"].values)
-    gain *= np.sqrt(modes["force_psd"].values) / (2 * np.pi * hertz[:, None]) ** ORDERS[modes.quantity]
+    gain /= (2 * np.pi * hertz[:, None]) ** ORDERS[modes.quantity]
+    gain = (gain + (modes["tail"].values if "tail" in modes else 0)) * np.sqrt(modes["force_psd"].values)
     coupling = shapes @ shapes.T
     if len(shapes) > 1:
         pairs = modes.sel(mode_b=modes["mode"].values)
         coupling = coupling * pairs["force_coherence"].values * np.exp(1j * pairs["force_phase"].values)
     noise = shapes.shape[1] * modes["noise_psd"].values[0]
     return np.einsum("ki,ij,kj->k", gain, coupling, gain.conj()).real + noise
+
+
+def checks_figure(record: Record, bands: list[Limits], left_out: Sequence[LeftOut], top: float) -> Figure:
+    """The spectrum of each part of a record, and the amplitude in time of each band and peak left out."""
+    figure, (above, below) = panels(2, 1, (7.5, 6.6))
+    length = len(record.values) // PARTS
+    for i, colour in enumerate((BLUE, GREEN, PURPLE)):
+        part = record.values[i * length : (i + 1) * length]
+        hertz, values, _ = welch_singular_values(part, record.fs, max(length // 8, 16))
+        span = f"{i * length / record.fs:.0f} to {(i + 1) * length / record.fs:.0f} s"
+        above.semilogy(hertz[hertz <= top], values[hertz <= top, 0], color=colour, lw=0.7, label=span)
+    spans = sorted([(b.low, b.high, BLUE) for b in bands] + [(p.low, p.high, RED) for p in left_out])
+    hertz, lines = record.lines
+    for row, (low, high, colour) in enumerate(spans):
+        above.axvspan(low, high, fc=(RED if colour == RED else ORANGE, 0.2), ec="white")
+        inside = lines[(hertz >= low) & (hertz <= high)]
+        size = np.sqrt((np.abs(fft.ifft(inside, max(2 * len(inside), 400), axis=0)) ** 2).sum(1))
+        times = np.linspace(0, record.duration, len(size))
+        below.fill_between(times, row, row + 0.9 * size / max(size.max(), 1e-300), color=colour, lw=0)
+    above.set(xlabel="frequency (Hz)", ylabel="first singular value (unit²/Hz)", xlim=(0, top))
+    above.set_title(f"Record {literal(record.name)} in parts: a mode stands out in each", size="medium")
+    above.margins(y=0.15)
+    above.legend(frameon=False, ncols=PARTS, fontsize="small", loc="upper right")
+    _label(below.yaxis, np.array([f"{low:.3g} to {high:.3g} Hz" for low, high, _ in spans]), 20)
+    below.set(xlabel="time (s)", xlim=(0, record.duration))
+    red = " (red: left out)" * bool(left_out)
+    below.set_title(f"Amplitude{red}: a mode swells and fades, a tone is level", size="medium")
+    return figure
 
 
 def _found(modes: xr.Dataset) -> xr.Dataset:

@@ -17,7 +17,7 @@ from ._dataset import checked, shape_sd
 _MEASURES = [f"{q}{m}" for q in ("frequency", "damping") for m in ("", "_sd", "_variance", "_cv")]
 _DESCRIPTIVE = [
     *(f"{name}_psd{measure}" for name in ("force", "noise") for measure in ("", "_sd")),
-    *("signal_to_noise", "band_low", "band_high"),
+    *("signal_to_noise", "widening", "band_low", "band_high"),
 ]
 _ALIASES = {"frequency_hz": "frequency", "frequency_sd_hz": "frequency_sd", "data_set": "dataset"}
 _KNOWN = ("dataset", "mode", "occasion", *_MEASURES, *_DESCRIPTIVE)

@@ -1,13 +1,15 @@
-"""Checks of vibration records and of the bands to look in."""
+"""Vibration records and the bands to look in, checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base import numbers, warn
+from ...inference.identification import Lag, fourier, part_levels
+from ..base import numbers
 from ._conditions import is_weather, warn_of_unused
 from ._dataset import labels
 
@@ -26,10 +28,38 @@ class Record:
     fs: float
     start: Any = None
     covariates: dict[str, float] = field(default_factory=dict)
+    lags: Sequence[Lag] = ()
 
     @property
     def duration(self) -> float:
         return len(self.values) / self.fs
+
+    @cached_property
+    def lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """The frequencies, and the Fourier coefficients as line × channel."""
+        return fourier(self.values, self.fs)
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """How loud each part of the record is."""
+        return part_levels(self.values)
+
+    @property
+    def faults(self) -> Iterator[tuple[str, str]]:
+        """What is odd about a channel without making it useless, and the cure."""
+        levels, first = self.values.std(0), {}
+        for channel, level, values in zip(self.channels, levels, self.values.T, strict=True):
+            where = f"Record {self.name!r}, channel {channel!r}"
+            still = np.diff(np.flatnonzero(np.concatenate([[True], np.diff(values) != 0, [True]]))).max()
+            if still > max(0.05 * len(values), _LEAST_SAMPLES / 2):
+                seen = f"{where} is dead for {still} samples on end, which distorts the shapes."
+                yield seen, "Cut that stretch from the record, or leave the channel out."
+            if level < 1e-3 * np.median(levels):
+                seen = f"{where} is over a thousand times weaker than is usual in the record."
+                yield seen, "It may be dead or in another unit. Convert it, or leave it out."
+            if (twin := first.setdefault(hash(values.tobytes()), channel)) != channel:
+                seen = f"{where} is a copy of channel {twin!r}, which makes the noise look too small."
+                yield seen, "Leave it out."
 
 
 @dataclass(frozen=True)
@@ -43,6 +73,10 @@ class Limits:
 
     def __str__(self) -> str:
         return f"{self.low:g} to {self.high:g} Hz"
+
+    def as_given(self) -> tuple[float, float] | tuple[float, float, int]:
+        """As ``identify_modes`` takes it."""
+        return (self.low, self.high) if self.count == 1 else (self.low, self.high, self.count)
 
     def holds(self, hertz: np.ndarray) -> np.ndarray:
         """Which frequencies are in the band. Rounding does not decide about one on its edge."""
@@ -88,7 +122,9 @@ def _record(name: Any, values: Any, fs: float, covariates: Sequence[Any]) -> Rec
         raise ValueError(
             f"Record {name!r} has the shape {np.shape(values)}. Give an array of samples × channels."
         )
-    frame, start, means = _without_conditions(pd.DataFrame(values), name, covariates)
+    frame, start, means = _without_conditions(
+        values if isinstance(values, pd.DataFrame) else pd.DataFrame(values), name, covariates
+    )
     samples, count = frame.shape
     if count > samples:
         raise ValueError(
@@ -115,9 +151,7 @@ def _record(name: Any, values: Any, fs: float, covariates: Sequence[Any]) -> Rec
         except ValueError as error:
             raise ValueError(f"Record {name!r}, channel {error}") from None
         _check_channel(columns[-1], where)
-    record = Record(name, np.transpose(columns), channels, fs, start, means)
-    _compare_channels(record)
-    return record
+    return Record(name, np.transpose(columns), channels, fs, start, means)
 
 
 def _without_conditions(
@@ -133,8 +167,9 @@ def _without_conditions(
         means[str(covariate)] = float(np.nanmean(numbers(frame[covariate], covariate, missing=True)))
     dates = [column for column, dtype in frame.dtypes.items() if dtype.kind == "M"]
     times = frame[dates[0]].array if dates else frame.index
-    start = times[0] if len(times) and times.dtype.kind == "M" else None
-    unused = [column for column in frame if is_weather(column) and column not in (*covariates, *dates)]
+    start = times[0] if len(times) and times.dtype.kind == "M" else frame.attrs.get("start_time")
+    units, known = frame.attrs.get("units", {}), (*covariates, *dates, *frame.attrs.get("sensors", ()))
+    unused = [column for column in frame if is_weather(column, units.get(column)) and column not in known]
     warn_of_unused(unused, "To allow for them, name them in 'covariates' (--covariate).")
     return frame.drop(columns=[*covariates, *dates, *unused]), start, means
 
@@ -145,27 +180,6 @@ def _check_channel(values: np.ndarray, where: str) -> None:
         raise ValueError(f"{where} is dead: every sample is {values[0]:g}. Leave the channel out.")
     if (steps >= 0).all() and np.count_nonzero(steps) > 2:
         raise ValueError(f"{where} only ever rises, like a time or a counter. Leave the channel out.")
-    still = np.diff(np.flatnonzero(np.concatenate([[True], steps != 0, [True]]))).max()
-    if still > max(0.05 * len(values), _LEAST_SAMPLES / 2):
-        warn(
-            f"{where} is dead for {still} samples on end, which distorts the shapes. "
-            "Cut that stretch from the record, or leave the channel out."
-        )
-
-
-def _compare_channels(record: Record) -> None:
-    levels, first = record.values.std(0), {}
-    for channel, level, values in zip(record.channels, levels, record.values.T, strict=True):
-        where = f"Record {record.name!r}, channel {channel!r}"
-        if level < 1e-3 * np.median(levels):
-            warn(
-                f"{where} is over a thousand times weaker than is usual in the record, so it may be dead "
-                "or in another unit. Convert it, or leave it out."
-            )
-        if (twin := first.setdefault(hash(values.tobytes()), channel)) != channel:
-            warn(
-                f"{where} is a copy of channel {twin!r}, which makes the noise look too small. Leave it out."
-            )
 
 
 def least_lines(count: int) -> int:

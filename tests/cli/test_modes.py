@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from strucbayes.cli._recordings import recording
 from strucbayes.datasets import ambient_record, read_table
 from strucbayes.models import identify_modes, load_modes, modes_from_table
+from strucbayes.models.identification._recordings import recording
 
 ROWS = np.arange(4000)
 
@@ -40,7 +40,7 @@ def test_records_to_modes_and_a_report_whose_command_repeats_the_run(run, tmp_pa
     np.testing.assert_allclose(summary["frequency_between_sd"], modes["frequency"].std("dataset", ddof=1))
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
-    assert page.count("<img") == 4
+    assert page.count("<img") == 5
     words = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
     assert words.count("--band") == 2
     assert run(*words[1:])[0] == 0
