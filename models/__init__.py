@@ -19,6 +19,7 @@ from .detectors import Detection, cmad, error_rate, lcp, mvcp, run_detector, vcp
 from .growth import CrackGrowth, HalfSampleCheck
 from .identification import (
     IdentificationWarning,
+    ModalIdentification,
     identify_modes,
     load_modes,
     modes_from_arrays,
@@ -28,6 +29,7 @@ from .identification import (
     plot_frequencies,
     plot_mode_shapes,
     plot_singular_values,
+    read_recordings,
     save_modes,
     singular_values,
     suggest_bands,
@@ -59,6 +61,7 @@ __all__ = [
     "HalfSampleCheck",
     "IdentificationWarning",
     "MisfitWarning",
+    "ModalIdentification",
     "ModalUpdating",
     "ModeDerivatives",
     "Model",
@@ -93,6 +96,7 @@ __all__ = [
     "plot_record",
     "plot_singular_values",
     "plot_style",
+    "read_recordings",
     "run_detector",
     "save_modes",
     "scan",
