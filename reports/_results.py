@@ -18,9 +18,10 @@ FIT_FILES = ("report.html", "fit.nc", "summary.csv")
 # Every name that some command writes. One that is found but not replaced belongs to another run.
 RESULT_FILES = (
     *FIT_FILES,
-    *("damage.html", "modes.nc"),
+    *("damage.html", "life.html", "modes.nc"),
     *("anomalies.csv", "changes.csv", "coverage.csv", "cycles.csv", "damage.csv", "jumps.csv", "modes.csv"),
     *("peaks.csv", "predictions.csv", "problems.csv", "residuals.csv", "checks.csv", "sensors.csv"),
+    *("lives.csv", "repairs.csv", "years.csv"),
 )
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import as_column, numbers, refuse, warn
-from ..signals import elapsed, read_times, time_columns
-from ..tables import find_column
+from ..columns import as_column, numbers, refuse, warn, without_codes
+from ..signals import elapsed, read_times, time_columns, timed
+from ..tables import ReadingWarning, find_column
 
 _STRAIN_UNITS = {"microstrain": 1e-6, "millistrain": 1e-3, "percent": 1e-2, "strain": 1.0}
 
@@ -58,6 +58,19 @@ def gauge_record(
         Reverse the sign, for a gauge that loads make negative.
     """
     record, notes = readings(find_column(table, column), 1, gaps=True).rename_axis("row"), []
+    if fs is not None and not 0 < fs < np.inf:
+        raise ValueError(f"The sampling rate must be positive, but is {fs:g}.")
+    rate, seconds = fs or table.attrs.get("sampling_rate"), None
+    if (names := time_columns(table, time)) and names[0] != record.name:
+        try:
+            record, rate, seconds = _clock(table, record, names, rate if time is None else fs)
+        except ValueError:
+            if rate is None or time is not None:
+                raise
+    if not table.attrs.get("keep_codes"):
+        record, note = without_codes(record)
+        if note:
+            warn(note, ReadingWarning)
     if modulus is not None:
         notes.append(f"Stress is {record.name}, read as {strain_unit}, times a modulus of {modulus:g} GPa.")
         record = strain_to_stress(record, modulus, strain_unit)
@@ -86,28 +99,34 @@ def readings(values: Any, least: int, *, gaps: bool = False) -> pd.Series:
     return column
 
 
-def _clock(table: pd.DataFrame, fs: float | None, time: str | None) -> tuple[float | None, Any]:
-    """The sampling rate if it can be known, and each row's seconds from the start if they all differ."""
-    if fs is not None:
-        if not 0 < fs < np.inf:
-            raise ValueError(f"The sampling rate must be positive, but is {fs:g}.")
-        return fs, None
-    names = time_columns(table, time)
-    if time is None and (table.attrs.get("sampling_rate") or not names):
-        return table.attrs.get("sampling_rate"), None
-    column = read_times(table, names)
-    seconds, known = elapsed(column, table)
+def _clock(
+    table: pd.DataFrame, record: pd.Series, names: list[Any], fs: float | None
+) -> tuple[pd.Series, float, np.ndarray]:
+    """The readings in the order of time, the sampling rate, and each one's seconds from the start."""
+    times = read_times(table, names)
+    seconds, known = elapsed(times, table)
     steps = np.diff(seconds, prepend=seconds[0])
-    refuse(column, steps < 0, "runs backwards", "Sort the rows by time, or give --fs.")
+    if (steps < 0).any():
+        try:
+            log = timed(record.set_axis(pd.Index(times)), keep_codes=True, coarse=True)
+        except ValueError:
+            refuse(times, steps < 0, "runs backwards", "Sort the rows by time, or give --fs.")
+            raise
+        record = record.iloc[log.rows]
+        seconds, _ = elapsed(pd.Series(log.times, record.index, name=times.name), table)
+        steps = np.diff(seconds, prepend=seconds[0])
     if not steps.any():
-        raise ValueError(f"{column.name!r} never advances. Give --fs.")
+        raise ValueError(f"{times.name!r} never advances. Give --fs.")
     gaps = steps > 5 * np.median(steps[steps > 0])
+    rate = float((len(steps) - 1 - gaps.sum()) / (seconds[-1] - steps[gaps].sum()))
+    if fs is None and not known:
+        warn(f"{times.name!r} was read as seconds, which makes {rate:.4g} Hz. If that is wrong, give --fs.")
+    if fs is not None or not steps[1:].all():  # The times then tell only where the gaps are.
+        steps = np.where(gaps, steps * rate, np.arange(len(steps)) > 0)
+        seconds, steps = np.cumsum(steps) / (fs or rate), steps / (fs or rate)
     if gaps.any():
         warn(
-            f"{column.name!r} has {gaps.sum()} gap(s), the longest of {steps.max():.4g} s before row "
-            f"{column.index[steps.argmax()]}."
+            f"{times.name!r} has {gaps.sum()} gap(s), the longest of {steps.max():.4g} s before row "
+            f"{record.index[steps.argmax()]}."
         )
-    rate = (len(steps) - 1 - gaps.sum()) / steps[~gaps].sum()
-    if not known:
-        warn(f"{column.name!r} was read as seconds, which makes {rate:.4g} Hz. If that is wrong, give --fs.")
-    return float(rate), seconds if steps[1:].all() else None
+    return record, fs or rate, seconds
