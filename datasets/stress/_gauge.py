@@ -76,7 +76,6 @@ def gauge_record(
         record = strain_to_stress(record, modulus, strain_unit)
     if compression:
         record = (-record).rename(f"compressive {record.name}")
-    rate, seconds = _clock(table, fs, time)
     if rate is not None:
         record.index = pd.Index(
             np.arange(len(record)) / rate if seconds is None else seconds, name="time (s)"

@@ -122,7 +122,8 @@ class PreparedRecord:
     def record_notes(self) -> list[str]:
         """What was done to the readings, in sentences."""
         size, fs = len(self.raw), self.fs
-        extent = f" at {fs:.4g} Hz, over {size / fs / 60:,.1f} minutes" if fs else ""
+        unit, seconds = ("hours", 3600) if fs and size > 10_800 * fs else ("minutes", 60)
+        extent = f" at {fs:.4g} Hz, over {size / fs / seconds:,.1f} {unit}" if fs else ""
         period = f"{self._period / fs:g} s" if fs else f"{self._period:,.0f} samples"
         drift = (
             f"Changes slower than {period} were removed as drift{'' if fs else '; for seconds, give --fs'}."

@@ -30,6 +30,8 @@ class Capacity:
         The masses over all stress factors, from each batch of the curve's draws.
     scores
         Their mean, weighted by the normal score of each source.
+    worst
+        The part of that mean which the weakest draw gives alone.
     unlimited
         The mass past the last cell.
     """
@@ -40,6 +42,7 @@ class Capacity:
     by_shift: np.ndarray
     batches: np.ndarray
     scores: dict[str, np.ndarray]
+    worst: np.ndarray
     unlimited: float
 
 
@@ -66,19 +69,22 @@ def tabulate(
     offsets = _SCORE_STEP * (np.arange(count) + 0.5) / count
     rows, batch = width * np.arange(size), width * (np.arange(count) % _BATCHES)[:, None]
     by_shift, batches, scored = np.zeros(size * width), np.zeros(_BATCHES * width), np.zeros((2, width))
+    worst, draw = np.zeros(width), log_years(-3.5)[:, middle + middle // 3].argmin()
     for scores in _SCORES[:, None] + offsets:
         cells = np.rint(np.clip((log_years(scores) - low) / step, 0, _CELLS)).astype(int)
         mass = np.broadcast_to((stats.norm.pdf(scores) * _SCORE_STEP / count)[:, None], cells.shape)
         by_shift += np.bincount((cells + rows).ravel(), mass.ravel(), len(by_shift))
         mass = mass * weights
         batches += _BATCHES * np.bincount((cells + batch).ravel(), mass.ravel(), len(batches))
+        worst += np.bincount(cells[draw], mass[draw], width)
         scored += [np.bincount(cells.ravel(), (mass * by).ravel(), width) for by in (curve, scores[:, None])]
     by_shift, batches = by_shift.reshape(size, width), batches.reshape(_BATCHES, width)
     centred = shifts - weights @ shifts
     stress = (weights * centred / (np.sqrt(weights @ centred**2) or 1)) @ by_shift
     sources = {"curve": scored[0, :-1], "specimen": scored[1, :-1], "stress": stress[:-1]}
+    unlimited = float(batches[:, -1].mean())
     return Capacity(
-        float(low), float(step), shifts, by_shift, batches[:, :-1], sources, batches[:, -1].mean()
+        float(low), float(step), shifts, by_shift, batches[:, :-1], sources, worst[:-1], unlimited
     )
 
 
@@ -89,21 +95,25 @@ class Lifetime:
     edges: np.ndarray
     batches: np.ndarray
     scores: dict[str, np.ndarray]
+    worst: np.ndarray
     unlimited: float
 
     def survival(self, years: float) -> float:
         """The probability of a longer life."""
         return float(self._beyond(self.batches.mean(axis=0), years)[-1] + self.unlimited) if years else 1.0
 
-    def between(self, start: float, ends: np.ndarray) -> np.ndarray:
-        """The probability of a life between ``start`` and each end, as batches × ends."""
-        edges = self._edges_from(start)
-        return np.array(
-            [np.interp(_log(ends), edges, self._beyond(masses, start)) for masses in self.batches]
-        )
+    def between(self, start: float, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of a life between ``start`` and each end, and its error from the curve's draws.
+
+        Where a few draws carry a tail, batches understate that, since the draws that matter most are mostly
+        missing. So three times the weakest draw's part is added.
+        """
+        edges, rows = self._edges_from(start), [*self.batches, self.worst]
+        *batches, worst = (np.interp(_log(ends), edges, self._beyond(masses, start)) for masses in rows)
+        return np.mean(batches, axis=0), np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches)) + 3 * worst
 
     def quantile(self, shares: np.ndarray, start: float) -> np.ndarray:
-        """The inverse of the mean of :meth:`between`, or infinity if no life is long enough."""
+        """The inverse of :meth:`between`, or infinity if no life is long enough."""
         summed = self._beyond(self.batches.mean(axis=0), start)
         return np.exp(np.interp(shares, summed, self._edges_from(start), right=np.inf))
 
@@ -148,7 +158,7 @@ def lifetime(capacity: Capacity, rate: RatePosterior, miner_mean: float, miner_s
         cut.start + first_rate + first_miner - 0.5 + np.arange(batches.shape[1] + 1)
     )
     ordered = {name: scores[name] for name in ("curve", "specimen", "miner", "stress", "rate")}
-    return Lifetime(edges, batches, ordered, capacity.unlimited)
+    return Lifetime(edges, batches, ordered, np.convolve(capacity.worst[cut], kernel), capacity.unlimited)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ._data import Detail, Service
 from ._priors import log_normal
 
 # What the grids add to the error of a probability, as a share of it. A test holds that against quadrature.
-_GRID_ERROR = 0.02
+_GRID_ERROR = 0.01
 _LEAST_SURVIVAL = 1e-10
 
 
@@ -33,14 +33,12 @@ class Outlook:
 
     def failure_probability(self, years: np.ndarray) -> np.ndarray:
         """Within that many years from now."""
-        return self._given_survival(years).mean(axis=0)
+        return np.clip(self._between(years)[0] / self._alive(), 0, 1)
 
     def error(self, years: np.ndarray) -> np.ndarray:
         """The standard error of that, from batches of the curve's draws and from the grids."""
-        batches = self._given_survival(years)
-        mean = batches.mean(axis=0)
-        sampling = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
-        return np.hypot(sampling, _GRID_ERROR * np.minimum(mean, 1 - mean))
+        probability, sampling = self.failure_probability(years), self._between(years)[1] / self._alive()
+        return np.hypot(sampling, _GRID_ERROR * np.minimum(probability, 1 - probability))
 
     def life(self, pof: np.ndarray) -> np.ndarray:
         """The years from now by which it has failed with each probability."""
@@ -60,9 +58,8 @@ class Outlook:
             )
         return self.survival
 
-    def _given_survival(self, years: np.ndarray) -> np.ndarray:
-        failed = self.whole.between(self.service.spent, self.service.exposure(years))
-        return np.clip(failed / self._alive(), 0, None)
+    def _between(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.whole.between(self.service.spent, self.service.exposure(years))
 
 
 def rate_posterior(damage: Damage, priors: Mapping[str, Any]) -> RatePosterior:
@@ -92,7 +89,7 @@ def design_rate(detail: Detail) -> float:
 
 def by_year(found: Outlook, rate: float, years: np.ndarray) -> pd.DataFrame:
     """The probability of failure with its error, the reliability index, and the design curve's sum."""
-    probability = np.minimum(found.failure_probability(years), 1)
+    probability = found.failure_probability(years)
     columns = {
         "failure probability": probability,
         "its error": found.error(years),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ...datasets.cycles import WITH_DRIFT, WITHOUT_DOUBTS
-from ..base import FAILED, PASSED, Check, Checks, Verdict
+from ..base import FAILED, PASSED, Check, Checks, Verdict, some
 from ..records import check_clipping
 from ._damage_answers import Damage, weigh
 from ._data import Detail
@@ -60,8 +60,8 @@ def _verdict(name: str, failed: Any, seen: str, advice: str) -> Check:
 def _few_cycles(detail: Detail, damage: Damage) -> Check:
     largest = np.max(damage.shares / np.maximum(detail.spectrum.cells["count"], 1))
     seen = (
-        f"The damage rests on as many as {damage.cycles:,.0f} equal cycles would give, and the largest alone "
-        f"does {100 * largest:.2g} % of it."
+        f"The damage rests on the equivalent of {some(round(damage.cycles), 'equal cycle')}, and the largest "
+        f"alone does {100 * largest:.{int(largest < 0.1)}f} % of it."
     )
     advice = f"The cycles that matter have hardly been seen, so the life may be far shorter. {_LONGER}"
     return _verdict("cycles that carry the damage", damage.cycles < 10, seen, advice)
@@ -78,7 +78,7 @@ def _residue(detail: Detail, damage: Damage) -> Check:
 
 def _length(duration: float, rate: Any) -> Check:
     name, (low, middle, high) = "length of the record", rate
-    seen = f"In {span(duration)} the record fixes the damage rate to {low:.2f} to {high:.3g} times its own (90 %)."
+    seen = f"A record of {span(duration)} fixes the rate to {low:.2f} to {high:.2f} times its own (90 %)."
     if high < 1.02 * middle:  # As under a machine, each part of the record is like the next.
         return Check(name, PASSED, seen)
     if high > 2 * middle or duration < _HOUR:
@@ -109,12 +109,12 @@ def _steady(detail: Detail, damage: Damage, rng: np.random.Generator) -> Check:
         float(np.mean(scores.max(axis=1) >= scores[0].max())),
         matters=max(first, second) > 1.5 * min(first, second),
         seen=(
-            f"The damage rate is {first:.2g} times its mean in the first {span(before[at] * detail.duration)}, "
-            f"and {abs(second):.2g} times after."
+            f"The damage rate is {first:.2f} times its mean in the first "
+            f"{span(before[at] * detail.duration)}, and {abs(second):.2f} times after."
         ),
         advice=(
-            "The record changes its character, and the life is too long if the heavier part is the usual one. "
-            "Use the part that stands for the future, or whole weeks if it follows the day."
+            "The record changes its character, and the life is too long if the heavier part is the usual "
+            "one. Use the part that stands for the future, or whole weeks if it follows the day."
         ),
     )
 
@@ -129,8 +129,8 @@ def _tested(detail: Detail, damage: Damage) -> Check:
         )
         return _verdict("loads on the curve", over > 0.5, seen, "Check the units and the modulus.")
     seen = (
-        f"The tests failed at loads of {low:g} to {high:g}. Smaller cycles do {100 * under:.0f} % of the damage, "
-        f"and larger ones {100 * over:.0f} %."
+        f"The tests failed at loads of {low:g} to {high:g}. Smaller cycles do {100 * under:.0f} % of the "
+        f"damage, and larger ones {100 * over:.0f} %."
     )
     advice = (
         "The life rests on an extrapolated curve, and may be wrong either way. Check the units and "
@@ -156,7 +156,7 @@ def _other_ways(detail: Detail, stress_cv: float) -> list[Check]:
         if len(cells)
     }
     if (ratio := ratios.get(WITH_DRIFT)) is not None:
-        seen = f"If the drift that was removed is true stress, the damage is {ratio:.3g} times as great."
+        seen = f"If the drift that was removed is true stress, the damage is {ratio:,.2f} times as great."
         advice = (
             "The life is too long if the slow changes are loads and not the gauge's answer to temperature. "
             "If so, keep them with drift_period=0, or --drift-period 0."
@@ -165,6 +165,6 @@ def _other_ways(detail: Detail, stress_cv: float) -> list[Check]:
         checks.append(doubt if 1.25 < ratio <= 10 else _verdict("drift", ratio > 10, seen, advice))
     if WITHOUT_DOUBTS in spectrum.others:
         name, ratio = "readings in doubt", ratios.get(WITHOUT_DOUBTS, 0)
-        seen = f"Without the readings that may be faults or loads, the damage is {ratio:.2g} times as great."
+        seen = f"Without the readings that may be faults or loads, the damage is {ratio:.2f} times as great."
         checks.append(Check(name, PASSED, seen) if 0.8 < ratio < 1.25 else Check.cannot_tell(name, seen))
     return checks

@@ -177,7 +177,7 @@ def limit_rule(below_limit: str | None, curve: Any, spectrum: StressSpectrum) ->
     """How small cycles count. A fitted limit holds only at constant amplitude: larger cycles wear it away."""
     if isinstance(curve, CodeCurve):
         return choice(below_limit or "code", "below_limit", ("code", "haibach", "ignore"))
-    ranges = spectrum.cells["range"].to_numpy()
-    weights = spectrum.cells["count"].to_numpy() * ranges
-    constant = weights[ranges > 0.9 * ranges.max()].sum() > 0.95 * weights.sum()
+    ranges, counts = (spectrum.cells[name].to_numpy() for name in ("range", "count"))
+    top, cubes = ranges > 0.9 * ranges.max(), counts * (ranges / ranges.max()) ** 3
+    constant = counts[top].sum() >= 5 and cubes[top].sum() > 0.99 * cubes.sum()
     return choice(below_limit or ("ignore" if constant else "haibach"), "below_limit", ("haibach", "ignore"))

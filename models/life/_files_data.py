@@ -94,9 +94,7 @@ def count_cycles(
         first = f"{lost[0].file}: {lost[0].reason}"
         if not spectra:
             raise ValueError(f"No record could be counted. {first}")
-        warn(
-            f"{some(len(lost), 'record')} could not be counted, so their time is left out. The first is {first}"
-        )
+        warn(f"{some(len(lost), 'record')} could not be counted, and that time is left out. {first}")
     rows = [
         (one.file, one.column, "repair", note)
         for one in results.records

@@ -82,15 +82,14 @@ def report(
     findings.tables["The remaining life."] = pd.DataFrame({"years": found.life(chances.to_numpy())}, chances)
     findings.figures["The probability of failure."] = _plots.outlook(found, end, pof, None)
     if shares.notna().all():
-        largest = str(shares.idxmax())
+        largest, shown = str(shares.idxmax()), shares.drop("curve") if detail.code else shares
+        tests = "" if detail.code else f", and more tests {100 * shares['curve']:.0f} %"
         findings.notes.append(
             f"The largest share of the uncertainty, {100 * shares[largest]:.0f} %, is that of "
-            f"{_SOURCES[largest]}. {_CURES[largest]} A longer record could remove "
-            f"{100 * shares['rate']:.0f} %"
-            + f", and more tests {100 * shares['curve']:.0f} %" * (not detail.code)
-            + "."
+            f"{_SOURCES[largest]}. {_CURES[largest]} Of the whole, a longer record could remove "
+            f"{100 * shares['rate']:.0f} %{tests}."
         )
-        findings.figures["Where the uncertainty comes from."] = _plots.sensitivity(shares.rename(_SOURCES))
+        findings.figures["Where the uncertainty comes from."] = _plots.sensitivity(shown.rename(_SOURCES))
     findings.notes += [*_assumptions(detail, found.survival), *detail.spectrum.notes]
     return findings
 

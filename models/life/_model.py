@@ -15,7 +15,7 @@ from scipy import special
 from ...datasets.cycles import Counting, StressSpectrum
 from ...datasets.stress import PreparedRecord
 from ...inference.life import LifeStep, RatePosterior, Survival
-from ..base import Checks, Findings, Model, numbers, probabilities
+from ..base import Checks, Findings, MisfitWarning, Model, numbers, probabilities, warn
 from ..records import plot_record
 from . import _answers, _checks, _damage_answers, _data, _declaration, _findings, _plots, _priors
 
@@ -60,6 +60,7 @@ class RemainingLife(Model):
     """
 
     title = "Remaining life"
+    _warned = False
     _symbols: ClassVar[Mapping[str, str]] = {
         "miner": "Miner's sum at failure",
         "rate": "rate over the recorded",
@@ -110,17 +111,17 @@ class RemainingLife(Model):
 
     @property
     def spectrum(self) -> pd.DataFrame:
-        """The cycles in cells 1 % wide: ``block`` of time, ``range``, ``count``, ``residue`` and ``share``."""
+        """The cycles in cells 1 % wide, by ``block`` of time, with each one's ``share`` of the damage."""
         self._take_edits()
         return self._detail.spectrum.cells.assign(share=self._damage.shares)
 
     def life(self, pof: Any = 0.05) -> Any:
         """The years from now by which the detail has failed with probability ``pof``, or infinity."""
-        return _shaped(self._outlook.life(probabilities(pof, "pof").ravel()), pof)
+        return _shaped(self._cautioned().life(probabilities(pof, "pof").ravel()), pof)
 
     def failure_probability(self, years: Any) -> Any:
         """The probability of failure within that many years from now. :meth:`by_year` gives its error."""
-        return _shaped(np.minimum(self._outlook.failure_probability(_years(years)), 1), years)
+        return _shaped(self._cautioned().failure_probability(_years(years)), years)
 
     def reliability_index(self, years: Any) -> Any:
         """The index β = −Φ⁻¹ of that probability."""
@@ -137,7 +138,7 @@ class RemainingLife(Model):
 
     def by_year(self, years: Any = range(1, 101)) -> pd.DataFrame:
         """The probability of failure, its numerical standard error, the index and the deterministic sum."""
-        return _answers.by_year(self._outlook, _answers.design_rate(self._detail), _years(years))
+        return _answers.by_year(self._cautioned(), _answers.design_rate(self._detail), _years(years))
 
     def sensitivity(self, pof: float = 0.05) -> pd.Series:
         """The share of ``curve``, ``specimen``, ``miner``, ``stress`` and ``rate`` in the uncertainty.
@@ -145,7 +146,7 @@ class RemainingLife(Model):
         These are importance factors at ``life(pof)``, and for log-normal sources shares of the variance. A
         longer record removes that of the rate, and more tests that of the curve.
         """
-        return self._outlook.shares(float(probabilities(pof, "pof")))
+        return self._cautioned().shares(float(probabilities(pof, "pof")))
 
     @staticmethod
     def compare(lives: Mapping[str, "RemainingLife"], pof: float = 0.05) -> pd.DataFrame:
@@ -220,6 +221,15 @@ class RemainingLife(Model):
         if self._found is None:
             self._found = _answers.outlook(self._detail, self._rate, priors)
         return self._found
+
+    def _cautioned(self) -> _answers.Outlook:
+        """The outlook. Without a fit, which would have warned of a failed check, this does so once."""
+        found = self._outlook
+        if self.idata is None and not self._warned:
+            self._warned = True
+            if not (checks := self.make_checks(np.random.default_rng(0), False)):
+                warn(checks.message, MisfitWarning)
+        return found
 
     def _survival(self) -> Survival | None:
         spent = self._detail.service.spent

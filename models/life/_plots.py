@@ -18,7 +18,7 @@ def outlook(found: Outlook, design_life: float, pof: float, ax: Axes | None) -> 
     figure, ax = panel(ax)
     life, median = found.life(np.array([pof, max(0.5, pof)]))
     end = min(1.1 * median, 4 * life) if np.isfinite(life) else 200
-    years = np.r_[np.geomspace(end / 1000, end / 50, 30), np.linspace(end / 49, end, 200)]
+    years = np.r_[np.geomspace(end / 1e5, end / 50, 40), np.linspace(end / 49, end, 200)]
     probability, error = found.failure_probability(years), 2 * found.error(years)
     ax.fill_between(
         years, probability - error, probability + error, color=SKY, alpha=0.5, label="numerical error"
