@@ -35,6 +35,7 @@ from .identification import (
     suggest_bands,
 )
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
+from .life import CodeCurve, RemainingLife, code_curve, count_cycles
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
 from .nonlinear import NonlinearFatigueCurve
 from .records import check_record, plot_record
@@ -47,6 +48,7 @@ __all__ = [
     "Campaign",
     "Check",
     "Checks",
+    "CodeCurve",
     "ConvergenceWarning",
     "CrackCounts",
     "CrackField",
@@ -67,6 +69,7 @@ __all__ = [
     "Model",
     "NonlinearFatigueCurve",
     "OnlineDetector",
+    "RemainingLife",
     "SmallSampleRegression",
     "StressKriging",
     "Structure",
@@ -74,7 +77,9 @@ __all__ = [
     "Verdict",
     "check_record",
     "cmad",
+    "code_curve",
     "compare_priors",
+    "count_cycles",
     "error_rate",
     "gamma_field",
     "identify_modes",
