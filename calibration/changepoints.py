@@ -25,12 +25,13 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
 
     model = VarianceChangePoints(values, window=None, resolution=resolution, priors=PRIORS | GRID)
     model.fit(400, chains=1, random_seed=rng)
-    paths = [np.repeat(levels, np.diff(starts, append=SIZE)) for starts, levels in model._paths.segments]
+    starts, levels = np.hstack([model._problem.paths(*row, 1, rng) for row in model._parameter_draws()])
+    paths = np.repeat(levels, (np.diff(starts, append=0) - 1) % SIZE + 1).reshape(-1, SIZE)
 
     def quantities(hazard: Any, share: Any, paths: np.ndarray) -> dict[str, Any]:
-        likelihood = np.vectorize(lambda *both: model._problem.filter(*both).log_likelihood)(hazard, share)
+        likelihood = model._problem.log_likelihoods(np.column_stack([hazard, share])).squeeze()
         hidden = {"changes": np.count_nonzero(np.diff(paths), axis=-1), "level": paths[..., WATCHED]}
         return {"hazard": hazard, "outlier_share": share, "log-likelihood": likelihood} | hidden
 
     draws = model._draws("hazard"), model._draws("outlier_share")
-    return quantities(hazard, share, np.array(path)), quantities(*draws, np.array(paths))
+    return quantities(hazard, share, np.array(path)), quantities(*draws, paths)

@@ -51,7 +51,7 @@ def forward(
 
 
 @kernel(error_model="numpy")
-def sample_path(
+def sample_paths(
     codes: np.ndarray,
     table: np.ndarray,
     hazard: float,
@@ -59,37 +59,58 @@ def sample_path(
     evidence: np.ndarray,
     marks: np.ndarray,
     every: int,
+    count: int,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """One posterior path from the result of :func:`forward`: where each segment starts, and its level.
+) -> np.ndarray:
+    """Posterior paths from :func:`forward`: a row for each segment's start and level, from last to first.
 
     It goes back a segment at a time. The filter is needed only at a segment's end, where it is redone
-    from the last mark, and the start is then found along that one level. A redraw may repeat a level.
+    from the last mark, and the start is then found along that one level, from mark to mark while it
+    lies beyond the next. A redraw may repeat a level.
     """
     levels = table.shape[1]
-    starts, drawn = np.empty(codes.size, np.int32), np.empty(codes.size, np.int32)
-    state = np.empty(levels)
-    enter, keep = hazard / levels, 1 - share
-    stop = slot = codes.size
-    while stop > 0:
+    state, found, slot = np.empty(levels), np.empty((1024, 2), np.int64), 0
+    enter, stay, keep = hazard / levels, 1 - hazard, 1 - share
+    # What a level's weight gains from one mark to the next, without a redraw.
+    through = np.ones((codes.size // every, levels))
+    for t in range(through.shape[0] * every):
+        row, mark, scale = np.uint64(codes[t]), np.uint64(t // every), stay / evidence[t]
         for g in range(levels):
-            state[g] = marks[stop // every, g]
-        for t in range(stop - stop % every, stop):
-            row, scale = np.uint64(codes[t]), 1 / evidence[t]
+            through[mark, g] *= (keep * table[row, g] + share) * scale
+    for _ in range(count):
+        stop = codes.size
+        while stop > 0:
+            mark = stop // every
             for g in range(levels):
-                state[g] = ((1 - hazard) * state[g] + enter) * (keep * table[row, g] + share) * scale
-        level, left = 0, rng.random() - state[0]
-        while left > 0 and level < levels - 1:
-            level += 1
-            left -= state[level]
-        weight, left = 1 / (1 - hazard), rng.random() * state[level]
-        while left >= 0 and stop > 0:
-            stop -= 1
-            weight *= (1 - hazard) * (keep * table[codes[stop], level] + share) / evidence[stop]
-            left -= weight * enter
-        slot -= 1
-        starts[slot], drawn[slot] = stop, level
-    return starts[slot:].copy(), drawn[slot:].copy()
+                state[g] = marks[mark, g]
+            for t in range(mark * every, stop):
+                row, scale = np.uint64(codes[t]), 1 / evidence[t]
+                for g in range(levels):
+                    state[g] = (stay * state[g] + enter) * (keep * table[row, g] + share) * scale
+            level, left = 0, rng.random() - state[0]
+            while left > 0 and level < levels - 1:
+                level += 1
+                left -= state[level]
+            weight, left = 1 / stay, rng.random() * state[level]
+            while left >= 0 and stop > 0:
+                if stop == mark * every:
+                    mark -= 1
+                    within = (
+                        stay * weight * (marks[mark + 1, level] - through[mark, level] * marks[mark, level])
+                    )
+                    if left >= within:
+                        stop, left, weight = stop - every, left - within, weight * through[mark, level]
+                        continue
+                stop -= 1
+                weight *= stay * (keep * table[codes[stop], level] + share) / evidence[stop]
+                left -= weight * enter
+            if slot == len(found):
+                full, found = found, np.empty((2 * slot, 2), np.int64)
+                for i in range(slot):
+                    found[i, 0], found[i, 1] = full[i, 0], full[i, 1]
+            found[slot, 0], found[slot, 1] = stop, level
+            slot += 1
+    return found[:slot]
 
 
 @kernel(error_model="numpy")

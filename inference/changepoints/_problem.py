@@ -1,26 +1,18 @@
 """Residuals under the hidden-level model: their likelihood, smoother and simulation."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from ._filter import LANES, forward, log_likelihoods, sample_path
+from ._filter import LANES, forward, log_likelihoods, sample_paths
 
 _MARK_EVERY = 32
 _CHUNK = 2048
 _NEGLIGIBLE = -200.0
-
-
-class Filtered(NamedTuple):
-    """One pass of the filter."""
-
-    hazard: float
-    share: float
-    evidence: np.ndarray
-    marks: np.ndarray
-    log_likelihood: float
 
 
 class Problem:
@@ -29,6 +21,8 @@ class Problem:
     With a ``resolution`` a residual's likelihood is the probability of its rounding interval, and
     with 0 its density.
     """
+
+    cores: int | None = None
 
     def __init__(self, residuals: np.ndarray, scales: np.ndarray, resolution: float) -> None:
         self.residuals, self.scales, self.resolution = residuals, scales, resolution
@@ -49,31 +43,32 @@ class Problem:
         self.offsets = offsets[self.codes]
         self.uniform = np.full(scales.size, 1 / scales.size)
 
-    def filter(self, hazard: float, share: float) -> Filtered:
-        """Run the filter. Its log-likelihood leaves out the constant ``offsets``."""
-        evidence, marks = forward(self.codes, self.table, hazard, share, self.uniform, _MARK_EVERY)
-        return Filtered(hazard, share, evidence, marks, float(np.log(evidence).sum()))
-
     def log_likelihoods(self, parameters: np.ndarray) -> np.ndarray:
-        """That log-likelihood alone, for rows of (hazard, share). Many at once are much faster."""
-        if len(parameters) == 1:
-            return np.array([self.filter(*parameters[0]).log_likelihood])
+        """For rows of (hazard, share), without the constant ``offsets``. Many at once are much faster."""
+        if len(parameters) < LANES // 3:
+            return np.array([self._log_evidence(*row).sum() for row in parameters])
         batches = np.split(parameters, range(LANES, len(parameters), LANES))
-        return np.concatenate([log_likelihoods(self.codes, self.table, *rows.T.copy()) for rows in batches])
+        return np.concatenate(
+            self.each(lambda rows: log_likelihoods(self.codes, self.table, *rows.T.copy()), batches)
+        )
 
-    def path(self, filtered: Filtered, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """One posterior path: where each segment starts, and its level."""
-        return sample_path(self.codes, self.table, *filtered[:4], _MARK_EVERY, rng)
+    def each(self, work: Callable[..., np.ndarray], *items: Iterable[Any]) -> list[np.ndarray]:
+        """``map``, on up to ``cores`` threads if the series is long enough to gain by them."""
+        if self.cores == 1 or self.codes.size < _CHUNK:
+            return list(map(work, *items))
+        with ThreadPoolExecutor(self.cores or min(os.cpu_count() or 1, 4)) as pool:
+            return list(pool.map(work, *items))
 
     def paths(self, hazard: float, share: float, count: int, rng: np.random.Generator) -> np.ndarray:
         """That many paths, one after another: a row of their segments' starts, and one of levels."""
         filtered = forward(self.codes, self.table, hazard, share, self.uniform, _MARK_EVERY)
-        arguments = self.codes, self.table, hazard, share, *filtered, _MARK_EVERY, rng
-        return np.concatenate([sample_path(*arguments) for _ in range(count)], axis=1)
+        return sample_paths(self.codes, self.table, hazard, share, *filtered, _MARK_EVERY, count, rng)[
+            ::-1
+        ].T.copy()
 
     def log_predictive(self, hazard: float, share: float) -> np.ndarray:
         """log p(reading | those before it) for each reading present. They sum to the log-likelihood."""
-        return (np.log(self.filter(hazard, share).evidence) + self.offsets)[self.present]
+        return (self._log_evidence(hazard, share) + self.offsets)[self.present]
 
     def log_conditional(self, hazard: float, share: float, block: int) -> np.ndarray:
         """log p(block | all other readings) for each run of ``block`` steps; 0 for an empty one."""
@@ -108,6 +103,9 @@ class Problem:
                 changes += hazard / grid.size * np.einsum("tg,tg->t", past @ far, rest) / total
             changes[0] *= at > 0
             yield levels / len(parameters), changes / len(parameters)
+
+    def _log_evidence(self, hazard: float, share: float) -> np.ndarray:
+        return np.log(forward(self.codes, self.table, hazard, share, self.uniform, self.codes.size)[0])
 
     def _both_ways(self, hazard: float, share: float, every: int) -> tuple[np.ndarray, ...]:
         """The evidence, and at each boundary the filter from the start and the filter from the end.

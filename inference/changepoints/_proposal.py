@@ -4,12 +4,13 @@ The posterior of a rare event's rate is skewed like a gamma, and that scale make
 pass for outliers or for short segments, so on a quiet day the hazard may have a plateau or two modes.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 from scipy.special import softmax
+
+from ._chebyshev import Function
 
 _DF = 6.0
 _LEAST_WEIGHT = 0.001
@@ -32,12 +33,13 @@ class Proposal(NamedTuple):
         return np.log((1 + (offsets**2).sum(axis=2) / _DF) ** (-_DF / 2 - 1) @ self.weights)
 
 
-def fit_proposal(log_posterior: Callable[[np.ndarray], np.ndarray], guess: np.ndarray) -> Proposal:
+def fit_proposal(log_posterior: Function, mode: np.ndarray, covariance: np.ndarray) -> Proposal:
     """A component for each slice of a quadrature grid, from a log-density on rows of log-odds.
 
     The curvature at a mode misjudges a plateau, so a first grid only finds the moments that lay the second.
     """
-    centre, factor = _laplace(log_posterior, guess)
+    centre = np.exp(mode / 3)
+    factor = centre[:, None] / 3 * np.linalg.cholesky(covariance)
     nodes, masses = _quadrature(log_posterior, centre, factor, np.linspace(-9, 9, 19))
     nodes, masses = nodes.reshape(-1, 2), masses.ravel()
     factor = np.linalg.cholesky(np.cov(nodes.T, aweights=masses, bias=True) + 0.05 * factor @ factor.T)
@@ -49,7 +51,7 @@ def fit_proposal(log_posterior: Callable[[np.ndarray], np.ndarray], guess: np.nd
 
 
 def _quadrature(
-    log_posterior: Callable[[np.ndarray], np.ndarray],
+    log_posterior: Function,
     centre: np.ndarray,
     factor: np.ndarray,
     along: np.ndarray,
@@ -62,15 +64,13 @@ def _quadrature(
     return nodes, masses
 
 
-def _laplace(
-    log_posterior: Callable[[np.ndarray], np.ndarray], guess: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mode of the log-odds and a root of the inverse curvature, carried to the cube root's scale."""
+def laplace(log_posterior: Function, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mode of the log-odds, and the inverse of the curvature there."""
 
     def loss(log_odds: np.ndarray) -> float:
         return -log_posterior(log_odds[None])[0]
 
-    options = {"initial_simplex": guess - np.array([[0, 0], [2, 0], [0, 2]]), "xatol": 0.02, "fatol": 0.02}
+    options = {"initial_simplex": guess - np.array([[0, 0], [2, 0], [0, 2]]), "xatol": 0.1, "fatol": 0.1}
     mode = optimize.minimize(loss, guess, method="Nelder-Mead", options=options).x
     step = 0.1
     near = np.array([[loss(mode + step * np.array([i, j])) for j in (-1, 0, 1)] for i in (-1, 0, 1)])
@@ -78,5 +78,4 @@ def _laplace(
     cross = first @ near @ first
     curvature = np.array([[second @ near[:, 1], cross], [cross, near[1] @ second]]) / step**2
     values, vectors = np.linalg.eigh(curvature)
-    centre = np.exp(mode / 3)
-    return centre, centre[:, None] / 3 * np.linalg.cholesky(vectors / np.maximum(values, 0.1) @ vectors.T)
+    return mode, vectors / np.maximum(values, 0.1) @ vectors.T

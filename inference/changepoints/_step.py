@@ -1,18 +1,20 @@
 """The sweep over the hazard and the share of outliers, and its PyMC step."""
 
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ..steps import Declaration, KernelStep, State
+from ._chebyshev import Function, Series
 from ._filter import LANES, count_outliers
 from ._problem import Problem
-from ._proposal import Proposal, fit_proposal
+from ._proposal import Proposal, fit_proposal, laplace
 
-_GIBBS_SHARE = 1 / 32
+_GIBBS_SHARE = 1 / 128
+_LONG, _REACH = 3000, 6.0  # The steps from which a series pays, and the standard deviations that it covers.
 _LIMIT = 30.0  # Of the log-odds, so that neither probability rounds to 0 or 1.
 
 
@@ -29,25 +31,31 @@ class Sweep:
 
     The Gibbs move draws a path by forward filtering and backward sampling, and then both from their
     Beta conditionals. Changes that the data hardly show make it slow, so ``collapse`` keeps it to one
-    sweep in 32 and adds to each an independence Metropolis move with the path summed out. Its candidates
+    sweep in 128 and adds to each an independence Metropolis move with the path summed out. Its candidates
     do not depend on the chain, so they are drawn and filtered a ``batch`` at a time, and kept in ``waiting``.
+    On a long series the filter is run only at the nodes of a Chebyshev series, and beyond its reach.
     """
 
-    batch = LANES
+    batch = 7 * LANES
 
     def __init__(self, problem: Problem, shapes: np.ndarray, collapse: bool = True) -> None:
         self.problem, self.shapes, self.collapse = problem, shapes, collapse
         self.waiting: list[list[float]] = []
+        self.log_likelihood: Function = partial(_filtered, problem)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Chains share the data and the proposal, and each has its own candidates."""
-        twin = copy(self)
-        twin.waiting, twin.proposal = list(self.waiting), self.proposal
+        proposal, twin = self.proposal, copy(self)
+        twin.waiting, twin.proposal = list(self.waiting), proposal
         return twin
 
     @cached_property
     def proposal(self) -> Proposal:
-        return fit_proposal(self._log_posterior, np.log(self.shapes[:, 0] / self.shapes[:, 1]))
+        mode, covariance = laplace(self._log_posterior, np.log(self.shapes[:, 0] / self.shapes[:, 1]))
+        if self.collapse and self.problem.codes.size >= _LONG:
+            reach = np.minimum(_REACH * np.sqrt(np.diag(covariance)), 1.5)
+            self.log_likelihood = Series.fit(self.log_likelihood, mode, reach)
+        return fit_proposal(self._log_posterior, mode, covariance)
 
     def __call__(self, current: Point, rng: np.random.Generator) -> Point:
         if not self.collapse or rng.random() < _GIBBS_SHARE:
@@ -56,7 +64,7 @@ class Sweep:
 
     def gibbs(self, current: Point, rng: np.random.Generator) -> Point:
         problem = self.problem
-        starts, levels = problem.path(problem.filter(current.hazard, current.share), rng)
+        starts, levels = problem.paths(current.hazard, current.share, 1, rng)
         outliers = count_outliers(problem.codes, problem.table, current.share, starts, levels, rng)
         hits = np.array([starts.size - 1, outliers])
         misses = np.array([problem.codes.size - 1, problem.present.size]) - hits
@@ -84,7 +92,7 @@ class Sweep:
     def _log_posterior(self, log_odds: np.ndarray) -> np.ndarray:
         """For rows of log-odds, and on their scale."""
         prior = log_expit(log_odds) @ self.shapes[:, 0] + log_expit(-log_odds) @ self.shapes[:, 1]
-        return prior + self.problem.log_likelihoods(_probabilities(log_odds))
+        return prior + self.log_likelihood(log_odds)
 
     def _log_weights(self, log_odds: np.ndarray) -> np.ndarray:
         proposed = self.proposal.log_density(np.exp(log_odds / 3)) + log_odds.sum(axis=1) / 3
@@ -95,6 +103,7 @@ class ChangePointStep(KernelStep):
     """Draws ``hazard`` and ``outlier_share`` together."""
 
     name = "changepoints"
+    block = 100
 
     def __init__(self, declaration: Declaration, sweep: Sweep) -> None:
         super().__init__(declaration, ["hazard", "outlier_share"])
@@ -115,6 +124,10 @@ class ChangePointStep(KernelStep):
             last = Point(hazard, share)
         self._last = last = self._sweep(last, self.rng)
         state["hazard"], state["outlier_share"] = last.hazard, last.share
+
+
+def _filtered(problem: Problem, log_odds: np.ndarray) -> np.ndarray:
+    return problem.log_likelihoods(_probabilities(log_odds))
 
 
 def _probabilities(log_odds: np.ndarray) -> np.ndarray:

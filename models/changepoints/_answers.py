@@ -1,7 +1,5 @@
 """From draws of (hazard, share) to the scale at each reading, its changes, and the anomalous sequences."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -23,14 +21,15 @@ class Paths:
         Each segment's path and level, and the readings present that it holds, half-open.
     """
 
-    def __init__(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator, cores: int) -> None:
+    def __init__(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> None:
         self.problem = problem
-        rows = _representatives(draws, 125 if problem.codes.size < 20_000 else 40)
-        with ThreadPoolExecutor(cores) as pool:
-            drawn = pool.map(
-                lambda row, own: problem.paths(*row, PATHS // len(rows), own), rows, rng.spawn(len(rows))
-            )
-            starts, self.level = np.concatenate(list(drawn), axis=1)
+        rows = _representatives(draws, 125 if problem.codes.size < 20_000 else 25)
+        drawn = problem.each(
+            lambda row, own: problem.paths(row[0], row[1], PATHS // len(rows), own),
+            rows,
+            rng.spawn(len(rows)),
+        )
+        starts, self.level = np.concatenate(drawn, axis=1)
         self.owner = np.cumsum(starts == 0) - 1
         self.first = np.append(0, np.cumsum(problem.codes > 0))[starts]
         self.last = np.where(np.roll(starts, -1) == 0, problem.present.size, np.roll(self.first, -1))

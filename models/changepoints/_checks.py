@@ -7,7 +7,7 @@ from scipy import stats
 
 from ..base import FAILED, LEVEL, PASSED, Check
 from ._data import Definition, Readings
-from ._level_data import MAD_TO_SD, Parts, rounded
+from ._level_data import MAD_TO_SD, Parts, block_size, rounded
 
 _LAGS, _LAST = 20, 15
 # A movement of the level matters from this many times the noise. The day's warmth may make one of _DAILY.
@@ -120,8 +120,11 @@ def _days(readings: Readings) -> float:
 
 
 def _correlation(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-    """From the residuals' signs, which no burst or outlier can sway."""
-    signs = np.sign(parts.residuals)
+    """From the residuals' signs. A burst may well be a vibration, so it counts only if it swings slowly."""
+    signs, count = np.sign(parts.residuals), parts.blocks.size
+    blocks = signs[: count * block_size(signs.size)].reshape(count, -1)
+    slow = np.sum(blocks[:, 1:] * blocks[:, :-1], axis=1) > 0.6 * np.abs(blocks).sum(axis=1)
+    blocks[(parts.blocks > 2 * parts.typical) & ~slow] = 0
     lags, moved = range(1, min(_LAGS, signs.size // 8) + 1), np.abs(signs)
     total = max(moved.sum(), 1)
     agree = np.array([signs[lag:] @ signs[:-lag] for lag in lags]) / total

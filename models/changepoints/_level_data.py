@@ -124,9 +124,14 @@ def wild(residuals: np.ndarray, resolution: float, times: float) -> np.ndarray:
     return sizes > times * np.maximum(usual, resolution or np.median(sizes))
 
 
+def block_size(count: int) -> int:
+    """The readings in each of :attr:`Parts.blocks`."""
+    return max(1, min(_BLOCK, count // 4))
+
+
 def _block_scales(residuals: np.ndarray, resolution: float) -> np.ndarray:
     """The root mean square of each short block, without its wild readings."""
-    size = max(1, min(_BLOCK, residuals.size // 4))
+    size = block_size(residuals.size)
     tame = np.where(wild(residuals, resolution, 10), 0, residuals)
     return np.sqrt(np.mean(tame[: tame.size // size * size].reshape(-1, size) ** 2, axis=1))
 

@@ -1,6 +1,5 @@
 """Bayesian change points of the variance."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property, partial
@@ -97,7 +96,6 @@ class VarianceChangePoints(Model):
         grid[readings.slots] = self.residuals
         self._problem = Problem(grid, _priors.scales(self._priors), parts.resolution)
         self._drawn: tuple[np.ndarray, _answers.Paths] | None = None
-        self._cores: int | None = None
         self._keeps_codes = keep_codes or bool(getattr(series, "attrs", {}).get("keep_codes"))
         if len(self.jumps):
             warn(f"{_findings.jump_words(readings.name, self.jumps)} {JUMP_MEANING}")
@@ -235,7 +233,7 @@ class VarianceChangePoints(Model):
         return {"tune": 16 if sampler == "auto" else 200}
 
     def _sampler(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> Sampler:
-        self._cores = options.get("cores")
+        self._problem.cores = options.get("cores")
         return super()._sampler(sampler, rng, options)
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
@@ -267,8 +265,7 @@ class VarianceChangePoints(Model):
         draws = self._parameter_draws()
         if self._drawn is None or not np.array_equal(self._drawn[0], draws):
             rng = np.random.default_rng([self.settings.get("random_seed", 0), 1])
-            cores = self._cores or min(os.cpu_count() or 1, 4)
-            self._drawn = draws, _answers.Paths(self._problem, draws, rng, cores)
+            self._drawn = draws, _answers.Paths(self._problem, draws, rng)
         return self._drawn[1]
 
     def _parameter_draws(self) -> np.ndarray:

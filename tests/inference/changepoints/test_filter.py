@@ -5,9 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
+from strucbayes.datasets import simulate_crack_width
 from strucbayes.inference import geweke_test
+from strucbayes.inference.changepoints._chebyshev import TOLERANCE, Series
 from strucbayes.inference.changepoints._problem import Problem, simulate
 from strucbayes.inference.changepoints._proposal import Proposal
 from strucbayes.inference.changepoints._runs import run_probability
@@ -59,14 +61,13 @@ def test_the_filter_and_smoother_equal_enumeration(resolution, chunk, monkeypatc
     assert problem.log_conditional(HAZARD, SHARE, 3) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("every", [3, 32])
+@pytest.mark.parametrize("every", [1, 2, 3, 32])
 def test_sampled_paths_follow_enumeration(every, monkeypatch):
     monkeypatch.setattr("strucbayes.inference.changepoints._problem._MARK_EVERY", every)
     problem, rng = Problem(RESIDUALS, SCALES, 1.0), np.random.default_rng(0)
-    filtered, counts = problem.filter(HAZARD, SHARE), np.zeros(3**8)
-    for _ in range(20_000):
-        starts, levels = problem.path(filtered, rng)
-        counts[np.repeat(levels, np.diff(starts, append=8)) @ 3 ** np.arange(7, -1, -1)] += 1
+    starts, levels = problem.paths(HAZARD, SHARE, 20_000, rng)
+    paths = np.repeat(levels, (np.diff(starts, append=0) - 1) % 8 + 1).reshape(20_000, 8)
+    counts = np.bincount(paths @ 3 ** np.arange(7, -1, -1), minlength=3**8)
     joint = enumerate_paths(RESIDUALS, 1.0)[1]
     expected = 20_000 * joint / joint.sum()
     cells = np.where(expected < 10, 0, np.cumsum(expected >= 10))
@@ -98,8 +99,26 @@ def test_filters_run_side_by_side_equal_single_ones(levels):
     residuals = np.rint(rng.normal(size=3000) * np.repeat([0.4, 40, np.nan], 1000))
     problem = Problem(residuals, np.geomspace(0.3, 50, levels), 1.0)
     parameters = np.vstack([rng.random((40, 2)) ** 4, [*product([1e-13, 1 - 1e-13], repeat=2)]])
-    expected = [problem.filter(*row).log_likelihood for row in parameters]
+    expected = [problem.log_likelihoods(row[None])[0] for row in parameters]
     assert problem.log_likelihoods(parameters) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["clear", "quiet", "hard"])
+def test_the_series_equals_the_filter_on_a_day(kind):
+    sweep = VarianceChangePoints(simulate_crack_width(kind, random_seed=1).width)._sweep
+    log_odds = 3 * np.log(np.abs(sweep.proposal.draw(64, np.random.default_rng(0))))
+    assert isinstance(sweep.log_likelihood, Series)
+    exact = sweep.problem.log_likelihoods(expit(log_odds))
+    assert np.abs(sweep.log_likelihood(log_odds) - exact).max() < TOLERANCE
+
+
+def test_a_series_leaves_a_rough_function_and_distant_points_to_the_function():
+    def kinked(points):
+        return np.abs(points[:, 0] - 0.3) + points[:, 1] ** 2
+
+    assert Series.fit(kinked, np.zeros(2), np.ones(2)) is kinked
+    points = np.array([[2.5, 0.5], [-3.0, 0.0]])
+    assert Series.fit(kinked, np.array([2, 0]), np.ones(2))(points) == pytest.approx(kinked(points))
 
 
 def geweke(move, kind=Sweep):
