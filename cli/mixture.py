@@ -68,7 +68,6 @@ def command(
     from ..datasets import find_column, strain_to_stress
     from ..models import GaussianMixture, select_components
     from ..models.base import numbers
-    from ..models.mixture._findings import warn_of_dependence
     from ..reports import write_csv
 
     if not peaks and extraction != Extraction():
@@ -84,7 +83,6 @@ def command(
         values = (-values).rename(f"compressive {values.name}")
     if peaks:
         record, values = _extract(values, table, extraction, notes)
-    warn_of_dependence(values.to_numpy())  # Before a long fit of what may be a raw record.
 
     model = GaussianMixture(values, int(components) if components.isdecimal() else components, priors=priors)
     invocation.say(f"Fitting {len(values):,} peaks…", error=True)

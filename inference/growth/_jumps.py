@@ -7,6 +7,14 @@ from ._marginal import log_likelihood, variances
 from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, Cracks
 
 
+def jump_chances(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
+    """The probability that each crack jumped, over draws along the first axis."""
+    found = np.empty((len(thetas), cracks.y.size))
+    for theta, offset, chance in zip(thetas, offsets, found, strict=True):
+        log_likelihood(theta, offset, cracks, chance, np.empty(0))
+    return found.mean(axis=0)
+
+
 def jump_moments(
     thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

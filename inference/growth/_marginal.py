@@ -106,3 +106,11 @@ def pointwise_log_likelihood(theta: np.ndarray, offsets: np.ndarray, cracks: Cra
     for draw, row in enumerate(found):
         log_likelihood(theta[draw], offsets[draw], cracks, chance, row)
     return found
+
+
+def total_log_likelihood(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
+    """Of all the cracks, for draws along the first axis."""
+    chance, nothing = np.empty(cracks.y.size), np.empty(0)
+    return np.array(
+        [log_likelihood(*draw, cracks, chance, nothing) for draw in zip(theta, offsets, strict=True)]
+    )

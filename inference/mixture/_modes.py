@@ -58,6 +58,23 @@ def find_modes(peaks: Peaks, prior: Prior, components: int, rng: np.random.Gener
     return _distinct(rivals, peaks, prior) or [best]
 
 
+def best_fit(peaks: Peaks, prior: Prior, components: int) -> float:
+    """The log-likelihood, in the data's unit, at the highest mode."""
+    mode = find_modes(peaks, prior, components, np.random.default_rng(0))[0]
+    return log_likelihood(*peaks.tally, mode, scratch(components)) - len(peaks.y) * np.log(peaks.scale)
+
+
+def quick_fit(peaks: Peaks, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mode that EM reaches from ``start`` under a faint prior, and its log-likelihood in the data's unit."""
+    theta, within = start.copy(), max(float(start[1] @ start[2]), 1e-6)
+    theta[1] = np.maximum(theta[1], 0.01 * within)
+    # No component may gain by shrinking onto one level of a coarse gauge.
+    least = peaks.tally[1].max() * np.median(np.diff(peaks.tally[0])) ** 2 / (2 * np.pi)
+    climb(theta, *peaks.sketch, Prior(1.0, max(0.5 * within, float(least)), 0.0, 0.001, 1.0), 500, 0.01)
+    fit = log_likelihood(*peaks.tally, theta, scratch(theta.shape[1]))
+    return theta, fit - len(peaks.y) * np.log(peaks.scale)
+
+
 def laplace(theta: np.ndarray, peaks: Peaks, prior: Prior) -> tuple[np.ndarray, np.ndarray] | None:
     """The centre and Cholesky factor of the normal approximation at a mode; ``None`` at a saddle."""
     at, work = theta.copy(), scratch(theta.shape[1])

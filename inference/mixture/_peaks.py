@@ -75,6 +75,11 @@ class Peaks:
             theta[:, j] = nodes[a:b] @ masses[a:b] / mass, self._scatter[a, b] / mass, mass / masses.sum()
         return theta
 
+    def unexplained(self, components: int) -> float:
+        """The share of the variance that lies within that many clusters."""
+        _, variances, weights = self.clusters(components)
+        return float(variances @ weights)
+
     def standard_prior(self, prior: Prior) -> Prior:
         """A prior in the data's unit, on the standard scale."""
         return prior._replace(s2=prior.s2 / self.scale**2, xi=(prior.xi - self.centre) / self.scale)

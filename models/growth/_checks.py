@@ -1,135 +1,253 @@
-"""The thesis's two checks: leaving a specimen out (section 6.6.3), and predicting half the cracks (6.6.5)."""
+"""Whether the cracks grow and jump as the model says, under every stress and in every specimen."""
 
-import warnings
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from scipy import stats
+from scipy.special import ndtri, rel_entr
 
-from ...inference.growth._problem import Cracks
-from ..base import ConvergenceWarning, warn
-from ._diagnostic_plots import half_sample
-from ._inputs import as_arrays, labels, of_specimen
-from ._predictive import Predictive
+from ..base import FAILED, PASSED, Check
+from ._answers import Fit
+from ._data import COVARIATES, FEW, Measured, slipped_unit
 
-if TYPE_CHECKING:
-    from ._growth import CrackGrowth
-
-_REPLICATES = 500
-
-
-@dataclass(frozen=True)
-class HalfSampleCheck:
-    """How well a fit to half the cracks predicts the other half.
-
-    Attributes
-    ----------
-    table
-        For pre-cracks, load-cracks and all: the number held out, the ``coverage`` of their predictive
-        intervals, and the ``p_value`` of their fit. A small one says that the model misses something.
-    cracks
-        The held-out cracks, with the ``lower`` and ``upper`` ends of each predicted length, and ``pit``, the
-        predictive probability of a crack no longer than the one measured.
-    model
-        The fit to the other half.
-    """
-
-    table: pd.DataFrame
-    cracks: pd.DataFrame = field(repr=False)
-    model: "CrackGrowth" = field(repr=False)
-    _replicates: np.ndarray = field(repr=False)
-
-    def plot(self) -> Figure:
-        """Histograms of the held-out cracks against their predictive distribution (the thesis's Fig. 6.8)."""
-        return half_sample(self.cracks, self._replicates, self.model.unit)
+_DRAWS, _FEWEST, _MOST_GROUPS = 16, 20, 6
+# Seven checks share the rate of false alarms.
+_LEVEL = 0.006
+# A gap matters from this many standard deviations, this much log length, and this ratio of shares.
+_SDS, _LOG_LENGTH, _RATIO = 0.2, 0.03, 1.5
+_BY_STRESS = (
+    "Growth is not proportional to the stress, and the model takes the rest for jumps. The share of jumps is "
+    "then wrong, and failure is likelier than it says where cracks run long. Fit a narrower range of stress, "
+    "or give the stress above a threshold. CrackPropagation fits cracks that are measured repeatedly."
+)
+_BY_SPECIMEN = (
+    "The specimens differ, so a new one is less certain than the model says, and a rare failure likelier. "
+    "Fit the odd one alone: see leave_one_specimen_out(). CrackPropagation lets specimens differ, where each "
+    "is measured repeatedly."
+)
 
 
-def leave_one_specimen_out(model: "CrackGrowth", prob: float, options: dict[str, Any]) -> pd.DataFrame:
-    """Each parameter's quantiles from all the specimens, and without each in turn."""
-    specimens = labels(model.cracks, "specimen", "Leaving a specimen out")
-    if len(specimens) < 2:
-        raise ValueError("Leaving a specimen out needs two specimens or more, but there is one.")
-    if model.idata is None:
-        model.fit(**options)
-    left_out = "none" if "none" not in specimens.tolist() else "(none)"
-    tables = {left_out: _quantiles(model, prob)}
-    for specimen in specimens:
-        rest = model.cracks[~of_specimen(model.cracks, specimen)]
-        tables[specimen] = _quantiles(_refit(model, rest, f"without specimen {specimen}", options), prob)
-    return pd.concat(tables, names=["left_out"])
+def residuals(fit: Fit) -> pd.DataFrame:
+    """A row a crack: its normal score ``z`` and ``chance`` of a jump, its steady ``sd``, and its groups."""
+    fit, data = fit.thinned(_DRAWS), fit.data
+    predictive = fit.predictive()
+    found = {
+        "z": ndtri(predictive.cdf(data.y).mean(axis=0).clip(1e-15, 1 - 1e-15)),
+        "chance": fit.chances(),
+        "sd": np.sqrt(predictive.variance.mean(axis=0)),
+        "load": data.load,
+        "stress": data.stress[:, 1] - data.stress[:, 0],
+    }
+    specimens = {"specimen": data.frame["specimen"].to_numpy()} if "specimen" in data.frame else {}
+    return pd.DataFrame(found | specimens | {"group": _stress_groups(data.load, found["stress"])})
 
 
-def _quantiles(model: "CrackGrowth", prob: float) -> pd.DataFrame:
-    table = pd.DataFrame(model._scalars()).quantile([(1 - prob) / 2, 0.5, (1 + prob) / 2]).T
-    table = table.set_axis(["lower", "median", "upper"], axis=1).rename_axis("parameter")
-    return table.assign(converged=bool(model.convergence()))
+def checks(fit: Fit, table: pd.DataFrame, bounds: np.ndarray) -> list[Check]:
+    """From the ``table`` of :func:`residuals`. ``bounds`` are the rates' prior limits, a row each."""
+    found = [_units(fit.data), _rates(fit, bounds), _identified(fit)]
+    if len(table) < _FEWEST:
+        return [Check.cannot_tell("residuals", f"{len(table)} cracks are too few to test the model."), *found]
+    if table.groupby("load")["group"].nunique().max() < 2:
+        by_stress = [Check.cannot_tell("growth against stress", "Too few cracks differ in their stress.")]
+    else:
+        groups = _Groups.of(table, table["group"], _under)
+        by_stress = [
+            _growth("growth against stress", groups, _BY_STRESS),
+            _jumps("jumps against stress", groups, _BY_STRESS),
+            _scatter(groups),
+        ]
+    if "specimen" not in table or table["specimen"].nunique() < 2:
+        by_specimen = [Check.cannot_tell("specimens", "It takes two specimens to see whether they differ.")]
+    else:
+        codes = pd.factorize(table["specimen"])[0]
+        by_specimen = [
+            _growth(
+                "growth by specimen", _Groups.of(table, 2 * codes + table["load"], _inside), _BY_SPECIMEN
+            ),
+            _jumps("jumps by specimen", _Groups.of(table, codes, _inside), _BY_SPECIMEN),
+        ]
+    return [*by_stress, *by_specimen, _shape(table), _outlier(table, fit.data), *found]
 
 
-def _refit(model: "CrackGrowth", cracks: pd.DataFrame, what: str, options: dict[str, Any]) -> "CrackGrowth":
-    """The same model and priors on some of the cracks. Its warnings say which fit they are about."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        part = type(model)(**model.arguments() | {"cracks": cracks})
-        part.fit(**({} if model.idata is None else model.settings) | options)
-    for warning in caught:
-        if str(warning.message) not in model._cautions() or warning.category is ConvergenceWarning:
-            warn(f"In the fit {what}: {warning.message}", warning.category)
-    return part
+class _Groups(NamedTuple):
+    """The residuals' count and means in each group, and words for one group."""
+
+    n: np.ndarray
+    z: np.ndarray
+    square: np.ndarray
+    chance: np.ndarray
+    sd: np.ndarray
+    words: Any
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, keys: Any, describe: Any) -> "_Groups":
+        codes = pd.factorize(keys)[0]
+        n, z = np.bincount(codes), table["z"].to_numpy()
+        means = (np.bincount(codes, values) / n for values in (z, z**2, table["chance"], table["sd"]))
+        return cls._make([n, *means, lambda k: f"the {n[k]:,} {describe(table[codes == k])}"])
 
 
-def half_sample_check(
-    model: "CrackGrowth", specimen: Any, prob: float, rng: np.random.Generator, options: dict[str, Any]
-) -> HalfSampleCheck:
-    """Fit a random half of each kind of crack, and set the rest against their predictive distribution."""
-    cracks = model.cracks[of_specimen(model.cracks, specimen)]
-    load, held = cracks["initial_length"].isna().to_numpy(), np.zeros(len(cracks), dtype=bool)
-    for kind in (load, ~load):
-        held[rng.permutation(np.flatnonzero(kind))[: kind.sum() // 2]] = True
-    if held.sum() < 2:
-        raise ValueError(f"{len(cracks)} cracks are too few to split in half. Choose more of them.")
-    half = _refit(model, cracks[~held], "to half the cracks", options | {"random_seed": rng})
-
-    theta, offsets = half._thetas(_REPLICATES)
-    cracks, regions = cracks[held], half._regions
-    if regions is not None:  # A region that the first half never saw has a mean from the population.
-        unseen = labels(cracks, "region", "").difference(regions)
-        regions, offsets = (
-            regions.append(unseen),
-            np.hstack([offsets, rng.normal(size=(len(theta), len(unseen)))]),
-        )
-    arrays = as_arrays(cracks, regions)
-    predictive = Predictive.of(theta, offsets, arrays)
-    pit, replicates = predictive.cdf(arrays.y).mean(axis=0), predictive.draw(rng)
-    ends = np.quantile(replicates, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method="weibull")
-    with np.errstate(over="ignore"):
-        lower, upper = np.exp(ends) * cracks["initial_length"].fillna(1.0).to_numpy()
-
-    # Each replicate shares one draw, as the held-out cracks share the truth. So the fit's error counts.
-    theta, offsets = (np.median(draws, axis=0, keepdims=True) for draws in (theta, offsets))
-    scores = Predictive.of(theta, offsets, arrays).cdf(np.vstack([arrays.y, replicates]))
-    table = _scores(arrays, np.abs(pit - 0.5) <= prob / 2, scores)
-    return HalfSampleCheck(table, cracks.assign(lower=lower, upper=upper, pit=pit), half, replicates)
+def _kind(rows: pd.DataFrame) -> str:
+    return "load-cracks" if rows["load"].all() else "cracks" if rows["load"].any() else "pre-cracks"
 
 
-def _scores(cracks: Cracks, covered: np.ndarray, scores: np.ndarray) -> pd.DataFrame:
-    """The first row of ``scores`` is the held-out cracks', and the others are their replicates'."""
-    rows = {}
-    for name, kind in {
-        "pre-cracks": ~cracks.load,
-        "load-cracks": cracks.load,
-        "all": np.ones_like(covered),
-    }.items():
-        if kind.any():
-            distance = _anderson_darling(scores[:, kind])
-            rows[name] = (int(kind.sum()), covered[kind].mean(), np.mean(distance >= distance[0]))
-    return pd.DataFrame.from_dict(rows, "index", columns=["held_out", "coverage", "p_value"]).rename_axis(
-        "cracks"
+def _under(rows: pd.DataFrame) -> str:
+    low, high = rows["stress"].min(), rows["stress"].max()
+    if low < 0 < high:
+        return f"{_kind(rows)} between a compression of {-low:.3g} and a tension of {high:.3g}"
+    span = " to ".join(dict.fromkeys(f"{end:.3g}" for end in sorted(np.abs([low, high]))))
+    return f"{_kind(rows)} under a {'compression' if low < 0 else 'tension'} of {span}"
+
+
+def _inside(rows: pd.DataFrame) -> str:
+    return f"{_kind(rows)} of specimen {rows['specimen'].iloc[0]}"
+
+
+def _stress_groups(load: np.ndarray, stress: np.ndarray) -> np.ndarray:
+    """Each kind of crack in stretches of stress with about equal counts. Equal stresses stay together."""
+    groups = np.zeros(len(load), dtype=int)
+    for kind in np.unique(load):
+        values = stress[load == kind]
+        count = np.clip(np.sqrt(len(values) / 5).astype(int), 1, _MOST_GROUPS + 2)
+        ranks = (stats.rankdata(values) - 0.5) / len(values)
+        groups[load == kind] = 100 * kind + (count * ranks).astype(int)
+    return groups
+
+
+def _judge(
+    name: str, scores: np.ndarray, matters: np.ndarray, seen: Any, advice: str, fitted: int = 0
+) -> Check:
+    """By all the groups' χ² ``scores``. The worst is named, and a gap must stand out from its own noise."""
+    matters = matters & (scores > 4)
+    worst = np.lexsort((-scores, ~matters))[0]
+    p = stats.chi2.sf(scores.sum(), max(len(scores) - fitted, 1))
+    return Check.judge(name, p, matters=matters[worst], seen=seen(worst), advice=advice, level=_LEVEL)
+
+
+def _growth(name: str, groups: _Groups, advice: str) -> Check:
+    z = groups.z
+    return _judge(
+        name,
+        groups.n * z**2,
+        (np.abs(z) > _SDS) & (np.abs(z) * groups.sd > _LOG_LENGTH),
+        lambda k: (
+            f"On average {groups.words(k)} are {abs(z[k]):.2f} standard deviations "
+            f"{'longer' if z[k] > 0 else 'shorter'} than predicted."
+        ),
+        advice,
+        fitted=1,
     )
 
 
-def _anderson_darling(scores: np.ndarray) -> np.ndarray:
-    """Each row's distance from a uniform sample, which weighs the tails most."""
-    u, n = np.sort(scores.clip(1e-15, 1 - 1e-15), axis=1), scores.shape[1]
-    return -n - (np.log(u) + np.log1p(-u[:, ::-1])) @ (2 * np.arange(n) + 1) / n
+def _jumps(name: str, groups: _Groups, advice: str) -> Check:
+    """A chance scatters less than a count of the same mean, so the counts' test is safe for it."""
+    share = groups.chance
+    overall = np.clip(np.average(share, weights=groups.n), 1e-12, 1 - 1e-12)
+    return _judge(
+        name,
+        2 * groups.n * (rel_entr(share, overall) + rel_entr(np.maximum(1 - share, 0), 1 - overall)),
+        (share > _RATIO * overall) | (overall > _RATIO * share),
+        lambda k: (
+            f"Of {groups.words(k)}, {100 * share[k]:.3g} % seem to jump, against {100 * overall:.3g} % "
+            "of all."
+        ),
+        advice,
+        fitted=1,
+    )
+
+
+def _scatter(groups: _Groups) -> Check:
+    ratio = np.sqrt(groups.square)
+    tails = stats.chi2.cdf(groups.n * groups.square, groups.n).clip(1e-15, 1 - 1e-15)
+    return _judge(
+        "scatter against stress",
+        ndtri(tails) ** 2,
+        (np.abs(np.log(ratio.clip(1e-9))) > np.log(1.25)) & (np.abs(ratio - 1) * groups.sd > _LOG_LENGTH / 3),
+        lambda k: f"The residuals of {groups.words(k)} are {ratio[k]:.2f} times as large as predicted.",
+        "The model has one scatter for all stresses, so failure is likelier than it says where the scatter is "
+        "large. Fit a narrower range of stress.",
+    )
+
+
+def _shape(table: pd.DataFrame) -> Check:
+    """The counts in bands of the predictive distribution that narrow towards its tails, for each kind."""
+    found = []
+    for _, rows in table.groupby("load"):
+        edges = np.array([0, 0.002, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.998, 1])
+        edges = edges[(len(rows) * np.minimum(edges, 1 - edges) >= 4) | (edges % 1 == 0)]
+        counts = np.bincount(np.searchsorted(ndtri(edges[1:-1]), rows["z"]), minlength=len(edges) - 1)
+        found += [
+            (_kind(rows), *row)
+            for row in zip(edges, edges[1:], counts, len(rows) * np.diff(edges), strict=False)
+        ]
+    kinds, low, high, seen, expected = map(np.array, zip(*found, strict=True))
+    return _judge(
+        "shape of the lengths",
+        2 * (rel_entr(seen, expected) - seen + expected),
+        (seen > _RATIO * expected) | (expected > _RATIO * seen),
+        lambda k: (
+            f"Between the {100 * low[k]:g} % and {100 * high[k]:g} % points of their predictions lie "
+            f"{seen[k]:,} {kinds[k]}, where {expected[k]:,.0f} are expected."
+        ),
+        "The lengths are not log-normal with log-normal jumps, so the probability of failure may be wrong either "
+        "way. Look for cracks of two populations, or for a least length that can be seen.",
+        fitted=len(set(kinds)),
+    )
+
+
+def _outlier(table: pd.DataFrame, data: Measured) -> Check:
+    z = table["z"].to_numpy()
+    worst = np.abs(z).argmax()
+    return Check.judge(
+        "outlying cracks",
+        min(2 * len(z) * stats.norm.sf(abs(z[worst])), 1),
+        matters=True,
+        seen=f"The crack in row {data.frame.index[worst]}, of length {data.frame['length'].iloc[worst]:.6g}, lies "
+        f"furthest from its prediction, at a normal score of {z[worst]:.1f}.",
+        advice="It widens the jumps, on which the probability of failure rests. Check its lengths and their unit.",
+        level=_LEVEL / 3,
+    )
+
+
+def _units(data: Measured) -> Check:
+    if slip := slipped_unit(data):
+        return Check("units of length", FAILED, slip, "Until then the growth and the jumps mean nothing.")
+    return Check("units of length", PASSED, "No slip of the unit shows between the two lengths.")
+
+
+def _rates(fit: Fit, bounds: np.ndarray) -> Check:
+    for name, draws, stress, ends in zip(COVARIATES, fit.theta.T, fit.data.stress.T, bounds, strict=False):
+        for key, bound in zip(("rate_lower", "rate_upper"), ends, strict=True):
+            # A bound of zero says that stress heals no crack, which is no fault.
+            if bound and stress.any() and abs(draws.mean() - bound) < 2 * draws.std():
+                seen = f"rate[{name}] presses against its prior's bound of {bound:.3g}."
+                advice = f"The prior and not the data limits the growth. Widen {key!r}."
+                # A rate that the data leave wide open reaches the bound too, but is not held back by it.
+                if draws.std() > 0.15 * np.ptp(ends):
+                    return Check.cannot_tell("bounds of the rates", f"{seen} {advice}")
+                return Check("bounds of the rates", FAILED, seen, advice)
+    return Check("bounds of the rates", PASSED, "Neither rate presses against a bound of its prior.")
+
+
+def _identified(fit: Fit) -> Check:
+    name, data = "number of jumps", fit.data
+    low, middle, high = np.quantile(fit.scalars()["jump_probability"], [0.025, 0.5, 0.975])
+    if high - low > 0.5:
+        why = (
+            f"The data cannot identify which cracks jumped: jump_probability may be anything from {low:.2g} "
+            f"to {high:.2g}. The jumps, and with them the longest cracks, follow the prior."
+        )
+    elif (jumps := middle * len(data.y)) < FEW:
+        why = (
+            f"Fewer than {FEW} cracks seem to have jumped, too few to identify jump_mean and jump_precision. "
+            "The jumps, and with them the longest cracks, lean on the prior."
+        )
+    elif data.regions is not None and jumps < len(data.regions):
+        why = (
+            "There is less than one jump for each region, so the data can hardly identify jump_spread apart "
+            "from jump_precision."
+        )
+    else:
+        return Check(name, PASSED, f"About {jumps:,.0f} cracks jumped, enough to describe the jumps.")
+    return Check.cannot_tell(name, why)

@@ -1,6 +1,6 @@
 """Figures of the cracks, their jumps and the probability of failure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,12 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ...datasets.bone_cement._regions import region_shapes
-from ...inference.growth._problem import JUMP_PROBABILITY, Cracks
+from ...datasets.bone_cement import region_shapes
+from ...inference.growth import JUMP_PROBABILITY, Cracks
 from ..base import BLUE, GREEN, GREY, INK, ORANGE, RED, literal, panel, panels
-from ._failure import CRITERIA
-from ._inputs import labels, of_specimen
-from ._predictive import Predictive
-
-if TYPE_CHECKING:
-    from ._growth import CrackGrowth
+from ._answers import Fit, Predictive, jumps_by_region
+from ._data import labels, of_specimen
+from ._failure_answers import CRITERIA
 
 TIMES = np.array([0, 0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 # A region with fewer expected jumps than this has no mean jump to show.
@@ -34,11 +31,11 @@ def _specimen_title(specimen: Any) -> str:
     return "all specimens" if specimen is None else f"specimen {literal(specimen)}"
 
 
-def growth(model: "CrackGrowth") -> Figure:
+def growth(fit: Fit, chance: np.ndarray, unit: str) -> Figure:
     """Pre-cracks' growth and load-cracks' lengths against signed stress, with the band of no jump."""
-    y, load, stress, _ = model._arrays
-    chance, signed = model.jumps()["probability"].to_numpy(), stress[:, 1] - stress[:, 0]
-    theta, offsets = model._thetas(2000)
+    fit = fit.thinned(2000)
+    y, load, signed = fit.data.y, fit.data.load, fit.data.stress[:, 1] - fit.data.stress[:, 0]
+    theta, offsets = fit.theta.copy(), fit.offsets
     theta[:, JUMP_PROBABILITY] = 0
     kinds = [kind for kind in (False, True) if (load == kind).any()]
     figure, axes = panels(1, len(kinds), (10, 4.4), squeeze=False)
@@ -56,17 +53,17 @@ def growth(model: "CrackGrowth") -> Figure:
         ax.plot(grid, middle, color=BLUE, label="median without a jump")
         ax.set_title(f"{'load' if kind else 'pre'}-cracks ({rows.size:,})", fontsize="medium")
         ax.set(yscale="log", xlabel="stress: compression below 0, tension above")
-        ax.set_ylabel(in_unit("length", model.unit) if kind else "length ÷ initial length")
+        ax.set_ylabel(in_unit("length", unit) if kind else "length ÷ initial length")
     figure.colorbar(axes[0, 0].collections[0], ax=axes, label="probability of a jump")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False)
     return figure
 
 
-def places(model: "CrackGrowth", specimen: Any, unit: str, ax: Axes | None) -> Figure:
+def places(cracks: pd.DataFrame, specimen: Any, unit: str, ax: Axes | None) -> Figure:
     """Lines where both ends are known, or else dots whose area grows with the length."""
-    if not {"x", "y"} <= set(model.cracks):
+    if not {"x", "y"} <= set(cracks):
         raise ValueError("Drawing the cracks needs the columns 'x' and 'y'. Add them to the cracks.")
-    cracks = model.cracks[of_specimen(model.cracks, specimen)]
+    cracks = cracks[of_specimen(cracks, specimen)]
     load, lined = cracks["initial_length"].isna().to_numpy(), {"x_end", "y_end"} <= set(cracks)
     figure, ax = panel(ax)
     for name, part, colour in (("load-cracks", cracks[load], INK), ("pre-cracks", cracks[~load], RED)):
@@ -84,9 +81,9 @@ def places(model: "CrackGrowth", specimen: Any, unit: str, ax: Axes | None) -> F
     return figure
 
 
-def lengths(model: "CrackGrowth", ax: Axes | None) -> Figure:
+def lengths(cracks: pd.DataFrame, unit: str, ax: Axes | None) -> Figure:
     """Box plots on a logarithmic axis, which has no room for the pre-cracks that did not grow."""
-    length, initial = model.cracks[["length", "initial_length"]].to_numpy().T
+    length, initial = cracks[["length", "initial_length"]].to_numpy().T
     load, grown = np.isnan(initial), length > initial
     rest = f"; {np.sum(~load & ~grown):,} did not grow" if (~load & ~grown).any() else ""
     groups = {
@@ -104,18 +101,18 @@ def lengths(model: "CrackGrowth", ax: Axes | None) -> Figure:
     for box, colour in zip(boxes, (ORANGE, RED, GREEN), strict=True):
         box.set_facecolor(colour)
     ax.set_xticks([1, 2, 3], list(groups))
-    ax.set_ylabel(f"log of {in_unit('length', model.unit)}")
+    ax.set_ylabel(f"log of {in_unit('length', unit)}")
     return figure
 
 
-def jump_map(model: "CrackGrowth", regions: pd.DataFrame | None, by_specimen: bool, unit: str) -> Figure:
+def jump_map(
+    cracks: pd.DataFrame, jumps: pd.DataFrame, regions: pd.DataFrame | None, by_specimen: bool, unit: str
+) -> Figure:
     """A panel for all specimens or for each. Regions that have no position are drawn as bars."""
-    specimens = (
-        labels(model.cracks, "specimen", "A map for each specimen").tolist() if by_specimen else [None]
-    )
-    tables = [model.jumps_by_region(specimen) for specimen in specimens]
-    names = labels(model.cracks, "region", "")
-    shapes = _shapes(model.cracks, names, regions)
+    specimens = labels(cracks, "specimen", "A map for each specimen").tolist() if by_specimen else [None]
+    tables = [jumps_by_region(cracks, jumps, specimen) for specimen in specimens]
+    names = labels(cracks, "region", "")
+    shapes = _shapes(cracks, names, regions)
     names = names if shapes is None else shapes.index
     means = np.array([table["mean_jump"][table["jumps"] >= _LEAST_JUMPS].reindex(names) for table in tables])
     left, bottom, right, top = (0, 0, 4, 1) if shapes is None else shapely.total_bounds(shapes.to_numpy())

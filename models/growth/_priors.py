@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ...inference.growth._problem import Cracks
 from ..base import resolve_priors
-from ._inputs import COVARIATES
+from ._data import COVARIATES, Measured
 
 # The default allows steady growth by up to e^10 over the test, at the mean stress.
 _MOST_GROWTH = 10.0
@@ -34,12 +33,12 @@ _PAPER = {
 _SIGNED = ("rate_lower", "rate_upper", "jump_mean_mu", "start_mean_mu")
 
 
-def resolve(priors: str | Mapping[str, Any] | None, cracks: Cracks, lengths: np.ndarray) -> dict[str, Any]:
+def resolve(priors: str | Mapping[str, Any] | None, cracks: Measured) -> dict[str, Any]:
     """Every hyperparameter by name, with the rates' bounds as pairs.
 
     A difference of log lengths has no unit, so only the mean start and the rates are scaled to the data.
     """
-    stress = cracks.stress
+    stress, lengths = cracks.stress, cracks.frame["length"].to_numpy()
     scales = [next((s[s > 0].mean() for s in (column, stress) if s.any()), 1.0) for column in stress.T]
     default = _PAPER | {
         "noise_precision_rate": 0.001,

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from ...inference.growth._problem import (
+from ...inference.growth import (
     JUMP_MEAN,
     JUMP_PRECISION,
     JUMP_PROBABILITY,
@@ -19,10 +19,8 @@ from ...inference.growth._problem import (
     START_PRECISION,
 )
 from ..base import ExtrapolationWarning, choice, warn
-from ._inputs import COVARIATES, checked, of_specimen
-
-if TYPE_CHECKING:
-    from ._growth import CrackGrowth
+from ._answers import Fit
+from ._data import COVARIATES, Measured, checked, of_specimen
 
 CRITERIA = {"longest": "the longest crack", "total": "the total length of the cracks"}
 _LONGEST_TIME = 100
@@ -65,11 +63,11 @@ def check_initiation(initiation: Any) -> None:
     """Raise unless this is ``None`` or a fitted model of where cracks begin."""
     if initiation is None:
         return
-    if not hasattr(initiation, "_new_cracks"):
+    if not hasattr(initiation, "new_cracks"):
         raise ValueError(
             f"'initiation' must be a fitted CrackCounts or CrackField, but is a {type(initiation).__name__}."
         )
-    new = initiation._new_cracks(np.random.default_rng(0))
+    new = initiation.new_cracks(np.random.default_rng(0))
     if absent := [name for name in COVARIATES if name not in new]:
         raise ValueError(
             f"The initiation model does not know the {absent[0]} at its cracks. Fit it with the "
@@ -78,7 +76,7 @@ def check_initiation(initiation: Any) -> None:
 
 
 def failure(
-    model: "CrackGrowth",
+    fit: Fit,
     limit: Any,
     time: Any,
     *,
@@ -95,17 +93,17 @@ def failure(
     check_initiation(initiation)
     if not isinstance(simulations, int | np.integer) or simulations < 2:
         raise ValueError(f"'simulations' must be a whole number of at least 2, but is {simulations!r}.")
-    thetas, offsets = model._thetas()
+    thetas, offsets = fit.theta, fit.offsets
     rng = np.random.default_rng(random_seed)
     draws = np.resize(rng.permutation(len(thetas)), simulations)
     found, highest, any_new = np.empty((simulations, 2, limit.size)), np.zeros(2), False
-    regions = _Regions(model)
-    specimens = _specimens(model, initiation, specimen, cracks, regions, rng)
+    regions = _Regions(fit.data)
+    specimens = _specimens(fit.data, initiation, specimen, cracks, regions, rng)
     for row, draw, one in zip(found, draws, specimens, strict=False):
         row[:] = _passes(one, thetas[draw], offsets[draw], limit, time, jump_time == "start", rng)
         highest = np.maximum(highest, one.stress.max(axis=0, initial=0))
         any_new |= bool(np.isnan(one.initial).any())
-    _warn_of_extrapolation(model, time.max(), highest, any_new, list(regions.unfitted))
+    _warn_of_extrapolation(fit.data, time.max(), highest, any_new, list(regions.unfitted))
 
     (longest, total), errors = found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(simulations)
     # The total is never under the longest, whose probability is resolved far below 1 / simulations.
@@ -168,7 +166,7 @@ def _passes(
 
 
 def _specimens(
-    model: "CrackGrowth",
+    data: Measured,
     initiation: Any,
     specimen: Any,
     cracks: pd.DataFrame | None,
@@ -186,7 +184,7 @@ def _specimens(
                 "Give the pre-cracks only."
             )
     else:
-        frame = model.cracks[of_specimen(model.cracks, specimen)]
+        frame = data.frame[of_specimen(data.frame, specimen)]
         frames = [part for _, part in frame.groupby("specimen")] if "specimen" in frame else [frame]
     if initiation is not None:
         frames = [frame[frame["initial_length"].notna()] for frame in frames]
@@ -194,7 +192,7 @@ def _specimens(
         if initiation is None:
             yield known
             continue
-        new = initiation._new_cracks(rng)
+        new = initiation.new_cracks(rng)
         new = regions.specimen(new, np.full(len(new), np.nan))
         yield Specimen(*(np.concatenate(pair) for pair in zip(known, new, strict=True)))
 
@@ -202,12 +200,12 @@ def _specimens(
 class _Regions:
     """Finds a new crack's region: by its label, or else as that of the nearest crack that was fitted."""
 
-    def __init__(self, model: "CrackGrowth") -> None:
-        self.fitted, self.unfitted, self.tree = model._regions, {}, None
-        if self.fitted is not None and {"x", "y"} <= set(model.cracks):
-            placed = model.cracks[["x", "y"]].notna().all(axis=1).to_numpy()
-            self.tree = KDTree(model.cracks[["x", "y"]][placed]) if placed.any() else None
-            self.of_crack = model._arrays.region[placed]
+    def __init__(self, data: Measured) -> None:
+        self.fitted, self.unfitted, self.tree = data.regions, {}, None
+        if self.fitted is not None and {"x", "y"} <= set(data.frame):
+            placed = data.frame[["x", "y"]].notna().all(axis=1).to_numpy()
+            self.tree = KDTree(data.frame[["x", "y"]][placed]) if placed.any() else None
+            self.of_crack = data.region[placed]
 
     def specimen(self, frame: pd.DataFrame, initial: np.ndarray) -> Specimen:
         stress = np.column_stack([frame[name].to_numpy(float) for name in COVARIATES])
@@ -230,7 +228,7 @@ class _Regions:
 
 
 def _warn_of_extrapolation(
-    model: "CrackGrowth", time: float, stress: np.ndarray, any_new: bool, unfitted: list[Any]
+    data: Measured, time: float, stress: np.ndarray, any_new: bool, unfitted: list[Any]
 ) -> None:
     if time > 1:
         warn(
@@ -238,7 +236,7 @@ def _warn_of_extrapolation(
             "keep starting, growing and jumping as they did in the test, and the data cannot confirm that.",
             ExtrapolationWarning,
         )
-    for name, asked, seen in zip(COVARIATES, stress, model._arrays.stress.max(axis=0), strict=True):
+    for name, asked, seen in zip(COVARIATES, stress, data.stress.max(axis=0), strict=True):
         if asked > _STRESS_MARGIN * seen:
             warn(
                 f"New cracks are under a {name} of up to {asked:.3g}, beyond the {seen:.3g} of those fitted.",
@@ -251,7 +249,7 @@ def _warn_of_extrapolation(
             "spread of the others. Check that the regions are named alike.",
             ExtrapolationWarning,
         )
-    if any_new and not model._arrays.load.any():
+    if any_new and not data.load.any():
         warn(
             "No load-crack was fitted, so the new cracks' lengths come from the prior.", ExtrapolationWarning
         )

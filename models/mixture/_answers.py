@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.optimize.elementwise import find_root
@@ -12,7 +11,7 @@ from scipy.special import ndtr, ndtri, softmax
 
 from ...inference import compat
 from ...inference.kernels import LOG_SQRT_2PI
-from ...inference.mixture._peaks import Peaks
+from ...inference.mixture import Peaks, relabelling
 
 _CHUNK = 1_000_000
 
@@ -70,6 +69,11 @@ class Draws(NamedTuple):
             found[start : start + step] = function(x[start : start + step])
         return found
 
+    def total_log_likelihood(self, peaks: Peaks) -> np.ndarray:
+        """Of all the peaks under each draw, very nearly, from their sketch."""
+        nodes, masses = peaks.sketch
+        return masses @ self.in_chunks(self.log_density, peaks.centre + peaks.scale * nodes)
+
     def pointwise(self, y: np.ndarray, chains: int) -> xr.Dataset:
         """The log-likelihood, as ArviZ wants it."""
         values = self.in_chunks(self.log_density, y).T.reshape(chains, -1, len(y))
@@ -77,15 +81,14 @@ class Draws(NamedTuple):
         return xr.Dataset({"y": (dims, values)}, dict(zip(dims, map(np.arange, values.shape), strict=True)))
 
 
-def band(draws: np.ndarray, prob: float) -> np.ndarray:
-    """The mean and the equal-tailed interval over the second axis, along that axis."""
-    return np.stack(
-        [draws.mean(axis=1), *np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=1)], axis=1
+def relabelled(group: xr.Dataset) -> xr.Dataset:
+    """Draws with one labelling of their components."""
+    shape = group["mu"].shape
+    order = relabelling(*(group[v].to_numpy().reshape(-1, shape[-1]) for v in ("mu", "sigma2"))).reshape(
+        shape
     )
-
-
-def as_frame(bands: np.ndarray, at: np.ndarray, name: object) -> pd.DataFrame:
-    return pd.DataFrame(bands, pd.Index(at, name=name), ["mean", "lower", "upper"])
+    moved = {k: v for k, v in group.data_vars.items() if v.dims == ("chain", "draw", "component")}
+    return group.assign({k: v.copy(data=np.take_along_axis(v.values, order, 2)) for k, v in moved.items()})
 
 
 def knots(peaks: Peaks, most: int) -> np.ndarray:

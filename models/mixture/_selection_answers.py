@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...inference import compat
-from ...inference.mixture._conjugate import Prior
-from ...inference.mixture._modes import find_modes
-from ...inference.mixture._passes import log_likelihood, scratch
-from ...inference.mixture._peaks import Peaks
-from ...inference.mixture._step import Chain
+from ...inference.mixture import Chain, Peaks, Prior, best_fit
 from ..base import warn
-from . import _inputs
-from ._draws import Draws, knots, loo_from_knots
+from ..peaks import Sample
+from ._answers import Draws, knots, loo_from_knots
+from ._data import count
+from ._priors import Priors, resolve
 
 _USUAL_MOST = 8
 _LEAST_PEAKS_EACH = 4
@@ -26,7 +24,7 @@ def select_components(
     y: Any,
     components: Iterable[int] | None = None,
     *,
-    priors: _inputs.Priors = None,
+    priors: Priors = None,
     loo: bool = True,
     draws: int = 500,
     random_seed: int | np.random.Generator | None = None,
@@ -49,8 +47,8 @@ def select_components(
         with ``loo``, ArviZ's ``elpd``, ``se``, ``elpd_diff`` and ``dse``, and the worst ``pareto_k``.
         ``table["bic"].idxmax()`` is the paper's choice.
     """
-    column = _inputs.sample(y)
-    values = column.to_numpy()
+    sample = Sample.of(y, "y")
+    values = sample.values
     peaks, rng = Peaks(values), np.random.default_rng(random_seed)
     if components is None:
         most = min(_USUAL_MOST, len(peaks.levels), max(len(values) // _LEAST_PEAKS_EACH, 1))
@@ -58,8 +56,8 @@ def select_components(
     counts = [] if not isinstance(components, Iterable) else list(components)
     if not counts or (loo and draws < 50):
         raise ValueError("Give the 'components' to try, as in range(1, 6), and at least 50 'draws'.")
-    counts = sorted({_inputs.count(count, peaks, column.name) for count in counts})
-    chains = {j: Chain(peaks, Prior(**_inputs.resolve(priors, peaks, j)), j) for j in counts}
+    counts = sorted({count(j, sample) for j in counts})
+    chains = {j: Chain(peaks, Prior(**resolve(priors, sample, peaks.unexplained(j))), j) for j in counts}
     table = pd.DataFrame({"bic": map(_bic, chains.values())}, pd.Index(counts, name="components"))
     if table["bic"].idxmax() == counts[-1] >= _USUAL_MOST and len(counts) > 1:
         warn(
@@ -87,10 +85,10 @@ def select_components(
 
 
 def _bic(chain: Chain) -> float:
-    peaks, n = chain.peaks, len(chain.peaks.y)
-    mode = find_modes(peaks, chain.prior, chain.components, np.random.default_rng(0))[0]
-    fit = log_likelihood(*peaks.tally, mode, scratch(chain.components)) - n * np.log(peaks.scale)
-    return fit - 0.5 * (3 * chain.components - 1) * np.log(n)
+    parameters = 3 * chain.components - 1
+    return best_fit(chain.peaks, chain.prior, chain.components) - 0.5 * parameters * np.log(
+        len(chain.peaks.y)
+    )
 
 
 def _sample(chain: Chain, draws: int, rng: np.random.Generator) -> Draws:

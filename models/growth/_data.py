@@ -1,12 +1,12 @@
 """The table of cracks: its checks, and what it cannot identify."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ...inference.growth._problem import Cracks
 from ..base import as_column, choice, numbers, refuse
 
 COVARIATES = ["compression", "tension"]
@@ -14,6 +14,39 @@ REQUIRED = ("length", "initial_length", *COVARIATES)
 LABELS = ("specimen", "region")
 PLACES = ("x", "y", "x_end", "y_end")
 FEW = 5
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The :func:`checked` table, and its columns as the model reads them.
+
+    Attributes
+    ----------
+    regions, region
+        The regions that have a jump mean of their own, and each crack's position among them. The plain
+        model has none, and all its cracks are at 0.
+    y
+        A load-crack's log length, or a pre-crack's growth in log length.
+    load, stress
+        Which are load-cracks, and crack × (compression, tension).
+    """
+
+    frame: pd.DataFrame
+    regions: pd.Index | None
+    y: np.ndarray
+    load: np.ndarray
+    stress: np.ndarray
+    region: np.ndarray
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, regions: pd.Index | None = None) -> Self:
+        """From a table that has been checked."""
+        start = frame["initial_length"].to_numpy()
+        load = np.isnan(start)
+        region = np.zeros(len(frame)) if regions is None else regions.get_indexer(frame["region"])
+        y = np.log(frame["length"].to_numpy()) - np.log(np.where(load, 1.0, start))
+        stress = np.array(frame[COVARIATES], dtype=float, order="C")
+        return cls(frame, regions, y, load, stress, region.astype(np.int64))
 
 
 def checked(cracks: Any, columns: Mapping[str, Any] | None = None, measured: bool = True) -> pd.DataFrame:
@@ -65,15 +98,6 @@ def _values(role: str, column: pd.Series) -> np.ndarray:
     return found
 
 
-def as_arrays(frame: pd.DataFrame, regions: pd.Index | None) -> Cracks:
-    """The cracks as the kernels take them. The plain model has no ``regions``."""
-    start = frame["initial_length"].to_numpy()
-    load = np.isnan(start)
-    region = np.zeros(len(frame)) if regions is None else regions.get_indexer(frame["region"])
-    y = np.log(frame["length"].to_numpy()) - np.log(np.where(load, 1.0, start))
-    return Cracks(y, load, np.array(frame[COVARIATES], dtype=float, order="C"), region.astype(np.int64))
-
-
 def labels(frame: pd.DataFrame, name: str, purpose: str) -> pd.Index:
     """The sorted values of the column of specimens or regions, which ``purpose`` needs."""
     if name not in frame:
@@ -91,9 +115,9 @@ def of_specimen(frame: pd.DataFrame, specimen: Any) -> np.ndarray:
     return (frame["specimen"] == specimen).to_numpy()
 
 
-def blind_spots(cracks: Cracks) -> list[str]:
-    """What no fit can learn from these cracks, and signs that they were misread."""
-    y, load, stress, _ = cracks
+def blind_spots(data: Measured) -> list[str]:
+    """What no fit can learn from these cracks."""
+    load, stress = data.load, data.stress
     found = []
     if load.all():
         found.append(
@@ -128,9 +152,14 @@ def blind_spots(cracks: Cracks) -> list[str]:
             "The load-cracks' stress does not vary, so the data can hardly identify the rate apart from "
             "start_mean. Add cracks under other stresses."
         )
-    if not load.all() and not np.log(0.5) < (typical := np.median(y[~load])) < np.log(200):
-        found.append(
-            f"The typical pre-crack ends at {np.exp(typical):.3g} times its initial length. "
-            "Check that the two lengths have one unit and are not swapped."
-        )
     return found
+
+
+def slipped_unit(data: Measured) -> str:
+    """Words for a sign that the two lengths were misread, or none."""
+    if data.load.all() or np.log(0.5) < (typical := np.median(data.y[~data.load])) < np.log(200):
+        return ""
+    return (
+        f"The typical pre-crack ends at {np.exp(typical):.3g} times its initial length. "
+        "Check that the two lengths have one unit and are not swapped."
+    )

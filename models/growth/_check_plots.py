@@ -1,17 +1,15 @@
 """Figures of the growth model's checks."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ..base import BLUE, GREY, INK, grid, literal, panels, title
+from ..base import BLUE, GREY, INK, ORANGE, grid, literal, panels, title
 from ._plots import in_unit
-
-if TYPE_CHECKING:
-    from ._growth import CrackGrowth
 
 SYMBOLS = {
     "rate[compression]": "α",
@@ -25,7 +23,68 @@ SYMBOLS = {
 }
 
 
-def sensitivity(model: "CrackGrowth", table: pd.DataFrame) -> Figure:
+@dataclass(frozen=True)
+class HalfSampleCheck:
+    """How well a fit to half the cracks predicts the other half.
+
+    Attributes
+    ----------
+    table
+        For pre-cracks, load-cracks and all: the number held out, the ``coverage`` of their predictive
+        intervals, and the ``p_value`` of their fit. A small one says that the model misses something.
+    cracks
+        The held-out cracks, with the ``lower`` and ``upper`` ends of each predicted length, and ``pit``, the
+        predictive probability of a crack no longer than the one measured.
+    model
+        The fit to the other half.
+    """
+
+    table: pd.DataFrame
+    cracks: pd.DataFrame = field(repr=False)
+    model: Any = field(repr=False)
+    _replicates: np.ndarray = field(repr=False)
+
+    def plot(self) -> Figure:
+        """Histograms of the held-out cracks against their predictive distribution (the thesis's Fig. 6.8)."""
+        return half_sample(self.cracks, self._replicates, self.model.unit)
+
+
+def residuals(table: pd.DataFrame) -> Figure:
+    """Normal scores and the share of jumps, against stress and by specimen, with twice each mean's error."""
+    keys = ["group"] + ["specimen"] * ("specimen" in table and table["specimen"].nunique() > 1)
+    figure, axes = panels(2, len(keys), (5 + 2.5 * len(keys), 6), squeeze=False, sharex="col", sharey="row")
+    overall = table["chance"].mean()
+    for (upper, lower), key in zip(axes.T, keys, strict=True):
+        codes, names = pd.factorize(table[key])
+        x = table["stress"] if key == "group" else codes + 0.3 * table["load"] - 0.15
+        for load, rows in table.assign(x=x, code=codes).groupby("load"):
+            style: dict[str, Any] = {
+                "fmt": "s" if load else "o",
+                "color": ORANGE if load else BLUE,
+                "capsize": 2,
+            }
+            groups = rows.groupby("code")
+            means, error = groups[["x", "z", "chance"]].mean(), 2 / np.sqrt(groups.size())
+            upper.plot(rows["x"], rows["z"], ".", color=style["color"], ms=2.5, alpha=0.25)
+            upper.errorbar(
+                means["x"], means["z"], error, mec=INK, label=f"{'load' if load else 'pre'}-cracks", **style
+            )
+            lower.errorbar(
+                means["x"], 100 * means["chance"], 100 * error * np.sqrt(overall * (1 - overall)), **style
+            )
+        upper.axhline(0, color=INK, lw=1)
+        lower.axhline(100 * overall, color=INK, lw=1, label="what the model expects")
+        lower.set_xlabel("stress: compression below 0, tension above" if key == "group" else key)
+        if key == "specimen":
+            lower.set_xticks(range(len(names)), map(literal, names), rotation=90 * (len(names) > 8))
+    axes[0, 0].set_ylabel("residual, as a normal score")
+    axes[1, 0].set(ylabel="cracks that jump (%)", ylim=(0, None))
+    handles = [handle for ax in axes[:, 0] for handle in ax.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def sensitivity(table: pd.DataFrame) -> Figure:
     """Intervals without each specimen, over the one from all. Precisions are shown as standard deviations."""
     names = table.index.unique("parameter")
     figure, axes = grid(len(names), sharey=True)

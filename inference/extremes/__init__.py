@@ -1,0 +1,5 @@
+"""The generalised Pareto distribution's posterior, sampled in NumPy with nothing to compile."""
+
+from ._step import NAMES, Excesses, ParetoStep, Prior, hazard, log_density
+
+__all__ = ["NAMES", "Excesses", "ParetoStep", "Prior", "hazard", "log_density"]

@@ -1,0 +1,46 @@
+"""Peaks over a threshold as PyMC sees them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor import tensor
+
+from ._data import Tail
+
+# PyTensor's symbolic functions are annotated as returning None.
+pt: Any = tensor
+
+
+def declare(tail: Tail, priors: Mapping[str, float]) -> None:
+    """How often a cluster passes the threshold, how many peaks it holds, and how far it rises.
+
+    The clusters are derived from the peaks, so none of the data can be set anew.
+    """
+    p = {name: np.float64(value) for name, value in priors.items()}
+    pm.modelcontext(None).add_coord("cluster", np.arange(len(tail.heads)))
+
+    scale = pm.LogNormal("scale", np.log(p["scale_median"]), p["scale_sd"])
+    shape = pm.Normal("shape", p["shape_mu"], p["shape_sd"])
+    rate = pm.Beta("cluster_rate", p["cluster_rate_a"], p["cluster_rate_b"])
+    index = pm.Beta("extremal_index", p["extremal_index_a"], p["extremal_index_b"])
+
+    pm.Binomial("clusters", len(tail.sample), rate, observed=len(tail.heads))
+    pm.Geometric("cluster_size", index, observed=tail.sizes, dims="cluster")
+    pm.CustomDist("excess", scale, shape, dist=_draw, logp=_logp, observed=tail.excess, dims="cluster")
+
+
+def _draw(scale: Any, shape: Any, size: Any) -> Any:
+    shape = pt.switch(pt.eq(shape, 0), 1e-12, shape)
+    return scale * pt.expm1(shape * pm.Exponential.dist(1.0, size=size)) / shape
+
+
+def _logp(excess: Any, scale: Any, shape: Any) -> Any:
+    """The generalised Pareto density. Each branch gets harmless values where the other is used."""
+    z = excess / scale
+    t = shape * z
+    inside, small = t > -1, pt.abs(t) < 1e-5
+    safe = pt.switch(inside & ~small, t, 1.0)
+    hazard = z * pt.switch(small, 1 - t / 2 + t * t / 3, pt.log1p(safe) / safe)
+    return pt.switch(inside & (z >= 0), -pt.log(scale) - (1 + shape) * hazard, -np.inf)

@@ -1,0 +1,21 @@
+"""What the models of peaks share: their data, the form of their answers, checks and figures."""
+
+from ._answers import as_frame, band
+from ._checks import dependence, drift, pile_up, stray_values, upper_tail
+from ._data import FEW, Sample, points
+from ._plots import draw_exceedance, plot_checked
+
+__all__ = [
+    "FEW",
+    "Sample",
+    "as_frame",
+    "band",
+    "dependence",
+    "draw_exceedance",
+    "drift",
+    "pile_up",
+    "plot_checked",
+    "points",
+    "stray_values",
+    "upper_tail",
+]
