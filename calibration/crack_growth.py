@@ -46,7 +46,7 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
     lengths = simulate_lengths(PLACES.compression, PLACES.tension, parameters=local, random_seed=rng)
 
     model = CrackGrowth(PLACES.join(lengths), priors=PRIORS, regional=regional)
-    model.fit(400, tune=100, chains=1, random_seed=rng)
+    model.fit(400, tune=100, chains=1, random_seed=rng, check=False)
 
     def quantities(theta: np.ndarray, offsets: np.ndarray) -> dict[str, Any]:
         likelihood = pointwise_log_likelihood(theta, offsets, model._arrays).sum(axis=1)
@@ -55,4 +55,6 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
         return named | {"rate": theta[:, :2], "region_jump_mean": first, "log-likelihood": likelihood}
 
     true = quantities(*(row[None] for row in pack(truth | {"jump_spread": spread, "region_offset": offsets})))
-    return {name: values[0] for name, values in true.items()}, quantities(*model._thetas())
+    return {name: values[0] for name, values in true.items()}, quantities(
+        model._fit_draws.theta, model._fit_draws.offsets
+    )

@@ -19,7 +19,7 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
     y = rng.normal(mu[member], np.sqrt(sigma2[member]))
 
     model = GaussianMixture(y, COMPONENTS, priors=PRIORS)
-    model.fit(300, tune=130, chains=1, random_seed=rng)
+    model.fit(300, tune=130, chains=1, random_seed=rng, check=False)
 
     def quantities(*parameters: np.ndarray) -> dict[str, Any]:
         # The fit's labels depend on its draws. Sorting by mean treats the truth and the draws alike.

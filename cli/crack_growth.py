@@ -64,6 +64,7 @@ def command(
     if not limit and (initiation or (criterion, time, jump_time) != ("longest", 1.0, "start")):
         raise ValueError("--criterion, --time, --jump-time and --initiation need a --limit.")
     check_question(limit or 1.0, time, criterion, jump_time)
+    out = invocation.results(out, "jumps.csv")
     source = None if initiation is None else load(initiation)
     check_initiation(source)
 
@@ -79,7 +80,7 @@ def command(
         with suppress(*[ValueError] * (name is None)):  # Only a column that was asked for must be there.
             columns[role] = find_column(table, name or role).name
     model = CrackGrowth(table, priors=priors, regional=regional, columns=columns, unit=unit)
-    sampling.fit(model, out)
+    sampling.fit(model)
     jumps = model.cracks.join(model.jumps().add_prefix("jump_"))
     write_csv(jumps.rename_axis("row"), out / "jumps.csv")
     question = {

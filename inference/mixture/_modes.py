@@ -65,7 +65,7 @@ def best_fit(peaks: Peaks, prior: Prior, components: int) -> float:
 
 
 def quick_fit(peaks: Peaks, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """The mode that EM reaches from ``start`` under a faint prior, and its log-likelihood in the data's unit."""
+    """The mode that EM reaches from ``start`` under a faint prior, and its log-likelihood likewise."""
     theta, within = start.copy(), max(float(start[1] @ start[2]), 1e-6)
     theta[1] = np.maximum(theta[1], 0.01 * within)
     # No component may gain by shrinking onto one level of a coarse gauge.

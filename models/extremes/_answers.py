@@ -82,8 +82,8 @@ def exceedance(draws: Draws, levels: np.ndarray, years: float | None, prob: floa
     tail, low = draws.tail, levels < draws.tail.threshold
     if years is not None and low.any():
         raise ValueError(
-            f"The level {levels.min():g} is under the threshold, {tail.threshold:.6g}, where clusters were not "
-            "counted. Ask for a higher level, or give a lower 'threshold'."
+            f"The level {levels.min():g} is under the threshold, {tail.threshold:.6g}, where clusters were "
+            "not counted. Ask for a higher level, or give a lower 'threshold'."
         )
     found = band(draws.exceedance(levels) if years is None else draws.within(levels, years), prob)
     found[low] = _counted(tail, tail.sample.above(levels[low]) / len(tail.sample), prob)

@@ -11,8 +11,8 @@ from ._pareto_data import misfit, untied
 
 _REPLICATES, _MOST_EXCESSES = 400, 120
 _CURE = (
-    "Try a higher threshold. If a rare kind of load makes the highest peaks, record until there are 50 of it, "
-    "or describe the kinds with GaussianMixture."
+    "Try a higher threshold. If a rare kind of load makes the highest peaks, record until there are 50 of "
+    "it, or describe the kinds with GaussianMixture."
 )
 
 
@@ -24,7 +24,7 @@ def maxima(tail: Tail) -> Sample:
 def checks(draws: Draws, rng: np.random.Generator) -> list[Check]:
     """Those of the fit, of the clusters' order, and of the gauge."""
     tail, sample, highest = draws.tail, draws.tail.sample, maxima(draws.tail)
-    of_gauge = [pile_up(sample), stray_values(sample)]
+    of_gauge = [pile_up(sample), stray_values(sample), *sample.checks]
     if len(highest) < ENOUGH:
         why = (
             f"{len(highest)} clusters are too few to test it, and the answer leans on the prior of its shape."
@@ -58,7 +58,8 @@ def _shape(draws: Draws, highest: Sample, rng: np.random.Generator) -> Check:
         "shape of the tail",
         tail_probability(distance, copies, "high"),
         matters=np.abs(fitted - seen).max() > 0.05,
-        seen=f"The {len(highest):,} clusters over {highest.number(tail.threshold)} lie at an Anderson-Darling "
-        f"distance of {distance:.2f} from a Pareto tail, against about {np.median(copies):.2f} in replicates.",
+        seen=f"The {len(highest):,} clusters over {highest.number(tail.threshold)} lie at an "
+        f"Anderson-Darling distance of {distance:.2f} from a Pareto tail, against about "
+        f"{np.median(copies):.2f} in replicates.",
         advice=f"The far levels may be too low or too high. {_CURE}",
     )

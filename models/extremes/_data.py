@@ -15,6 +15,7 @@ YEAR = 365.25 * 86_400
 FEWEST, ENOUGH = 10, 20
 # Pareto excesses stay under this distance five times in six.
 _CLOSE = 0.65
+_ROOTS = 2.5
 _MOST_A_SECOND = 100
 
 
@@ -79,8 +80,8 @@ def over(sample: Sample, threshold: Any, run: Any, duration: float | None) -> Ta
     tail = _clustered(sample, float(threshold), run, duration)
     if not _usable(tail):
         raise ValueError(
-            f"{len(tail.heads)} separate peaks of {sample.y.name!r} exceed the threshold {threshold:g}, and a "
-            f"fit needs {FEWEST}, of three sizes or more. Lower it, or use threshold='auto'."
+            f"{len(tail.heads)} separate peaks of {sample.y.name!r} exceed the threshold {threshold:g}, and "
+            f"a fit needs {FEWEST}, of three sizes or more. Lower it, or use threshold='auto'."
         )
     return tail
 
@@ -92,7 +93,7 @@ def candidates(sample: Sample, run: Any) -> pd.DataFrame:
     with it the bias that no test of fit could see.
     """
     n, values, found = len(sample), sample.descending, {}
-    wanted = max(2.5 * np.sqrt(n), ENOUGH)
+    wanted = max(_ROOTS * np.sqrt(n), ENOUGH)
     start = _clustered(sample, values[min(int(wanted), n - 1)], run)
     most = min(wanted * (start.sizes.mean() if start.sizes.size else 1), n / 2)
     for count in (most * 0.75 ** np.arange(40)).astype(int):
@@ -109,7 +110,7 @@ def seconds(duration: Any, peaks: Any, sample: Sample) -> float | None:
     """The user's duration, or else what the peaks themselves say of it."""
     n, index = len(sample), sample.y.index
     if duration is None:
-        if noted := getattr(peaks, "attrs", {}).get("duration"):
+        if noted := sample.record.duration if sample.record else getattr(peaks, "attrs", {}).get("duration"):
             return float(noted)
         if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
             return (index.max() - index.min()).total_seconds() * n / (n - 1) or None
@@ -122,8 +123,8 @@ def seconds(duration: Any, peaks: Any, sample: Sample) -> float | None:
     else:
         if 0 < found < n / _MOST_A_SECOND:
             raise ValueError(
-                f"A number for 'duration' is in seconds, and {n:,} peaks in {found:g} s are unlikely. Give it "
-                "with its unit, as in '2 years', '30 days' or '5 s'."
+                f"A number for 'duration' is in seconds, and {n:,} peaks in {found:g} s are unlikely. Give "
+                "it with its unit, as in '2 years', '30 days' or '5 s'."
             )
     if np.isnan(found) and isinstance(duration, str | timedelta | np.timedelta64):
         found = _with_unit(duration)

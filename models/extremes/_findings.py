@@ -13,7 +13,7 @@ _PROB = 0.95
 
 
 def rarities(peaks: int) -> np.ndarray:
-    """The numbers of peaks in which to give the highest, up to ten or a hundred times as many as were seen."""
+    """Powers of ten, up to at most a hundred times that many peaks."""
     return 10.0 ** np.arange(2, np.floor(np.log10(peaks)) + 3)
 
 
@@ -74,8 +74,8 @@ def _notes(draws: Draws) -> list[str]:
     return [
         f"{over:,} peaks ({percent(round(over / len(tail.sample), 3))}) exceed the threshold, "
         f"{tail.sample.number(tail.threshold)}. {clusters}",
-        f"The tail's shape is {middle:.2f} ({low:.2f} to {high:.2f}). Below zero it has an end, and above zero "
-        "it is heavier than an exponential.",
-        f"The answer holds for loading like that recorded{recorded}. It cannot foresee a kind of load that did "
-        f"not come.{seasons}",
+        f"The tail's shape is {middle:.2f} ({low:.2f} to {high:.2f}). Below zero it has an end, and above "
+        "zero it is heavier than an exponential.",
+        f"The answer holds for loading like that recorded{recorded}. It cannot foresee a kind of load that "
+        f"did not come.{seasons}",
     ]

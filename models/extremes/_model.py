@@ -1,6 +1,7 @@
 """The far tail of a series of peaks, by the generalised Pareto distribution."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ...inference.extremes import NAMES, ParetoStep, Prior
 from ..base import Checks, ExtrapolationWarning, Findings, Model, probabilities, warn
-from ..peaks import Sample, plot_checked, points
+from ..peaks import Sample, add_record, plot_checked, points
 from . import _answers, _checks, _data, _findings, _plots, _priors
 from ._answers import Draws
 from ._declaration import declare
@@ -30,7 +31,7 @@ class ExtremePeaks(Model):
     Parameters
     ----------
     peaks
-        All the peaks, in the order of time.
+        All the peaks in the order of time, or a record from :func:`strucbayes.datasets.prepare_record`.
     threshold
         A level, or ``"auto"`` for the lowest of a few high ones above which the tail fits.
     duration
@@ -126,6 +127,7 @@ class ExtremePeaks(Model):
             None if years is None else self._years(years),
         )
         found.figures["The choice of the threshold."] = self.plot_threshold()
+        add_record(found, self._tail.sample.notes, self._tail.sample.record)
         return found
 
     def describe_priors(self) -> list[str]:
@@ -146,15 +148,16 @@ class ExtremePeaks(Model):
         return Checks(_checks.checks(draws, rng), figure)
 
     def arguments(self) -> dict[str, Any]:
-        sample = self._tail.sample
         chosen = {"threshold": self.threshold, "duration": self.duration, "run": self.run}
-        return {"peaks": sample.y, "clipped": sample.clipped, "priors": self._priors} | chosen
+        return self._tail.sample.stored() | chosen | {"priors": self._priors}
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
-        peaks = arguments["peaks"].copy()
-        peaks.attrs = {name: arguments[name] for name in ("clipped", "duration")}
-        return cls(peaks, **{name: arguments[name] for name in ("threshold", "run", "priors")})
+        model = cls(
+            Sample.restore(arguments), **{key: arguments[key] for key in ("threshold", "run", "priors")}
+        )
+        model._tail = replace(model._tail, duration=arguments["duration"])
+        return model
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         # Nothing is tuned. NUTS must keep clear of the end of a bounded tail.
@@ -195,8 +198,8 @@ class ExtremePeaks(Model):
     def _warn_if_far(self, peaks: float, question: str) -> None:
         if (times := peaks / len(self._tail.sample)) > 1.001 * _REACH:
             warn(
-                f"{question} concerns {times:,.0f} times as many peaks as were seen. It assumes that no other "
-                "kind of load comes, and that the tail keeps its shape. The band allows for neither.",
+                f"{question} concerns {times:,.0f} times as many peaks as were seen. It assumes that no "
+                "other kind of load comes, and that the tail keeps its shape. The band allows for neither.",
                 ExtrapolationWarning,
             )
 

@@ -165,8 +165,8 @@ def _scatter(groups: _Groups) -> Check:
         ndtri(tails) ** 2,
         (np.abs(np.log(ratio.clip(1e-9))) > np.log(1.25)) & (np.abs(ratio - 1) * groups.sd > _LOG_LENGTH / 3),
         lambda k: f"The residuals of {groups.words(k)} are {ratio[k]:.2f} times as large as predicted.",
-        "The model has one scatter for all stresses, so failure is likelier than it says where the scatter is "
-        "large. Fit a narrower range of stress.",
+        "The model has one scatter for all stresses, so failure is likelier than it says where the scatter "
+        "is large. Fit a narrower range of stress.",
     )
 
 
@@ -190,8 +190,8 @@ def _shape(table: pd.DataFrame) -> Check:
             f"Between the {100 * low[k]:g} % and {100 * high[k]:g} % points of their predictions lie "
             f"{seen[k]:,} {kinds[k]}, where {expected[k]:,.0f} are expected."
         ),
-        "The lengths are not log-normal with log-normal jumps, so the probability of failure may be wrong either "
-        "way. Look for cracks of two populations, or for a least length that can be seen.",
+        "The lengths are not log-normal with log-normal jumps, so the probability of failure may be wrong "
+        "either way. Look for cracks of two populations, or for a least length that can be seen.",
         fitted=len(set(kinds)),
     )
 
@@ -203,9 +203,10 @@ def _outlier(table: pd.DataFrame, data: Measured) -> Check:
         "outlying cracks",
         min(2 * len(z) * stats.norm.sf(abs(z[worst])), 1),
         matters=True,
-        seen=f"The crack in row {data.frame.index[worst]}, of length {data.frame['length'].iloc[worst]:.6g}, lies "
-        f"furthest from its prediction, at a normal score of {z[worst]:.1f}.",
-        advice="It widens the jumps, on which the probability of failure rests. Check its lengths and their unit.",
+        seen=f"The crack in row {data.frame.index[worst]}, of length {data.frame['length'].iloc[worst]:.6g}, "
+        f"lies furthest from its prediction, at a normal score of {z[worst]:.1f}.",
+        advice="It widens the jumps, on which the probability of failure rests. Check its lengths and their "
+        "unit.",
         level=_LEVEL / 3,
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ..base import Findings
 from . import _plots
 from ._answers import Fit
+from ._data import COVARIATES
 from ._failure_answers import CRITERIA, failure, warn_if_rough
 
 BY_REGION = (

@@ -13,7 +13,7 @@ _MOST_TRIED = 6
 
 def checks(sample: Sample, peaks: Peaks, draws: Draws) -> list[Check]:
     """Those of the tail, of the peaks' order, and of the gauge."""
-    y, n, of_gauge = sample.values, len(sample), [pile_up(sample), _ties(sample, draws)]
+    y, n, of_gauge = sample.values, len(sample), [pile_up(sample), _ties(sample, draws), *sample.checks]
     if n < FEW:
         why = (
             f"A fit to {n} peaks leans on its prior and on the normal shape. Do not design from its tail: to "
@@ -21,7 +21,7 @@ def checks(sample: Sample, peaks: Peaks, draws: Draws) -> list[Check]:
         )
         return [
             Check.cannot_tell("upper tail", why),
-            *(check for check in of_gauge if check.status == FAILED),
+            *(check for check in of_gauge if check.status != PASSED),
         ]
     alike = (
         "The bands assume independent peaks, so they are too narrow. If this is a raw record, extract its "
@@ -91,8 +91,8 @@ def _skew(sample: Sample, peaks: Peaks, draws: Draws) -> Check:
         np.exp(-gain),
         matters=theirs - middle > 1.15 * (level - middle),
         seen=f"The peaks' {name} fit {some(count, 'normal')} better than the peaks fit {components}, by "
-        f"{gain:.1f} in log-likelihood. That puts one peak in {1 / share:,.0f} above {sample.number(theirs)}, "
-        f"against {sample.number(level)}.",
+        f"{gain:.1f} in log-likelihood. That puts one peak in {1 / share:,.0f} above "
+        f"{sample.number(theirs)}, against {sample.number(level)}.",
         advice="The components patch a skewed spectrum, which holds only as far as the peaks reach. Near and "
         "beyond the largest, the levels are too low. Use ExtremePeaks for those.",
     )
@@ -119,7 +119,7 @@ def _ties(sample: Sample, draws: Draws) -> Check:
             FAILED,
             f"The values come in steps of {sample.step:.3g}, which is coarse beside a standard deviation of "
             f"{sds.min():.3g}.",
-            "The components come out too wide, and the far levels too high. Ask for exceedances midway between "
-            "two steps, or use a finer gauge.",
+            "The components come out too wide, and the far levels too high. Ask for exceedances midway "
+            "between two steps, or use a finer gauge.",
         )
     return Check(name, PASSED, f"{len(values):,} of the {len(sample):,} values are distinct.")

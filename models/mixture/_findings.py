@@ -43,8 +43,8 @@ def spectrum(
     # Beside a far outlier the posterior mean of a quantile lies where there are no peaks at all.
     level, low, high = quantiles[["predictive", *_BOUNDS]].iloc[-1].map(number)
     found = Findings(
-        f"The spectrum of {y.name}: {percent(1 - quantiles.index[-1])} of peaks exceed {level} (95 % credible "
-        f"interval {low} to {high}). The largest of the {n:,} seen is {number(y.max())}.",
+        f"The spectrum of {y.name}: {percent(1 - quantiles.index[-1])} of peaks exceed {level} (95 % "
+        f"credible interval {low} to {high}). The largest of the {n:,} seen is {number(y.max())}.",
         [
             _choice(n, draws.mu.shape[1], selection),
             "Probabilities are for one peak, under loading like that recorded. Peaks are not fatigue cycles.",
@@ -62,8 +62,8 @@ def spectrum(
         tail.plot(ax=figure.axes[0])
         failed = "; ".join(check.name for check in tail.check().failed)
         found.notes.append(
-            f"Above {number(tail.threshold)}, the Pareto tail of ExtremePeaks stands beside the mixture, whose "
-            "normal tail is often too light. "
+            f"Above {number(tail.threshold)}, the Pareto tail of ExtremePeaks stands beside the mixture, "
+            "whose normal tail is often too light. "
             + (
                 f"It fails its own checks ({failed})."
                 if failed

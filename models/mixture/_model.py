@@ -11,11 +11,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...datasets.stress import PreparedRecord
 from ...inference import compat
 from ...inference.compat import InferenceData
 from ...inference.mixture import NAMES, Chain, MixtureStep, Peaks, Prior
 from ..base import Checks, ExtrapolationWarning, Findings, Model, Names, Verdict, probabilities, warn
-from ..peaks import FEW, Sample, as_frame, band, plot_checked, points
+from ..peaks import FEW, Sample, add_record, as_frame, band, plot_checked, points
 from . import _checks, _data, _findings, _plots, _priors
 from ._answers import Draws, knots, loo_from_knots, relabelled
 from ._declaration import declare
@@ -33,7 +34,7 @@ class GaussianMixture(Model):
     Parameters
     ----------
     y
-        The peaks, taken as independent. :func:`strucbayes.datasets.extract_peaks` finds them in a record.
+        The peaks, taken as independent, or a record from :func:`strucbayes.datasets.prepare_record`.
     components
         How many normals, or ``"auto"`` for the best BIC of :func:`select_components`.
     priors
@@ -55,10 +56,15 @@ class GaussianMixture(Model):
         self._peaks = Peaks(self._sample.values)
         self.selection: pd.DataFrame | None = None
         if isinstance(components, str) and components == "auto":
-            self.selection = table = select_components(self._sample.y, priors=priors, loo=False)
+            self.selection = table = select_components(self._sample, priors=priors, loo=False)
             components = int(table["bic"].idxmax())
         self.components = _data.count(components, self._sample)
         self._priors = _priors.resolve(priors, self._sample, self._peaks.unexplained(self.components))
+
+    @property
+    def peaks(self) -> pd.Series:
+        """The values that are fitted."""
+        return self._sample.y.copy()
 
     def density(self, x: Any, prob: float = 0.95) -> pd.DataFrame:
         """The density of peaks at each x: its posterior ``mean``, and the band ``lower``, ``upper``."""
@@ -145,19 +151,21 @@ class GaussianMixture(Model):
             _plots.trace(self._sample, self._mixtures) if var_names is None else super().plot_trace(var_names)
         )
 
-    def findings(
-        self, levels: Any = None, record: pd.Series | None = None, notes: Iterable[str] = ()
-    ) -> Findings:
+    def findings(self, levels: Any = None, record: Any = None, notes: Iterable[str] = ()) -> Findings:
         """The spectrum's quantiles and the exceedance of any ``levels``, with ``ExtremePeaks``'s in the tail.
 
-        ``record`` is the one that the peaks came from, to be drawn with them, and ``notes`` say how.
+        ``record`` is the one that the peaks came from, if the model was not given it, and ``notes`` say how.
         """
         sample, draws = self._sample, self._mixtures
         quantiles = self.quantile(_findings.shares(len(sample)))
         exceedances = None if levels is None else self.exceedance(levels)
         tail = _findings.pareto_tail(sample, self.settings.get("random_seed", 0))
         found = _findings.spectrum(sample, draws, quantiles, exceedances, tail, self.selection)
-        found.notes[:0] = notes
+        record, notes = sample.record if record is None else record, [*sample.notes, *notes]
+        if isinstance(record, PreparedRecord):
+            add_record(found, dict.fromkeys([*record.notes, *notes]), record)
+            return found
+        add_record(found, notes, None)
         if record is not None:
             caption = "The record without its drift, and the peaks that were fitted."
             found.figures = {caption: _plots.record(sample, record)} | found.figures
@@ -196,8 +204,7 @@ class GaussianMixture(Model):
 
     def arguments(self) -> dict[str, Any]:
         return {
-            "y": self._sample.y,
-            "clipped": self._sample.clipped,
+            **self._sample.stored(),
             "components": self.components,
             "priors": self._priors,
             "selection": self.selection,
@@ -205,9 +212,7 @@ class GaussianMixture(Model):
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
-        y = arguments["y"].copy()
-        y.attrs = {"clipped": arguments.get("clipped", 0)}
-        model = cls(y, arguments["components"], priors=arguments["priors"])
+        model = cls(Sample.restore(arguments), arguments["components"], priors=arguments["priors"])
         model.selection = arguments["selection"]
         return model
 

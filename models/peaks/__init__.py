@@ -3,11 +3,13 @@
 from ._answers import as_frame, band
 from ._checks import dependence, drift, pile_up, stray_values, upper_tail
 from ._data import FEW, Sample, points
+from ._findings import add_record
 from ._plots import draw_exceedance, plot_checked
 
 __all__ = [
     "FEW",
     "Sample",
+    "add_record",
     "as_frame",
     "band",
     "dependence",

@@ -11,10 +11,6 @@ from ._data import FEW, Sample
 # A share of peaks that is off by more than this factor changes the answer.
 _FACTOR = 1.5
 _SORTED = "The peaks are sorted, so their order in time is not known."
-_CLIPPED = (
-    "Those peaks are only lower bounds, so the high levels are too low, and their exceedances too small. "
-    "Record again with a wider range."
-)
 
 
 def upper_tail(sample: Sample, exceedance: Callable[[np.ndarray], np.ndarray], cure: str) -> Check:
@@ -38,9 +34,9 @@ def upper_tail(sample: Sample, exceedance: Callable[[np.ndarray], np.ndarray], c
         "upper tail",
         p[worst],
         matters=matters[worst],
-        seen=f"Above {sample.number(edges[worst])} the count of peaks is {seen[worst]:,}, where the fit expects "
-        f"{expected[worst]:,.{int(expected[worst] < 100)}f}. The largest is {sample.number(levels[-1])}, at "
-        f"{sample.where(sample.values.argmax())}.",
+        seen=f"Above {sample.number(edges[worst])} the count of peaks is {seen[worst]:,}, where the fit "
+        f"expects {expected[worst]:,.{int(expected[worst] < 100)}f}. The largest is "
+        f"{sample.number(levels[-1])}, at {sample.where(sample.values.argmax())}.",
         advice=f"The fitted tail is too {fault}. {cure}",
     )
 
@@ -99,8 +95,6 @@ def drift(sample: Sample, exceeds: Mapping[float, np.ndarray]) -> Check:
 def pile_up(sample: Sample) -> Check:
     """Whether the highest peaks tie or crowd together, as they do at the end of an amplifier's range."""
     name, top, tied = "pile-up at a limit", sample.number(sample.levels[-1]), sample.counts[-1]
-    if sample.clipped:
-        return Check(name, FAILED, f"The record is clipped at {some(sample.clipped, 'peak')}.", _CLIPPED)
     below = sample.counts[-11:-1]
     p = stats.poisson.sf(tied - 2, (np.sum(below[-5:] - 1) + 0.25) / len(below[-5:]))
     matters = tied >= max(3, 2 * below[-2:].max())
@@ -114,20 +108,28 @@ def pile_up(sample: Sample) -> Check:
         if ratio < 0.15 and (crowded := len(sizes) * stats.f.cdf(ratio, 2 * k, 2 * k - 2)) < p:
             p, matters = crowded, True
             seen = f"The {k + 1:,} highest peaks crowd between {sample.number(values[k])} and {top}."
-    return Check.judge(name, p, matters=matters, seen=seen, advice=f"That looks like clipping. {_CLIPPED}")
+    advice = (
+        "That looks like clipping. Those peaks are then only lower bounds, so the high levels are too low. "
+        "Record again with a wider range."
+    )
+    return Check.judge(name, p, matters=matters, seen=seen, advice=advice)
 
 
 def stray_values(sample: Sample) -> Check:
     """Whether a few values lie very far from the rest: too few to describe, but enough to set the tail."""
     y, name = sample.values, "stray values"
     low, middle, high = np.quantile(y, [0.05, 0.5, 0.95])
-    far = np.flatnonzero(np.abs(y - middle) > 10 * (high - low))
-    if high == low or not 0 < far.size < FEW:
+    distance = np.abs(y - middle)
+    ranked = np.sort(distance)[::-1][:FEW]
+    # A heavy tail reaches far too, but by steps.
+    apart = ranked[:-1][(ranked[:-1] > 3 * ranked[1:]) & (ranked[:-1] > 5 * (high - low))]
+    if high == low or not (far := np.flatnonzero(distance >= apart.min(initial=np.inf))).size:
         return Check(name, PASSED, "No handful of values lies far from the rest.")
     return Check(
         name,
         FAILED,
-        f"{far.size} value(s) lie far from the rest, the first being {y[far[0]]:g} at {sample.where(far[0])}.",
+        f"{far.size} value(s) lie far from the rest, the first being {y[far[0]]:g} at "
+        f"{sample.where(far[0])}.",
         "They were fitted as loads, and the far tail rests on them. If they are faults of the gauge, remove "
         "them. If they are real, they are the most important readings here: assess them on their own.",
     )

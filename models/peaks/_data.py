@@ -1,12 +1,14 @@
 """A series of peaks, checked."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..base import as_column, numbers
+from ...datasets.stress import PreparedRecord
+from ..base import Check, as_column, numbers, warn
+from ..records import check_clipping, check_record
 
 FEW = 30
 
@@ -23,19 +25,30 @@ class Sample:
         The distinct values in order, and how often each occurs.
     step
         The median gap between those, which on a coarse gauge is its step.
-    clipped
-        How many are only lower bounds, as the record's preparation notes in ``attrs["clipped"]``.
+    checks, notes
+        What the preparation of their record found, and what it did.
+    record
+        That record, which is too large to be saved with a fit.
     """
 
     y: pd.Series
     levels: np.ndarray
     counts: np.ndarray
     step: float
-    clipped: int
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+    record: PreparedRecord | None = None
 
     @classmethod
-    def of(cls, peaks: Any, name: str, clipped: int | None = None) -> Self:
-        """From the user's argument of this name."""
+    def of(cls, peaks: Any, name: str) -> Self:
+        """From the user's argument of this name: a column of peaks, or a prepared record."""
+        if isinstance(peaks, cls):
+            return peaks
+        if isinstance(peaks, PreparedRecord):
+            found = cls.of(_peaks_of(peaks), name)
+            # Only a limit that the peaks reach concerns them.
+            checks = {check.name: check for check in (*check_record(peaks), *found.checks)}
+            return replace(found, checks=tuple(checks.values()), notes=tuple(peaks.notes), record=peaks)
         column = as_column(peaks, name)
         values = numbers(column, name)
         if len(values) < 2:
@@ -48,8 +61,20 @@ class Sample:
             raise ValueError(f"{column.name!r} spans {spread:g}. Remove any error codes, or change the unit.")
         levels, counts = np.unique(values, return_counts=True)
         step = float(np.quantile(np.diff(levels), 0.5, method="lower"))
-        clipped = int(getattr(peaks, "attrs", {}).get("clipped", 0)) if clipped is None else clipped
-        return cls(pd.Series(values, column.index, name=column.name), levels, counts, step, clipped)
+        noted = getattr(peaks, "attrs", {})
+        checks = (check_clipping(int(noted["clipped"])),) if "clipped" in noted else ()
+        y = pd.Series(values, column.index, name=column.name)
+        return cls(y, levels, counts, step, checks, tuple(noted.get("notes", ())))
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved fit keeps of it."""
+        return {"y": self.y, "checks": [astuple(check)[:4] for check in self.checks], "notes": self.notes}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> Self:
+        """The inverse of :meth:`stored`."""
+        checks = tuple(Check(*fields) for fields in stored.get("checks", ()))
+        return replace(cls.of(stored["y"], "y"), checks=checks, notes=tuple(stored.get("notes", ())))
 
     def __len__(self) -> int:
         return len(self.y)
@@ -88,3 +113,16 @@ class Sample:
 def points(values: Any, name: str) -> np.ndarray:
     """Where a question is asked: one number or a column of them."""
     return numbers([values] if np.ndim(values) == 0 else values, name)
+
+
+def _peaks_of(record: PreparedRecord) -> pd.Series:
+    clean, peaks = record.clean, record.peaks
+    if not record.restless and clean.median() - clean.min() > 2 * (clean.max() - clean.median()):
+        warn("The record's largest swings are downward. For those, reverse its sign (--compression).")
+    if peaks.nunique() < 2:
+        raise ValueError(
+            f"{record.raw.name!r} has {len(peaks)} peaks that stand {record.threshold:.3g} above their "
+            f"surroundings, with noise of {record.noise:.2g}, and a fit needs two that differ. Give a longer "
+            "record or a lower prominence (--prominence)."
+        )
+    return peaks

@@ -120,4 +120,4 @@ def test_a_fit_that_leans_on_its_prior_says_so(truth, priors, words):
 def test_degenerate_tables_give_finite_draws(cracks, sampler):
     model = CrackGrowth(cracks)
     model.fit(100, tune=100, chains=1, sampler=sampler, random_seed=1)
-    assert np.isfinite(model._thetas()[0]).all()
+    assert np.isfinite(model._fit_draws.theta).all()

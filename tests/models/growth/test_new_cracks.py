@@ -1,5 +1,7 @@
 """One simulated experiment serves all three crack models, and the initiation models feed the growth model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,7 @@ import shapely
 
 from strucbayes.inference.compat import group
 from strucbayes.models import CrackCounts, CrackField, CrackGrowth
-from strucbayes.models.growth._inputs import as_arrays
-from strucbayes.models.growth._predictive import Predictive
+from strucbayes.models.growth._data import Measured
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not converged", "ignore:.*(identify|under a)")
 
@@ -32,7 +33,7 @@ def draws(model):
 def chance_of_one(growth, limit, places):
     """The probability that one load-crack passes the limit under each stress, from the predictive law."""
     cracks = places[STRESSES].assign(length=limit, initial_length=np.nan)
-    return 1 - Predictive.of(*growth._thetas(), as_arrays(cracks, None)).cdf(np.log(limit))
+    return 1 - replace(growth._fit_draws, data=Measured.of(cracks)).predictive().cdf(np.log(limit))
 
 
 def test_counts_give_the_closed_form_of_a_cox_process(cement, cement_growth, counts):

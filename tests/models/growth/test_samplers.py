@@ -11,7 +11,6 @@ from strucbayes.inference.growth import _collapsed, _paper, _step
 from strucbayes.inference.growth._marginal import log_likelihood
 from strucbayes.inference.growth._problem import SCALARS, Cracks, pack, unpack
 from strucbayes.models import CrackGrowth, Model
-from strucbayes.models.growth._predictive import Predictive
 
 pytestmark = pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
 
@@ -161,7 +160,7 @@ def test_pymc_scores_and_replicates_the_cracks_as_we_do(regional):
     assert np.allclose(model.log_likelihood()["log_length"], Model._log_likelihood(model)["log_length"])
     drawn = group(model.sample_posterior_predictive(random_seed=1), "posterior_predictive")["log_length"]
     y = drawn.to_numpy()[0] - np.log(model.cracks.initial_length.fillna(1.0).to_numpy())
-    scores = Predictive.of(*model._thetas(), model._arrays).cdf(y)
+    scores = model._fit_draws.predictive().cdf(y)
     assert stats.kstest(scores.ravel(), "uniform").pvalue > 1e-3
     prior = group(model.sample_prior_predictive(20, random_seed=1), "prior_predictive")["log_length"]
     assert np.isfinite(prior).all()

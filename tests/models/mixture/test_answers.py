@@ -19,7 +19,7 @@ from strucbayes.models import (
     plot_mixture_errors,
     select_components,
 )
-from strucbayes.models.mixture import _mixture
+from strucbayes.models.mixture import _model
 
 Y = datasets.simulate_mixture("3-3", 300, random_seed=1).rename("stress ($MPa$)").set_axis(range(10, 310))
 
@@ -67,11 +67,11 @@ def test_membership_keeps_the_rows(model):
 def test_a_large_sample_gets_the_same_scores_without_the_pointwise_array(model, monkeypatch):
     assert "log_likelihood" not in groups(model.idata)
     exact, shares = loo_parts(model.loo())[0], model.membership()
-    monkeypatch.setattr(_mixture, "_EXACT_UP_TO", 200)
-    monkeypatch.setattr(_mixture, "_LOO_KNOTS", 100)
+    monkeypatch.setattr(_model, "_EXACT_UP_TO", 200)
+    monkeypatch.setattr(_model, "_LOO_KNOTS", 100)
     assert np.allclose(loo_parts(model.loo())[0], exact, atol=0.005)
     assert np.allclose(model.membership(), shares, atol=0.005)
-    monkeypatch.setattr(_mixture, "_MOST_BYTES", 1e6)
+    monkeypatch.setattr(_model, "_MOST_BYTES", 1e6)
     with pytest.raises(ValueError, match="would take"):
         model._log_likelihood()
 

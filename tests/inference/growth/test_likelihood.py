@@ -12,9 +12,9 @@ from strucbayes.inference.growth._conditionals import truncated_normal
 from strucbayes.inference.growth._jumps import jump_moments
 from strucbayes.inference.growth._marginal import log_likelihood, pointwise_log_likelihood
 from strucbayes.inference.growth._problem import pack
-from strucbayes.models.growth._declaration import smeared_log_density
-from strucbayes.models.growth._inputs import as_arrays
-from strucbayes.models.growth._predictive import Predictive
+from strucbayes.models.growth._answers import Predictive, as_arrays
+from strucbayes.models.growth._data import Measured
+from strucbayes.models.growth._densities import smeared_log_density
 
 STATE = {
     "rate": [-0.08, 0.3],
@@ -33,7 +33,7 @@ AGES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
 def cracks_at(y, stress, load):
     """Cracks of log length (or growth) ``y`` under one signed stress."""
     columns = {"initial_length": np.nan if load else 1.0, "compression": max(-stress, 0)}
-    return as_arrays(pd.DataFrame({"length": np.exp(y), "tension": max(stress, 0), **columns}), None)
+    return as_arrays(Measured.of(pd.DataFrame({"length": np.exp(y), "tension": max(stress, 0), **columns})))
 
 
 def joint(y, stress, load):

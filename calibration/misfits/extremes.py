@@ -1,0 +1,84 @@
+"""Simulated peaks, with a tail that is steady and smooth, and without. Run alone, it measures coverage."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize, signal, stats
+
+from strucbayes.models import Checks, ExtremePeaks
+
+
+def two_kinds(rng: np.random.Generator, n: int, share: float = 0.3) -> np.ndarray:
+    return np.where(rng.random(n) < share, rng.normal(22, 4, n), rng.normal(8, 1.2, n))
+
+
+def crests(rng: np.random.Generator, n: int) -> np.ndarray:
+    """Of a sway whose amplitude wanders. Each is Rayleigh, with a scale of 10."""
+    return np.hypot(*signal.lfilter([6], [1, -0.8], rng.normal(size=(2, n + 50))))[50:]
+
+
+def checks(simulate: Callable[[np.random.Generator], Any], threshold: Any, seed: int) -> Checks:
+    model = ExtremePeaks(simulate(np.random.default_rng(seed)), threshold=threshold)
+    model.fit(400, chains=1, random_seed=seed, check=False)
+    return model.check()
+
+
+def pareto(rng: np.random.Generator, n: int) -> np.ndarray:
+    return stats.genpareto(rng.uniform(-0.3, 0.3)).rvs(n, random_state=rng)
+
+
+def spiked(rng: np.random.Generator) -> np.ndarray:
+    return two_kinds(rng, 4000) * np.where(np.arange(4000) == rng.integers(4000), 100, 1)
+
+
+CASES = {
+    "control, 300 Pareto": partial(checks, partial(pareto, n=300), "auto"),
+    "control, 50,000 Pareto": partial(checks, partial(pareto, n=50_000), "auto"),
+    "control, 4,000 crests in clusters": partial(checks, partial(crests, n=4000), "auto"),
+    "threshold under the lorries, 1,000": partial(checks, partial(two_kinds, n=1000), 12.0),
+    "loads grow by 30 %, 4,000": partial(
+        checks, lambda rng: two_kinds(rng, 4000) * np.linspace(1, 1.3, 4000), "auto"
+    ),
+    "clipped, 4,000": partial(checks, lambda rng: np.minimum(two_kinds(rng, 4000), 31), "auto"),
+    "a slip of the decimal point, 4,000": partial(checks, spiked, "auto"),
+}
+
+
+def coverage(seeds: int, share: float = 1e-4, n: int = 4000) -> None:
+    """How often the 95 % band of the level that this share of peaks exceed holds the truth."""
+
+    def kinds(lorries: float) -> tuple[Any, float]:
+        def gap(x: float) -> float:
+            return lorries * stats.norm.sf(x, 22, 4) + (1 - lorries) * stats.norm.sf(x, 8, 1.2) - share
+
+        return partial(two_kinds, share=lorries), optimize.brentq(gap, 0, 100)
+
+    def law(frozen: Any) -> tuple[Any, float]:
+        return lambda rng, n: frozen.rvs(n, random_state=rng), frozen.isf(share)
+
+    cases = {
+        "log-normal, sd 0.5": law(stats.lognorm(0.5, scale=10)),
+        "Weibull, shape 0.8": law(stats.weibull_min(0.8, scale=10)),
+        "Weibull, shape 2": law(stats.weibull_min(2, scale=10)),
+        "cars and 30 % lorries": kinds(0.3),
+        "cars and 5 % lorries": kinds(0.05),
+        "cars and 2 % lorries": kinds(0.02),
+        "crests in clusters": (crests, stats.rayleigh(scale=10).isf(share)),
+    }
+    print("| peaks | covered | wholly under | median width, of the truth |\n|---|---|---|---|")
+    for name, (simulate, truth) in cases.items():
+        bands = []
+        for seed in range(1, seeds + 1):
+            model = ExtremePeaks(simulate(np.random.default_rng(seed), n))
+            model.fit(500, chains=2, random_seed=seed, check=False)
+            bands.append(model.quantile(1 - share)[["lower", "upper"]].iloc[0] / truth)
+        low, high = np.transpose(bands)
+        covered = np.sum((low < 1) & (high > 1))
+        print(f"| {name} | {covered} of {seeds} | {np.sum(high < 1)} | {np.median(high - low):.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    coverage(int(sys.argv[1]) if sys.argv[1:] else 100)

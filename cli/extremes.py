@@ -1,0 +1,49 @@
+"""``strucbayes extremes``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ._options import RESULTS, Out
+from ._output import Invocation
+from ._peaks import Column, Extraction, File, Levels
+from ._reading import Reading
+from ._sampling import Sampling
+
+
+def command(
+    invocation: Invocation,
+    sampling: Sampling,
+    reading: Reading,
+    extraction: Extraction,
+    file: File,
+    column: Column,
+    threshold: Annotated[
+        float | None, Option(metavar="LEVEL", help="Where the tail begins. By default it is chosen.")
+    ] = None,
+    run: Annotated[
+        int | None, Option(metavar="N", help="So many lower peaks end a cluster. By default it is found.")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        Option(metavar="TIME", help="In which the peaks came, as '30 days'. A record has its own."),
+    ] = None,
+    at: Levels = None,
+    years: Annotated[
+        list[float] | None, Option(metavar="N", help="A return period to give the level of. Repeatable.")
+    ] = None,
+    out: Out = RESULTS,
+) -> None:
+    """Fit the far tail of stress peaks and give rare levels."""
+    from ..models import ExtremePeaks
+    from ..reports import write_csv
+
+    out = invocation.results(out, "peaks.csv")
+    model = ExtremePeaks(
+        extraction.read(reading, file, column),
+        threshold="auto" if threshold is None else threshold,
+        duration=duration,
+        run="auto" if run is None else run,
+    )
+    write_csv(model.clusters, out / "peaks.csv")
+    sampling.report(model, out, invocation, levels=at or None, years=years or None)
