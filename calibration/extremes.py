@@ -8,7 +8,12 @@ from scipy import stats
 from strucbayes.models import ExtremePeaks
 
 PRIORS = {"scale_median": 2.0, "scale_sd": 0.7, "shape_mu": 0.0, "shape_sd": 0.3}
-PRIORS |= {"cluster_rate_a": 40.0, "cluster_rate_b": 360.0, "extremal_index_a": 30.0, "extremal_index_b": 10.0}
+PRIORS |= {
+    "cluster_rate_a": 40.0,
+    "cluster_rate_b": 360.0,
+    "extremal_index_a": 30.0,
+    "extremal_index_b": 10.0,
+}
 SIZE = 400
 
 
@@ -18,7 +23,9 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
     count = rng.binomial(SIZE, truth["cluster_rate"])
     excess = stats.genpareto.rvs(truth["shape"], 0, truth["scale"], count, random_state=rng)
     sizes = rng.geometric(truth["extremal_index"], count)
-    peaks = np.concatenate([[top, *[top / 2] * (size - 1), -1] for top, size in zip(excess, sizes, strict=True)])
+    peaks = np.concatenate(
+        [[top, *[top / 2] * (size - 1), -1] for top, size in zip(excess, sizes, strict=True)]
+    )
 
     model = ExtremePeaks(np.append(peaks, [-1] * (SIZE - len(peaks))), threshold=0, run=1, priors=PRIORS)
     posterior = model.fit(300, chains=1, random_seed=rng, check=False)["posterior"]

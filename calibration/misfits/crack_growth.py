@@ -45,7 +45,9 @@ CRACKS: dict[str, Callable[[np.random.Generator], pd.DataFrame]] = {
     "jumps under high stress, 500": lambda rng: by_stress(
         rng, 500, lambda s: 0.05 * s + (rng.random(500) < 0.003 * s**2) * rng.normal(1.5, 0.5, 500)
     ),
-    "scatter grows with stress, 500": lambda rng: by_stress(rng, 500, lambda s: s * rng.normal(0.1, 0.03, 500)),
+    "scatter grows with stress, 500": lambda rng: by_stress(
+        rng, 500, lambda s: s * rng.normal(0.1, 0.03, 500)
+    ),
     "a specimen grows twice as fast, 1,000": partial(odd_specimen, rate=(0.16, 0.12)),
     "a specimen jumps thrice as often, 1,000": partial(odd_specimen, jump_probability=0.3),
     "one length in the wrong unit, 1,000": slipped,

@@ -77,7 +77,10 @@ def coverage(seeds: int, share: float = 1e-4, n: int = 4000) -> None:
             bands.append(model.quantile(1 - share)[["lower", "upper"]].iloc[0] / truth)
         low, high = np.transpose(bands)
         covered = np.sum((low < 1) & (high > 1))
-        print(f"| {name} | {covered} of {seeds} | {np.sum(high < 1)} | {np.median(high - low):.2f} |", flush=True)
+        print(
+            f"| {name} | {covered} of {seeds} | {np.sum(high < 1)} | {np.median(high - low):.2f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

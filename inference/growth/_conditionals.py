@@ -8,13 +8,14 @@ import numpy as np
 from numba import njit
 
 from ..kernels import kernel
-from ._marginal import steady_growth, variances
+from ..vector import OPTIONS, inner
+from ._marginal import variances
 from ._problem import JUMP_MEAN, JUMP_SPREAD, START_MEAN, Cracks
 
 _SLICE_WIDTH = 8.0
 
 
-@kernel
+@inner
 def truncated_normal(pull: float, precision: float, low: float, high: float, rng: Any) -> float:
     """A draw from exp(``pull`` x − ``precision`` x² / 2) between ``low`` and ``high``.
 
@@ -29,7 +30,7 @@ def truncated_normal(pull: float, precision: float, low: float, high: float, rng
     while True:
         if drop < 2:
             x = low + (high - low) * rng.random()
-            if rng.standard_exponential() >= (x - mode) * (0.5 * precision * (x - mode) - slope):
+            if -math.log(rng.random()) >= (x - mode) * (0.5 * precision * (x - mode) - slope):
                 return x
         elif low < mode < high:
             x = mode + rng.standard_normal() / math.sqrt(precision)
@@ -37,12 +38,12 @@ def truncated_normal(pull: float, precision: float, low: float, high: float, rng
                 return x
         else:  # An exponential from the nearer end (Robert 1995, Simulation of truncated normal variables).
             mean = 2 / (abs(slope) + math.hypot(slope, 2 * math.sqrt(precision)))
-            step = mean * rng.standard_exponential()
-            if step < reach and rng.standard_exponential() >= 0.5 * precision * (step - mean) ** 2:
+            step = -mean * math.log(rng.random())
+            if step < reach and -math.log(rng.random()) >= 0.5 * precision * (step - mean) * (step - mean):
                 return low + step if mode == low else high - step
 
 
-@kernel
+@inner
 def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> float:
     """Eqs. 6.2 and 6.3 under their uniform priors, and strictly inside them, as PyMC's transform needs."""
     low, high = bounds[0], bounds[1]
@@ -50,17 +51,19 @@ def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> fl
     return min(max(truncated_normal(pull, precision, low, high, rng), low + margin), high - margin)
 
 
-@kernel
+@inner
 def draw_mean(pull: float, precision: float, prior: np.ndarray, rng: Any) -> float:
     """A mean with a normal ``prior`` (mean, sd) and the likelihood exp(``pull`` x − ``precision`` x² / 2)."""
-    precision += prior[1] ** -2
-    return (pull + prior[0] / prior[1] ** 2) / precision + rng.standard_normal() / math.sqrt(precision)
+    precision += 1 / (prior[1] * prior[1])
+    return (pull + prior[0] / (prior[1] * prior[1])) / precision + rng.standard_normal() / math.sqrt(
+        precision
+    )
 
 
 @njit(inline="always")
 def slice_step(log_density: Callable[[float, Any], float], x: float, given: Any, rng: Any) -> float:
     """One slice update on a logarithmic scale, by shrinking a wide window (Neal 2003, Slice sampling)."""
-    level = log_density(x, given) - rng.standard_exponential()
+    level = log_density(x, given) + math.log(rng.random())
     low = x - _SLICE_WIDTH * rng.random()
     high = low + _SLICE_WIDTH
     for _ in range(200):
@@ -74,18 +77,16 @@ def slice_step(log_density: Callable[[float, Any], float], x: float, given: Any,
     return x
 
 
-@kernel
-def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, float, float]) -> float:
-    pull, precision, mean, scale = given
-    variance = math.exp(2 * log_spread)
-    total = log_spread - 0.5 * variance / scale**2
+@inner
+def jump_pulls(theta: np.ndarray, sums: np.ndarray, pull: np.ndarray, precision: np.ndarray) -> None:
+    """Fill in the normal likelihood of each region's mean jump, from ``sums`` about the overall mean."""
+    _, early, _, late = variances(theta)
     for j in range(pull.size):
-        inflation = 1 + variance * precision[j]
-        total += 0.5 * (variance * (pull[j] - mean * precision[j]) ** 2 / inflation - math.log(inflation))
-    return total
+        precision[j] = sums[j, 1, 0] / early + sums[j, 3, 0] / late
+        pull[j] = sums[j, 1, 1] / early + sums[j, 3, 1] / late + precision[j] * theta[JUMP_MEAN]
 
 
-@kernel
+@inner
 def draw_jump_means(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -94,29 +95,19 @@ def draw_jump_means(
     hyper: np.ndarray,
     rng: Any,
 ) -> None:
-    """The jumps' mean, and the regions' spread and offsets, from each region's normal likelihood.
-
-    The offsets are integrated out until the last, so a small spread does not trap them.
-    """
-    scale = hyper[JUMP_SPREAD, 1]
-    if scale > 0:
-        given = (pull, precision, theta[JUMP_MEAN], scale)
-        theta[JUMP_SPREAD] = math.exp(
-            slice_step(_spread_log_density, math.log(theta[JUMP_SPREAD]), given, rng)
-        )
+    """The jumps' mean and then the regions' offsets, from each region's normal likelihood."""
     spread, pooled_pull, pooled_precision = theta[JUMP_SPREAD], 0.0, 0.0
     for j in range(pull.size):
-        inflation = 1 + spread**2 * precision[j]
+        inflation = 1 + spread * spread * precision[j]
         pooled_pull += pull[j] / inflation
         pooled_precision += precision[j] / inflation
     theta[JUMP_MEAN] = mean = draw_mean(pooled_pull, pooled_precision, hyper[JUMP_MEAN], rng)
-    for j in range(pull.size if scale > 0 else 0):
-        inflation = 1 + spread**2 * precision[j]
+    for j in range(pull.size if hyper[JUMP_SPREAD, 1] > 0 else 0):
+        inflation = 1 + spread * spread * precision[j]
         offsets[j] = spread * (pull[j] - mean * precision[j]) / inflation
         offsets[j] += rng.standard_normal() / math.sqrt(inflation)
 
 
-@kernel
 def draw_ages(
     theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, jumped: np.ndarray, rng: Any
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -124,16 +115,27 @@ def draw_ages(
 
     Also returns what is left of each log length after the mean start, the growth and the mean jump.
     """
-    y, load, stress, region = cracks
-    precision = 1 / variances(theta)
-    age, residual = np.ones(y.size), np.empty(y.size)
-    for i in range(y.size):
-        growth, x = steady_growth(theta, stress, i), y[i]
-        if jumped[i]:
-            x -= theta[JUMP_MEAN] + theta[JUMP_SPREAD] * offsets[region[i]]
-        if load[i]:
-            x -= theta[START_MEAN]
-            weight = growth * float(precision[2 + jumped[i]])
-            age[i] = truncated_normal(weight * x, weight * growth, 0.0, 1.0, rng)
-        residual[i] = x - growth * age[i]
-    return age, residual
+    growth, late = cracks.stress @ theta[:2], cracks.load
+    x = (
+        cracks.y
+        - late * theta[START_MEAN]
+        - jumped * (theta[JUMP_MEAN] + theta[JUMP_SPREAD] * offsets)[cracks.region]
+    )
+    age = np.empty(x.size)
+    _draw_ages(x, growth, (1 / np.array(variances(theta)))[2 * late + jumped], late, age, rng)
+    return age, x - growth * age
+
+
+@kernel(**OPTIONS)
+def _draw_ages(
+    x: np.ndarray, growth: np.ndarray, weight: np.ndarray, late: np.ndarray, age: np.ndarray, rng: Any
+) -> None:
+    for i in range(age.size):
+        age[i] = draw_age(x[i], growth[i], weight[i], late[i], rng)[0]
+
+
+@inner
+def draw_age(x: float, growth: float, weight: float, late: bool, rng: Any) -> tuple[float, float]:
+    """The time under load of one crack, whose ``x`` has this precision about its growth, and the residual."""
+    age = truncated_normal(weight * growth * x, weight * growth * growth, 0.0, 1.0, rng) if late else 1.0
+    return age, x - growth * age

@@ -3,16 +3,13 @@
 import numpy as np
 
 from ._conditionals import draw_ages
-from ._marginal import log_likelihood, variances
+from ._marginal import jump_chance, variances
 from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, Cracks
 
 
 def jump_chances(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
     """The probability that each crack jumped, over draws along the first axis."""
-    found = np.empty((len(thetas), cracks.y.size))
-    for theta, offset, chance in zip(thetas, offsets, found, strict=True):
-        log_likelihood(theta, offset, cracks, chance, np.empty(0))
-    return found.mean(axis=0)
+    return np.mean([jump_chance(*draw, cracks) for draw in zip(thetas, offsets, strict=True)], axis=0)
 
 
 def jump_moments(
@@ -23,12 +20,12 @@ def jump_moments(
     Each draw contributes exact conditional moments. Only a load-crack's starting time is simulated.
     """
     n = cracks.y.size
-    chance, everyone, sums = np.empty(n), np.ones(n, dtype=bool), np.zeros((3, n))
+    everyone, sums = np.ones(n, dtype=bool), np.zeros((3, n))
     for theta, offset in zip(thetas, offsets, strict=True):
-        log_likelihood(theta, offset, cracks, chance, np.empty(0))
+        chance = jump_chance(theta, offset, cracks)
         _, residual = draw_ages(theta, offset, cracks, everyone, rng)
         variance = 1 / theta[JUMP_PRECISION]
-        share = (variance / variances(theta))[2 * cracks.load + 1]
+        share = (variance / np.array(variances(theta)))[2 * cracks.load + 1]
         mean = theta[JUMP_MEAN] + theta[JUMP_SPREAD] * offset[cracks.region] + share * residual
         weight = np.maximum(chance, 1e-280)
         sums += weight, weight * mean, weight * (mean**2 + variance * (1 - share))

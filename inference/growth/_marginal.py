@@ -1,10 +1,15 @@
-"""The likelihood of a crack with its start, starting time and jump integrated out."""
+"""The likelihood of a crack with its start, starting time and jump integrated out.
+
+Its loops have no branch, so that LLVM vectorises them. Each density is held as a height and an exponent,
+so none underflows however far out a crack lies.
+"""
 
 import math
 
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI, kernel, normal_log_survival
+from ..kernels import LOG_SQRT_2PI, kernel
+from ..vector import IN_ORDER, LN2, exp2, inner, log2, scaled_tail
 from ._problem import (
     JUMP_MEAN,
     JUMP_PRECISION,
@@ -19,98 +24,117 @@ from ._problem import (
 # Under this value of half-width × (1 + distance) a series replaces the difference of two probabilities.
 # Each is good to about 1e-14 there.
 NARROW = 0.01
-_SQRT_HALF = math.sqrt(0.5)
-_UNDERFLOW = 1e-200
+_BLOCK = 128
+_GAUSS, _PEAK = -0.5 / LN2, math.exp(-LOG_SQRT_2PI)
 
 
-@kernel
-def _series(distance: float, half: float) -> float:
-    """The mean of the normal density over ``distance`` ± ``half``, relative to its value in the middle."""
-    a, b = (distance * half) ** 2, half * half
-    return 1 + (a - b) / 6 + (a * a - 6 * a * b + 3 * b * b) / 120
-
-
-@kernel
-def smeared_density(x: float, width: float, scale: float) -> float:
-    """The density at ``x`` of Z / ``scale`` + ``width`` U, for Z standard normal and U uniform on (0, 1)."""
-    distance, half = abs(x - 0.5 * width) * scale, 0.5 * abs(width) * scale
-    if half * (1 + distance) < NARROW:
-        return scale * math.exp(-0.5 * distance * distance - LOG_SQRT_2PI) * _series(distance, half)
-    mass = math.erfc((distance - half) * _SQRT_HALF) - math.erfc((distance + half) * _SQRT_HALF)
-    return 0.5 * mass / abs(width)
-
-
-@kernel
-def smeared_log_density(x: float, width: float, scale: float) -> float:
-    """The logarithm of :func:`smeared_density`, also where that underflows."""
-    distance, half = abs(x - 0.5 * width) * scale, 0.5 * abs(width) * scale
-    if half * (1 + distance) < NARROW:
-        return math.log(scale * _series(distance, half)) - 0.5 * distance * distance - LOG_SQRT_2PI
-    near, far = normal_log_survival(distance - half), normal_log_survival(distance + half)
-    # Far out, rounding can hide the gap between the two, which is never less than this.
-    gap = max(near - far, 2 * distance * half)
-    return near + math.log(-math.expm1(-gap) / abs(width))
-
-
-@kernel
-def variances(theta: np.ndarray) -> np.ndarray:
+@inner
+def variances(theta: np.ndarray) -> tuple[float, float, float, float]:
     """The variance of a log length given its starting time, at ``2 * load + jumped``."""
-    found = np.full(4, 1 / theta[NOISE])
-    for kind in range(4):
-        found[kind] += (kind // 2) / theta[START_PRECISION] + (kind % 2) / theta[JUMP_PRECISION]
-    return found
+    noise, jump, start = 1 / theta[NOISE], 1 / theta[JUMP_PRECISION], 1 / theta[START_PRECISION]
+    return noise, noise + jump, noise + start, noise + start + jump
 
 
-@kernel
+@inner
 def steady_growth(theta: np.ndarray, stress: np.ndarray, i: int) -> float:
     """αC + βT: how far crack ``i`` would grow over the whole test without a jump."""
     return theta[0] * stress[i, 0] + theta[1] * stress[i, 1]
 
 
-@kernel
-def log_likelihood(
-    theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, chance: np.ndarray, pointwise: np.ndarray
-) -> float:
-    """The sum over the cracks. Fills in ``chance`` that each jumped, and ``pointwise`` unless it is empty."""
+@inner(**IN_ORDER)
+def _smear(distances: np.ndarray, halves: np.ndarray, heights: np.ndarray, size: int) -> None:
+    """The mean of the standard normal density over distance ± half, as height × exp(−distance² / 2).
+
+    The distance that it leaves is from the nearer end.
+    """
+    for i in range(size):
+        distance, half = distances[i], halves[i]
+        near, far = distance - half, distance + half
+        # Where the interval holds the mode, the mass is 1 less both tails.
+        outside = near if near > 0 else 0.0
+        inner_tail = scaled_tail(abs(near)) * exp2(_GAUSS * (near - outside) * (near - outside))
+        outer_tail = scaled_tail(far) * exp2(_GAUSS * (far - outside) * (far + outside))
+        mass = (inner_tail if near > 0 else 1 - inner_tail) - outer_tail
+        a, b = distance * half * distance * half, half * half
+        series = _PEAK * (1 + (a - b) * (1 / 6) + (a * a - 6 * a * b + 3 * b * b) * (1 / 120))
+        narrow = half * (1 + distance) < NARROW
+        heights[i] *= series if narrow else mass / (2 * half)
+        distances[i] = distance if narrow else outside
+
+
+@kernel(**IN_ORDER)
+def _score(
+    thetas: np.ndarray,
+    offsets: np.ndarray,
+    cracks: Cracks,
+    work: np.ndarray,
+    totals: np.ndarray,
+    each: np.ndarray,
+) -> None:
+    """Add to each draw's total. ``each`` gets the last one's log-likelihoods and chances of a jump."""
     y, load, stress, region = cracks
-    scale = 1 / np.sqrt(variances(theta))
-    share = theta[JUMP_PROBABILITY]
-    total, product = 0.0, 1.0
-    for i in range(y.size):
-        growth = steady_growth(theta, stress, i)
-        x, width, kind = (y[i] - theta[START_MEAN], growth, 2) if load[i] else (y[i] - growth, 0.0, 0)
-        after = x - theta[JUMP_MEAN] - theta[JUMP_SPREAD] * offsets[region[i]]
-        jump = share * smeared_density(after, width, scale[kind + 1])
-        density = jump + (1 - share) * smeared_density(x, width, scale[kind])
-        shift = 0.0
-        if density < _UNDERFLOW:
-            without = math.log1p(-share) + smeared_log_density(x, width, scale[kind])
-            jump = math.log(share) + smeared_log_density(after, width, scale[kind + 1])
-            shift = max(without, jump)
-            jump = math.exp(jump - shift)
-            density = jump + math.exp(without - shift)
-        chance[i] = jump / density
-        if pointwise.size:
-            pointwise[i] = shift + math.log(density)
-        # One logarithm serves many cracks.
-        total += shift
-        product *= density
-        if not 1e-100 < product < 1e100:
-            total, product = total + math.log(product), 1.0
-    return total + math.log(product)
+    distances, halves, heights = work[0], work[1], work[2]
+    for draw in range(len(thetas)):
+        theta, offset = thetas[draw], offsets[draw]
+        share, start, jump, spread = (
+            theta[JUMP_PROBABILITY],
+            theta[START_MEAN],
+            theta[JUMP_MEAN],
+            theta[JUMP_SPREAD],
+        )
+        v, alpha, beta = variances(theta), theta[0], theta[1]
+        s0, s1, s2, s3 = 1 / math.sqrt(v[0]), 1 / math.sqrt(v[1]), 1 / math.sqrt(v[2]), 1 / math.sqrt(v[3])
+        for first in range(0, y.size, _BLOCK):
+            terms, chances = each[0, first : first + _BLOCK], each[1, first : first + _BLOCK]
+            size, smeared = terms.size, False
+            # Each crack stands twice: at 2i without a jump, and at 2i + 1 with one.
+            for i in range(size):
+                at = np.uint64(first + i)
+                growth, late = alpha * stress[at, 0] + beta * stress[at, 1], load[at]
+                x, half = y[at] - (start + 0.5 * growth if late else growth), 0.5 * abs(growth) * late
+                steady, jumped = s2 if late else s0, s3 if late else s1
+                distances[2 * i] = abs(x) * steady
+                distances[2 * i + 1] = abs(x - jump - spread * offset[np.uint64(region[at])]) * jumped
+                halves[2 * i], halves[2 * i + 1] = half * steady, half * jumped
+                heights[2 * i], heights[2 * i + 1] = (1 - share) * steady, share * jumped
+                smeared |= late
+            if smeared:
+                _smear(distances, halves, heights, 2 * size)
+            peak = 1.0 if smeared else _PEAK
+            for i in range(size):
+                steady = _GAUSS * distances[2 * i] * distances[2 * i]
+                jumped = _GAUSS * distances[2 * i + 1] * distances[2 * i + 1]
+                lesser, likelier = exp2(-abs(steady - jumped)), jumped > steady
+                part = heights[2 * i + 1] * (1.0 if likelier else lesser)
+                density = part + heights[2 * i] * (lesser if likelier else 1.0)
+                terms[i] = LN2 * ((jumped if likelier else steady) + log2(peak * density))
+                chances[i] = part / density
+            total = 0.0
+            for i in range(size):
+                total += terms[i]
+            totals[draw] += total
 
 
-def pointwise_log_likelihood(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
+def _scored(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> tuple[np.ndarray, np.ndarray]:
+    totals, each = np.zeros(len(thetas)), np.empty((2, cracks.y.size))
+    thetas, offsets = (np.require(draws, float, "CW") for draws in (thetas, offsets))
+    _score(thetas, offsets, cracks, np.empty((3, 2 * _BLOCK)), totals, each)
+    return totals, each
+
+
+def total_log_likelihood(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
+    """Of all the cracks, for draws along the first axis."""
+    return _scored(thetas, offsets, cracks)[0]
+
+
+def pointwise_log_likelihood(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
     """Draw × crack, for draws along the first axis."""
-    found, chance = np.empty((len(theta), cracks.y.size)), np.empty(cracks.y.size)
-    for draw, row in enumerate(found):
-        log_likelihood(theta[draw], offsets[draw], cracks, chance, row)
+    found = np.empty((len(thetas), cracks.y.size))
+    for theta, offset, row in zip(thetas, offsets, found, strict=True):
+        row[:] = _scored(theta[None], offset[None], cracks)[1][0]
     return found
 
 
-def total_log_likelihood(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
-    """Of all the cracks, for draws along the first axis."""
-    chance, nothing = np.empty(cracks.y.size), np.empty(0)
-    return np.array(
-        [log_likelihood(*draw, cracks, chance, nothing) for draw in zip(theta, offsets, strict=True)]
-    )
+def jump_chance(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> np.ndarray:
+    """The probability that each crack jumped, under one draw."""
+    return _scored(theta[None], offsets[None], cracks)[1][1]

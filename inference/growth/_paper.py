@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels import kernel
 from ._conditionals import draw_ages, draw_jump_means, draw_mean, draw_rate, truncated_normal
-from ._marginal import log_likelihood, steady_growth, variances
+from ._marginal import jump_chance, steady_growth, variances
 from ._problem import (
     JUMP_MEAN,
     JUMP_PRECISION,
@@ -18,6 +18,7 @@ from ._problem import (
     START_PRECISION,
     Cracks,
 )
+from ._regional import draw_spread
 
 
 class Latents(NamedTuple):
@@ -31,15 +32,14 @@ class Latents(NamedTuple):
 
 def draw_latents(theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, rng: np.random.Generator) -> Latents:
     """One draw of all the latents given the parameters, to begin a chain with."""
-    chance = np.empty(cracks.y.size)
-    log_likelihood(theta, offsets, cracks, chance, np.empty(0))
+    chance = jump_chance(theta, offsets, cracks)
     jumped = rng.random(chance.size) < chance
     age, residual = draw_ages(theta, offsets, cracks, jumped, rng)
     # Draw the normal parts from their priors, and share out what their sum then lacks.
     variance = np.array([cracks.load / theta[START_PRECISION], np.full(age.size, 1 / theta[JUMP_PRECISION])])
     start, jump = rng.normal(0, np.sqrt(variance))
     lacking = residual - start - jumped * jump - rng.normal(0, theta[NOISE] ** -0.5, age.size)
-    lacking /= variances(theta)[2 * cracks.load + jumped]
+    lacking /= np.array(variances(theta))[2 * cracks.load + jumped]
     start += cracks.load * theta[START_MEAN] + variance[0] * lacking
     jump += theta[JUMP_MEAN] + theta[JUMP_SPREAD] * offsets[cracks.region] + jumped * variance[1] * lacking
     return Latents(start, age, jumped, jump)
@@ -111,6 +111,8 @@ def draw_jump_parameters(
     for i in range(jump.size):
         pull[region[i]] += theta[JUMP_PRECISION] * jump[i]
         precision[region[i]] += theta[JUMP_PRECISION]
+    if hyper[JUMP_SPREAD, 1] > 0:
+        draw_spread(theta, pull, precision, hyper, rng)
     draw_jump_means(theta, offsets, pull, precision, hyper, rng)
     for i in range(jump.size):
         squares += (jump[i] - theta[JUMP_MEAN] - theta[JUMP_SPREAD] * offsets[region[i]]) ** 2

@@ -44,9 +44,9 @@ def pack(state: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def unpack(theta: np.ndarray, offsets: np.ndarray, regional: bool) -> dict[str, Any]:
-    """The inverse of :func:`pack`, for one draw."""
-    state = {"rate": theta[:2], **dict(zip(SCALARS, theta[NOISE:JUMP_SPREAD], strict=True))}
-    return state | {"jump_spread": theta[JUMP_SPREAD], "region_offset": offsets} if regional else state
+    """The inverse of :func:`pack`."""
+    state = {"rate": theta[..., :2], **dict(zip(SCALARS, theta.T[NOISE:JUMP_SPREAD], strict=True))}
+    return state | {"jump_spread": theta.T[JUMP_SPREAD], "region_offset": offsets} if regional else state
 
 
 def pack_priors(priors: Mapping[str, Any], regional: bool) -> np.ndarray:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..kernels import kernel
-from ._conditionals import slice_step
-from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, NOISE, START_PRECISION, Cracks
+from ..vector import OPTIONS, inner
+from ._conditionals import jump_pulls, slice_step
+from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, NOISE, START_PRECISION
 
 
-@kernel
+@inner
 def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     """The variances within and between, the first multiplied by e^``step``. A ``trade`` keeps their sum."""
     within, between = 1 / theta[JUMP_PRECISION], theta[JUMP_SPREAD] ** 2
@@ -23,7 +24,7 @@ def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     return shrink * raised, shrink * between
 
 
-@kernel
+@inner
 def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndarray]) -> float:
     """The posterior of the two variances' logarithms. Neither move has a Jacobian on that scale."""
     theta, trade, sums, hyper = given
@@ -33,35 +34,45 @@ def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndar
     for j in range(len(sums)):
         pull = precision = 0.0
         for load in range(2):
-            count = sums[j, load, 0]
+            count = sums[j, 2 * load + 1, 0]
             if count > 0:
                 variance = within + 1 / theta[NOISE] + load / theta[START_PRECISION]
-                total -= 0.5 * (count * math.log(variance) + sums[j, load, 2] / variance)
-                pull += sums[j, load, 1] / variance
+                total -= 0.5 * (count * math.log(variance) + sums[j, 2 * load + 1, 2] / variance)
+                pull += sums[j, 2 * load + 1, 1] / variance
                 precision += count / variance
         inflation = 1 + between * precision
         total += 0.5 * (between * pull**2 / inflation - math.log(inflation))
     return total
 
 
-@kernel
-def draw_jump_variances(
-    theta: np.ndarray,
-    regions: int,
-    jumped: np.ndarray,
-    jump: np.ndarray,
-    cracks: Cracks,
-    hyper: np.ndarray,
-    rng: Any,
-) -> None:
-    """Update τ_Y and the spread, given each ``jump`` with its noise. The offsets must be drawn anew next."""
-    sums = np.zeros((regions, 2, 3))
-    for i in range(jump.size):
-        if jumped[i]:
-            for power in range(3):
-                sums[cracks.region[i], 1 * cracks.load[i], power] += (jump[i] - theta[JUMP_MEAN]) ** power
+@kernel(**OPTIONS)
+def draw_jump_variances(theta: np.ndarray, sums: np.ndarray, hyper: np.ndarray, rng: Any) -> None:
+    """Update τ_Y and the spread, from ``sums`` by region, kind and power. The offsets must be drawn next."""
     for trade in (False, True):
         within, between = _moved(
             theta, slice_step(_log_density, 0.0, (theta, trade, sums, hyper), rng), trade
         )
         theta[JUMP_PRECISION], theta[JUMP_SPREAD] = 1 / within, math.sqrt(between)
+    pull, precision = np.empty(len(sums)), np.empty(len(sums))
+    jump_pulls(theta, sums, pull, precision)
+    draw_spread(theta, pull, precision, hyper, rng)
+
+
+@inner
+def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, float, float]) -> float:
+    pull, precision, mean, scale = given
+    variance = math.exp(2 * log_spread)
+    total = log_spread - 0.5 * variance / scale**2
+    for j in range(pull.size):
+        inflation = 1 + variance * precision[j]
+        total += 0.5 * (variance * (pull[j] - mean * precision[j]) ** 2 / inflation - math.log(inflation))
+    return total
+
+
+@inner
+def draw_spread(
+    theta: np.ndarray, pull: np.ndarray, precision: np.ndarray, hyper: np.ndarray, rng: Any
+) -> None:
+    """Update the spread with the offsets integrated out, so that a small one does not trap them."""
+    given = (pull, precision, theta[JUMP_MEAN], hyper[JUMP_SPREAD, 1])
+    theta[JUMP_SPREAD] = math.exp(slice_step(_spread_log_density, math.log(theta[JUMP_SPREAD]), given, rng))

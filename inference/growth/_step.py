@@ -4,9 +4,14 @@ import numpy as np
 
 from ..kernels import LearnedProposal
 from ..steps import Declaration, KernelStep, State
-from ._collapsed import collapsed_sweep, unbounded
+from ._collapsed import collapsed_sweep
+from ._independence import Scales, independence_moves
 from ._paper import Latents, draw_latents, paper_sweep
-from ._problem import JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack
+from ._problem import JUMP_MEAN, JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack
+
+_FAIR, _GOOD = 0.2, 0.4
+# Scoring so many cracks costs less than the Python around it.
+_FREE_CRACKS = 4000
 
 
 def dispersed_start(cracks: Cracks, hyper: np.ndarray, rng: np.random.Generator) -> State:
@@ -46,7 +51,7 @@ class _GrowthStep(KernelStep):
     def __init__(self, declaration: Declaration, cracks: Cracks, hyper: np.ndarray) -> None:
         self._regional = bool(hyper[JUMP_SPREAD, 1])
         super().__init__(declaration, ["rate", *SCALARS, *["jump_spread", "region_offset"] * self._regional])
-        # In this order the kernels' branches are easy to predict.
+        # In this order most blocks of cracks are of one kind.
         order = np.lexsort((cracks.y, cracks.load))
         self._cracks, self._hyper = Cracks(*(column[order] for column in cracks)), hyper
         self.reset_tuning()
@@ -62,16 +67,50 @@ class CollapsedStep(_GrowthStep):
     stats_dtypes_shapes = {"accepted": (bool, [])}  # noqa: RUF012
 
     def reset_tuning(self) -> None:
-        self._proposal = LearnedProposal(df=12.0)
+        self._proposal, self._scales, self._acceptance = LearnedProposal(df=12.0), Scales(self._hyper), 0.0
 
     def sweep(self, state: State) -> dict[str, bool]:
-        theta, offsets = pack(state)
-        shape = (self._proposal.centre, self._proposal.factor, self._proposal.df)
-        accepted = collapsed_sweep(theta, offsets, self._cracks, self._hyper, shape, self.rng)
-        if self.tune:
-            self._proposal.observe(unbounded(theta, self._hyper))
+        return {"accepted": self.sweeps(state, 1)["accepted"][0]}
+
+    def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
+        (theta, offsets), learned, parts = pack(state), self._proposal, []
+        while count:
+            collapsed_sweep(theta, offsets, self._cracks, self._hyper, self.rng)
+            draws, tries = self._effort(count)
+            thetas, accepted = theta[None].copy(), np.zeros(tries, dtype=bool)
+            if learned.ready:
+                shape = (learned.centre, learned.factor, learned.df)
+                thetas, accepted = independence_moves(
+                    theta, offsets, self._cracks, self._scales, shape, draws * tries, self.rng
+                )
+                thetas = thetas[tries - 1 :: tries]
+            if self.tune:
+                self._acceptance += (
+                    (accepted.mean() - self._acceptance) * accepted.size / (accepted.size + 40)
+                )
+                for position in self._scales.unbounded(thetas):
+                    learned.observe(position)
+            parts.append((thetas, offsets[None].repeat(draws, axis=0), accepted[::tries]))
+            theta, count = thetas[-1].copy(), count - draws
         state |= unpack(theta, offsets, self._regional)
-        return {"accepted": accepted}
+        thetas, offsets, accepted = map(np.concatenate, zip(*parts, strict=True))
+        means = {"region_jump_mean": thetas[:, [JUMP_MEAN]] + thetas[:, [JUMP_SPREAD]] * offsets}
+        return (
+            unpack(thetas, offsets, self._regional)
+            | (means if self._regional else {})
+            | {"accepted": accepted}
+        )
+
+    def _effort(self, count: int) -> tuple[int, int]:
+        """The draws to make before the next Gibbs sweep, and the independence moves for each.
+
+        Where the t fits well, its moves mix faster than a sweep, which is then made only now and then. They
+        leave the regions alone.
+        """
+        acceptance, cheap = max(self._acceptance, 0.01), max(_FREE_CRACKS // self._cracks.y.size, 1)
+        if self._regional or acceptance < _FAIR:
+            return 1, min(cheap, 8)
+        return min(count, 25 if acceptance > _GOOD else 3), min(round(2.4 / acceptance), 4 * cheap)
 
 
 class PaperStep(_GrowthStep):

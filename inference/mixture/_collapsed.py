@@ -3,17 +3,19 @@
 Many cheap moves run on a sketch of the data. They form a reversible chain, so one Metropolis test of its
 end against all the data makes the whole exact (Liu's surrogate transition method).
 
-The chain lives on mixtures, not on their labellings. :func:`align` gives each mixture one labelling; the
+The chain lives on mixtures, not on their labellings. :func:`aligned` gives each mixture one labelling; the
 moves that treat all labels alike are followed by it, and the learned moves are refused if they leave it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import draw_t, kernel
-from ._conjugate import Prior, log_prior
-from ._passes import ANY_ORDER, KERNEL, log_likelihood, scratch
+from ..kernels import kernel
+from ..vector import ANY_ORDER, OPTIONS, inner
+from ._conjugate import Prior, draw_parameters, log_prior
+from ._passes import drawn_moments, log_likelihood, scratch
 
 DF = 8.0
 # The logistic scales from which a split draws its three shape coordinates.
@@ -40,24 +42,34 @@ def make_plan(
 ) -> Plan:
     """The plan, with what its densities need worked out once."""
     log_volumes = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    return Plan(centres, factors, shares, moves, np.linalg.inv(factors), log_volumes)
+    return Plan(centres, factors, shares, moves, np.ascontiguousarray(np.linalg.inv(factors)), log_volumes)
 
 
-@kernel(**KERNEL)
 def to_position(theta: np.ndarray) -> np.ndarray:
-    """The means, the log variances, and the centred log weights but the last."""
+    """The means, the log variances, and the centred log weights but the last. Draws may come first."""
+    mean, logs = theta[..., 0, :], np.log(theta[..., 1:, :])
+    weights = logs[..., 1, :] - logs[..., 1, :].mean(axis=-1, keepdims=True)
+    return np.concatenate([mean, logs[..., 0, :], weights[..., :-1]], axis=-1)
+
+
+@inner
+def _place(theta: np.ndarray, position: np.ndarray) -> None:
+    """:func:`to_position` in place."""
     components, level = theta.shape[1], 0.0
-    position = np.empty(3 * components)
     for j in range(components):
-        position[j], position[components + j] = theta[0, j], np.log(theta[1, j])
-        position[2 * components + j] = np.log(theta[2, j])
-        level += position[2 * components + j] / components
-    for j in range(components):
-        position[2 * components + j] -= level
-    return position[:-1]
+        position[j], position[components + j] = theta[0, j], math.log(theta[1, j])
+        level += math.log(theta[2, j]) / components
+    for j in range(components - 1):
+        position[2 * components + j] = math.log(theta[2, j]) - level
 
 
-@kernel(**KERNEL)
+@inner
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(source.shape[1]):
+        target[0, j], target[1, j], target[2, j] = source[0, j], source[1, j], source[2, j]
+
+
+@inner
 def from_position(position: np.ndarray, theta: np.ndarray) -> None:
     components, last, total = theta.shape[1], 0.0, 0.0
     for j in range(components):
@@ -69,17 +81,24 @@ def from_position(position: np.ndarray, theta: np.ndarray) -> None:
         theta[2, j] /= total
 
 
-@kernel(**KERNEL)
-def align(theta: np.ndarray, centre: np.ndarray) -> bool:
-    """Label the components as those of ``centre``, the closest pair first; return whether they were so."""
+def aligned(theta: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """A copy with the labels of ``centre``."""
+    found = np.empty_like(theta)
+    _align(theta, centre, found, np.empty((theta.shape[1],) * 2))
+    return found
+
+
+@inner
+def _align(given: np.ndarray, centre: np.ndarray, theta: np.ndarray, distance: np.ndarray) -> bool:
+    """Copy with the labels of ``centre``, the closest pair first; return whether they were so."""
     components, unchanged = theta.shape[1], True
-    distance, given = np.empty((components, components)), theta.copy()
-    variance = np.exp(centre[components : 2 * components])
     for k in range(components):
-        log_variance = np.log(theta[1, k])
-        for j in range(components):
-            distance[k, j] = (theta[0, k] - centre[j]) ** 2 / (theta[1, k] + variance[j])
-            distance[k, j] += 0.25 * (log_variance - centre[components + j]) ** 2
+        theta[1, k] = math.log(given[1, k])
+    for j in range(components):
+        variance = math.exp(centre[components + j])
+        for k in range(components):
+            gap, ratio = given[0, k] - centre[j], theta[1, k] - centre[components + j]
+            distance[k, j] = gap * gap / (given[1, k] + variance) + 0.25 * ratio * ratio
     for _ in range(components):
         least, source, label = np.inf, 0, 0
         for k in range(components):
@@ -88,13 +107,16 @@ def align(theta: np.ndarray, centre: np.ndarray) -> bool:
                     least, source, label = distance[k, j], k, j
         for k in range(components):
             distance[source, k] = distance[k, label] = np.nan
-        for row in range(3):
-            theta[row, label] = given[row, source]
+        theta[0, label], theta[1, label], theta[2, label] = (
+            given[0, source],
+            given[1, source],
+            given[2, source],
+        )
         unchanged &= source == label
     return unchanged
 
 
-@kernel(**KERNEL)
+@inner
 def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float]:
     """Put the weight, mean and variance of the pair into ``a``.
 
@@ -112,7 +134,7 @@ def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float
     )
 
 
-@kernel(**KERNEL)
+@inner
 def split(theta: np.ndarray, a: int, b: int, odds: float, apart: float, ratio: float) -> float:
     """The inverse of :func:`merge`, after Richardson and Green (1997). Returns the log Jacobian."""
     mean, variance, weight = theta[0, a], theta[1, a], theta[2, a]
@@ -126,61 +148,71 @@ def split(theta: np.ndarray, a: int, b: int, odds: float, apart: float, ratio: f
     return 0.5 * np.log(variance / (p * q))
 
 
-@kernel(**KERNEL)
-def _pair(components: int, rng: np.random.Generator) -> tuple[int, int]:
-    a = int(components * rng.random())
-    return a, (a + 1 + int((components - 1) * rng.random())) % components
-
-
-@kernel(**KERNEL)
-def _reshape(theta: np.ndarray, rng: np.random.Generator) -> float:
-    """Walk along the ridge on which a pair keeps its joint weight, mean and variance."""
-    a, b = _pair(theta.shape[1], rng)
-    odds, apart, ratio, before = merge(theta, a, b)
-    size = 2 * np.exp(-3.5 * rng.random())
-    odds += size * rng.standard_normal()
-    apart += 0.25 * size * rng.standard_normal()
-    ratio += 0.5 * size * rng.standard_normal()
-    return split(theta, a, b, odds, apart, ratio) - before
-
-
-@kernel(**KERNEL)
+@inner
 def _log_split_density(odds: float, apart: float, ratio: float) -> float:
     found = 1.0
     for value in (odds / _SPLIT_SCALES[0], apart / _SPLIT_SCALES[1], ratio / _SPLIT_SCALES[2]):
         tail = np.exp(-abs(value))
-        found *= tail / (1 + tail) ** 2
+        found *= tail / ((1 + tail) * (1 + tail))
     return np.log(found)
 
 
-@kernel(**KERNEL)
-def _relocate(theta: np.ndarray, rng: np.random.Generator) -> float:
-    """Merge a pair and split a third component, which jumps between modes. With no third, split anew."""
+@inner
+def _rearrange(theta: np.ndarray, relocate: bool, rng: np.random.Generator) -> float:
+    """Merge a pair and split again, and return the log Hastings ratio.
+
+    A reshaping walks along the ridge on which the pair keeps its joint weight, mean and variance. A
+    relocation splits any component afresh, which jumps between modes.
+    """
     components = theta.shape[1]
-    a, b = _pair(components, rng)
-    c = (b + 1 + int((components - 1) * rng.random())) % components
+    a = int(components * rng.random())
+    b = (a + 1 + int((components - 1) * rng.random())) % components
     odds, apart, ratio, before = merge(theta, a, b)
-    back = _log_split_density(odds, apart, ratio) - before
-    odds = rng.logistic(0.0, _SPLIT_SCALES[0])
-    apart = rng.logistic(0.0, _SPLIT_SCALES[1])
-    ratio = rng.logistic(0.0, _SPLIT_SCALES[2])
-    return back + split(theta, c, b, odds, apart, ratio) - _log_split_density(odds, apart, ratio)
+    if relocate:
+        a = (b + 1 + int((components - 1) * rng.random())) % components
+        before -= _log_split_density(odds, apart, ratio)
+        odds = _SPLIT_SCALES[0] * math.log(1 / rng.random() - 1)
+        apart = _SPLIT_SCALES[1] * math.log(1 / rng.random() - 1)
+        ratio = _SPLIT_SCALES[2] * math.log(1 / rng.random() - 1)
+        before += _log_split_density(odds, apart, ratio)
+    else:
+        size = 2 * math.exp(-3.5 * rng.random())
+        odds += size * rng.standard_normal()
+        apart += 0.25 * size * rng.standard_normal()
+        ratio += 0.5 * size * rng.standard_normal()
+    return split(theta, a, b, odds, apart, ratio) - before
 
 
-@kernel(**KERNEL)
-def _walk(position: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    moved, size = position.copy(), 2.8 * np.exp(-1.2 * rng.random()) / np.sqrt(position.size)
-    for j in range(position.size):
-        z = size * rng.standard_normal()
-        for i in range(j, position.size):
-            moved[i] += factor[i, j] * z
-    return moved
+@inner
+def _offer(
+    position: np.ndarray,
+    moved: np.ndarray,
+    fresh: bool,
+    centres: np.ndarray,
+    factors: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """A ``fresh`` draw from one of the t's, or else a random walk in its shape."""
+    k = int(len(centres) * rng.random())
+    if fresh:
+        size = math.sqrt(0.5 * DF / rng.standard_gamma(0.5 * DF))
+    else:
+        size = 2.8 * math.exp(-1.2 * rng.random()) / math.sqrt(1.0 * position.size)
+    for i in range(position.size):
+        moved[i] = size * rng.standard_normal()
+    for i in range(position.size - 1, -1, -1):
+        total = centres[k, i] if fresh else position[i]
+        for j in range(i + 1):
+            total += factors[k, i, j] * moved[j]
+        moved[i] = total
 
 
-@kernel(**ANY_ORDER)
-def _log_offer(position: np.ndarray, plan: Plan) -> float:
+@inner(**ANY_ORDER)
+def _log_offer(
+    position: np.ndarray, centres: np.ndarray, inverses: np.ndarray, log_volumes: np.ndarray
+) -> float:
     """The log density, less a constant, of a draw from one of the plan's t's."""
-    centres, inverses, top, total = plan.centres, plan.inverses, -np.inf, 0.0
+    top, total = -np.inf, 0.0
     for k in range(len(centres)):
         distance = 0.0
         for i in range(position.size):
@@ -188,52 +220,85 @@ def _log_offer(position: np.ndarray, plan: Plan) -> float:
             for j in range(i + 1):
                 white += inverses[k, i, j] * (position[j] - centres[k, j])
             distance += white * white
-        term = -plan.log_volumes[k] - 0.5 * (DF + position.size) * np.log(1 + distance / DF)
+        term = -log_volumes[k] - 0.5 * (DF + position.size) * np.log(1 + distance / DF)
         total, top = (
             (total * np.exp(top - term) + 1, term) if term > top else (total + np.exp(term - top), top)
         )
     return top + np.log(total)
 
 
-@kernel(**KERNEL)
-def collapsed_sweep(
+def sweeps(
     theta: np.ndarray,
+    y: np.ndarray,
     data: tuple[np.ndarray, np.ndarray],
     sketch: tuple[np.ndarray, np.ndarray],
     prior: Prior,
     plan: Plan,
+    count: int,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, bool]:
-    """The mixture after the planned moves, aligned, and whether the full data let their result stand."""
-    (nodes, masses), (centres, factors, shares, moves, _, _) = sketch, plan
-    work, start = scratch(theta.shape[1]), theta.copy()
-    align(start, centres[0])
-    theta, proposal = start.copy(), start.copy()
-    first = fit = log_likelihood(nodes, masses, theta, work)
-    height, position, offered = fit + log_prior(theta, prior), to_position(theta), np.nan
-    for _ in range(moves):
-        kind, correction = rng.random(), 0.0
-        moved, k = position, int(len(centres) * rng.random())
-        if kind < shares[1]:
-            fresh = kind < shares[0]
-            moved = draw_t(centres[k], factors[k], DF, rng) if fresh else _walk(position, factors[k], rng)
-            from_position(moved, proposal)
-        else:
-            for row in range(3):
-                for j in range(theta.shape[1]):
-                    proposal[row, j] = theta[row, j]
-            correction = _reshape(proposal, rng) if kind < shares[2] else _relocate(proposal, rng)
-        if kind < shares[0]:
-            offered = _log_offer(position, plan) if np.isnan(offered) else offered
-            correction = offered - _log_offer(moved, plan)
-        new_fit = log_likelihood(nodes, masses, proposal, work)
-        new_height = new_fit + log_prior(proposal, prior)
-        gain = new_height - height + correction
-        if np.inf > gain > -rng.standard_exponential() and (align(proposal, centres[0]) or kind >= shares[1]):
-            theta, proposal, fit, height = proposal, theta, new_fit, new_height
-            position, offered = to_position(theta), np.nan
-    if nodes.size == data[0].size or fit == first:
-        return theta, True
-    gain = log_likelihood(data[0], data[1], theta, work) - log_likelihood(data[0], data[1], start, work)
-    stands = gain - (fit - first) > -rng.standard_exponential()
-    return (theta if stands else start), stands
+) -> tuple[np.ndarray, np.ndarray]:
+    """That many mixtures, aligned, and whether the full ``data`` let the planned moves of each stand.
+
+    Each follows from the last by the paper's Gibbs sweep on ``y``, unless that is empty, and those moves.
+    """
+    components = theta.shape[1]
+    drawn, stands = np.empty((count, 3, components)), np.ones(count, dtype=bool)
+    thetas, positions = np.array([theta] * 3), np.empty((2, 3 * components - 1))
+    room = (*thetas, *positions, scratch(components), np.empty((components, components)))
+    _sweeps(drawn, stands, y, data, sketch, prior, plan, room, rng)
+    return drawn, stands
+
+
+@kernel(**OPTIONS)
+def _sweeps(
+    drawn: np.ndarray,
+    stands: np.ndarray,
+    y: np.ndarray,
+    data: tuple[np.ndarray, np.ndarray],
+    sketch: tuple[np.ndarray, np.ndarray],
+    prior: Prior,
+    plan: Plan,
+    room: tuple[np.ndarray, ...],
+    rng: np.random.Generator,
+) -> None:
+    (nodes, masses), (centres, factors, shares, moves, inverses, log_volumes) = sketch, plan
+    (theta, proposal, spare, position, moved, work, distance), centre = room, centres[0]
+    for draw in range(len(drawn)):
+        start = drawn[draw]
+        if y.size:
+            drawn_moments(y, theta, work, spare, rng)
+            draw_parameters(theta, spare, prior, rng)
+        _align(theta, centre, start, distance)
+        _copy(start, theta)
+        first = fit = log_likelihood(nodes, masses, theta, work)
+        height, offered, placed = fit + log_prior(theta, prior), np.nan, False
+        for _ in range(moves):
+            kind, correction, new_offer = rng.random(), 0.0, np.nan
+            if kind < shares[1]:
+                if not placed:
+                    _place(theta, position)
+                    placed = True
+                _offer(position, moved, kind < shares[0], centres, factors, rng)
+                from_position(moved, proposal)
+            else:
+                _copy(theta, proposal)
+                correction = _rearrange(proposal, kind >= shares[2], rng)
+            if kind < shares[0]:
+                if math.isnan(offered):
+                    offered = _log_offer(position, centres, inverses, log_volumes)
+                new_offer = _log_offer(moved, centres, inverses, log_volumes)
+                correction = offered - new_offer
+            new_fit = log_likelihood(nodes, masses, proposal, work)
+            new_height = new_fit + log_prior(proposal, prior)
+            passes = np.inf > new_height - height + correction > math.log(rng.random())
+            if passes and (_align(proposal, centre, spare, distance) or kind >= shares[1]):
+                _copy(spare, theta)
+                fit, height, offered, placed = new_fit, new_height, new_offer, False
+        if nodes.size < data[0].size and fit != first:
+            gain = log_likelihood(data[0], data[1], theta, work) - log_likelihood(
+                data[0], data[1], start, work
+            )
+            stands[draw] = gain - (fit - first) > math.log(rng.random())
+        if stands[draw]:
+            _copy(theta, start)
+        _copy(start, theta)

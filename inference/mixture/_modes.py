@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import approx_fprime
 
-from ._collapsed import align, from_position, merge, split, to_position
+from ._collapsed import aligned, from_position, merge, split, to_position
 from ._conjugate import Prior, climb, log_prior
 from ._passes import expected_moments, log_likelihood, scratch
 from ._peaks import Peaks
@@ -77,11 +77,12 @@ def quick_fit(peaks: Peaks, start: np.ndarray) -> tuple[np.ndarray, float]:
 
 def laplace(theta: np.ndarray, peaks: Peaks, prior: Prior) -> tuple[np.ndarray, np.ndarray] | None:
     """The centre and Cholesky factor of the normal approximation at a mode; ``None`` at a saddle."""
-    at, work = theta.copy(), scratch(theta.shape[1])
+    at, work, moments = theta.copy(), scratch(theta.shape[1]), np.empty_like(theta)
 
     def slope(position: np.ndarray) -> np.ndarray:
         from_position(position, at)
-        (count, first, second), gap = expected_moments(*peaks.sketch, at, work), at[0] - prior.xi
+        expected_moments(*peaks.sketch, at, work, moments)
+        (count, first, second), gap = moments, at[0] - prior.xi
         squares = second + prior.nu * prior.s2 + prior.kappa * gap**2
         pull = count + prior.alpha - at[2] * (count + prior.alpha).sum()
         by_variance = 0.5 * (squares / at[1] - count - prior.nu - 1)
@@ -100,7 +101,7 @@ def _distinct(modes: list[np.ndarray], peaks: Peaks, prior: Prior) -> list[np.nd
     kept, shapes = [], []
     for theta in modes:
         for centre, factor in shapes:
-            align(near := theta.copy(), centre)
+            near = aligned(theta, centre)
             if (np.linalg.solve(factor, to_position(near) - centre) ** 2).sum() < 2 * centre.size:
                 break
         else:

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,6 +38,9 @@ class Peaks:
             parts = [_two_points(*(row[a:b] for row in self.tally)) for a, b in pairwise(self.edges(bins))]
             nodes, masses = (np.concatenate(part) for part in zip(*parts, strict=True))
             self.sketch = (nodes, masses)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # Nothing changes it, so chains share it.
 
     def edges(self, bins: int) -> list[int]:
         """Indices that cut ``levels`` into bins, by halving the most scattered and the fullest in turn."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..steps import Declaration, KernelStep, State
-from ._collapsed import align, collapsed_sweep
-from ._conjugate import Prior, gibbs_sweep
+from ._collapsed import aligned, sweeps
+from ._conjugate import Prior
 from ._modes import find_modes, laplace
 from ._peaks import Peaks
-from ._tuning import Shape, Tuner
+from ._tuning import Shape, Tuner, unlearned
 
 NAMES = ("mu", "sigma2", "weight")
 
@@ -24,35 +24,47 @@ class Chain:
         """Drop what tuning has learned."""
         self._tuner: Tuner | None = None
         self._modes: list[np.ndarray] = []
+        self._shapes: dict[bytes, Shape | None] = {}
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """A draw near the best mode of this chain's own search, so that rival modes show in R-hat."""
         self._modes = find_modes(self.peaks, self.prior, self.components, rng)
-        return gibbs_sweep(self._modes[0], self.peaks.y, self.prior, rng)
+        return self._sweeps(self._modes[0], None, 1, rng)[0][0]
 
-    def advance(self, theta: np.ndarray, rng: np.random.Generator, tune: bool) -> tuple[np.ndarray, bool]:
-        """The next ``theta``, sorted by mean, and whether the collapsed moves stood."""
-        peaks, stands = self.peaks, True
-        theta = gibbs_sweep(theta, peaks.y, self.prior, rng)
+    def advance(
+        self, theta: np.ndarray, count: int, rng: np.random.Generator, tune: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """That many more ``theta``, each sorted by mean, and whether its collapsed moves stood."""
         if self.collapse:
-            tuner = self._tuner = self._tuner or Tuner(theta)
-            theta, stands = collapsed_sweep(theta, peaks.tally, peaks.sketch, self.prior, tuner.plan, rng)
-            if tune:
-                tuner.observe(theta, self._rivals, rng)
-        return theta.take(theta[0].argsort(), axis=1), stands
+            self._tuner = self._tuner or Tuner(theta)
+        tuner, parts = self._tuner, []
+        while count:
+            parts.append(self._sweeps(theta, tuner, min(count, tuner.due) if tuner and tune else count, rng))
+            drawn = parts[-1][0]
+            if tuner and tune:
+                tuner.observe(drawn, self._rivals, rng)
+            theta, count = drawn[-1], count - len(drawn)
+        drawn, stands = map(np.concatenate, zip(*parts, strict=True))
+        return np.take_along_axis(drawn, drawn[:, :1].argsort(axis=2), axis=2), stands
 
     def run(self, draws: int, tune: int, rng: np.random.Generator) -> np.ndarray:
         """A new chain without PyMC, as draw × 3 × component."""
         self.forget()
-        theta = self.start(rng)
-        return np.array([theta := self.advance(theta, rng, i < tune)[0] for i in range(tune + draws)][tune:])
+        return self.advance(self.advance(self.start(rng), tune, rng, True)[0][-1], draws, rng, False)[0]
+
+    def _sweeps(
+        self, theta: np.ndarray, tuner: Tuner | None, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        peaks, plan = self.peaks, tuner.plan if tuner else unlearned(theta, 0)
+        return sweeps(theta, peaks.y, peaks.tally, peaks.sketch, self.prior, plan, count, rng)
 
     def _rivals(self, centre: np.ndarray) -> list[Shape]:
         """The shape of each mode, labelled as ``centre``, if there are several."""
-        modes = [theta.copy() for theta in self._modes] if len(self._modes) > 1 else []
+        modes = [aligned(theta, centre) for theta in self._modes] if len(self._modes) > 1 else []
         for theta in modes:
-            align(theta, centre)
-        return [shape for theta in modes if (shape := laplace(theta, self.peaks, self.prior))]
+            if theta.tobytes() not in self._shapes:
+                self._shapes[theta.tobytes()] = laplace(theta, self.peaks, self.prior)
+        return [shape for theta in modes if (shape := self._shapes[theta.tobytes()])]
 
 
 class MixtureStep(KernelStep):
@@ -62,7 +74,7 @@ class MixtureStep(KernelStep):
     stats_dtypes_shapes = {"accepted": (bool, [])}  # noqa: RUF012
 
     def __init__(self, declaration: Declaration, chain: Chain) -> None:
-        self._chain = chain
+        self._chain, self.block = chain, 100 if len(chain.peaks.y) < 100_000 else 10
         super().__init__(declaration, NAMES)
 
     def reset_tuning(self) -> None:
@@ -72,7 +84,10 @@ class MixtureStep(KernelStep):
         return self._chain.peaks.restore(self._chain.start(self.rng))
 
     def sweep(self, state: State) -> dict[str, bool]:
+        return {"accepted": self.sweeps(state, 1)["accepted"][0]}
+
+    def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
         peaks = self._chain.peaks
-        theta, stands = self._chain.advance(peaks.standardise(**state), self.rng, self.tune)
-        state |= peaks.restore(theta)
-        return {"accepted": stands}
+        thetas, stands = self._chain.advance(peaks.standardise(**state), count, self.rng, self.tune)
+        state |= peaks.restore(thetas[-1])
+        return peaks.restore(thetas.swapaxes(0, 1)) | {"accepted": stands}

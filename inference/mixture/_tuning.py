@@ -7,49 +7,59 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..kernels import LearnedProposal
-from ._collapsed import DF, make_plan, to_position
+from ._collapsed import DF, Plan, make_plan, to_position
 
 # The centre and the Cholesky factor of a t.
 Shape: TypeAlias = tuple[np.ndarray, np.ndarray]
 
-_SHARES = (0.3, 0.5, 0.7)
+_SHARES = (0.5, 0.6, 0.75)
 _UNLEARNED_SHARES = (0.0, 0.0, 0.7)
-_MOVES, _MOST_MOVES = 25, 250  # For each component after the first.
-_REVIEW_EVERY = 125
+_MOVES, _MOST_MOVES = 16, 250  # For each component after the first.
+_CHANGE_EVERY, _REVIEW_EVERY = 25, 125
 _REGIONS = 4
 _WANTED_TIME = 2.5
+
+
+def unlearned(theta: np.ndarray, moves: int) -> Plan:
+    """A plan of the moves that need no tuning."""
+    position = to_position(theta)
+    return make_plan(position[None], np.eye(position.size)[None], _UNLEARNED_SHARES, moves)
 
 
 class Tuner:
     """Holds a chain's ``plan``, which changes only in :meth:`observe`."""
 
     def __init__(self, theta: np.ndarray) -> None:
-        position, self._others = to_position(theta), theta.shape[1] - 1
-        self.plan = make_plan(
-            position[None], np.eye(position.size)[None], _UNLEARNED_SHARES, _MOVES * self._others
-        )
+        self._others = theta.shape[1] - 1
+        self.plan = unlearned(theta, _MOVES * self._others)
         self._whole = LearnedProposal(DF)
         self._history: list[np.ndarray] = []
         self._regions: list[Shape] = []
 
-    def observe(
-        self, theta: np.ndarray, rivals: Callable[[np.ndarray], list[Shape]], rng: np.random.Generator
-    ) -> None:
-        """Note one aligned draw.
+    @property
+    def due(self) -> int:
+        """The draws until the plan may next change."""
+        return _CHANGE_EVERY - len(self._history) % _CHANGE_EVERY
 
-        The plan gets one t for all of them, one for each region of them, and one for each of the ``rivals``:
+    def observe(
+        self, thetas: np.ndarray, rivals: Callable[[np.ndarray], list[Shape]], rng: np.random.Generator
+    ) -> None:
+        """Note aligned draws, no more than are :attr:`due`.
+
+        The plan gets one t for all so far, one for each region of them, and one for each of the ``rivals``:
         modes that the chain may not have visited.
         """
-        whole, before, moves = self._whole, self._whole.centre, self.plan.moves
-        self._history.append(to_position(theta))
-        whole.observe(self._history[-1])
+        whole, moves = self._whole, self.plan.moves
+        for position in to_position(thetas):
+            self._history.append(position)
+            whole.observe(position)
         count = len(self._history)
         review = count % _REVIEW_EVERY == 0 and count > _REVIEW_EVERY
         if review:
             self._regions = _regions(np.array(self._history[count // 5 :]), rng)
             slowness = _autocorrelation_time(np.array(self._history[-_REVIEW_EVERY:])) / _WANTED_TIME
             moves = int(min(moves * np.clip(slowness, 1, 3), _MOST_MOVES * self._others))
-        if whole.ready and (review or whole.centre is not before):
+        if whole.ready and count % _CHANGE_EVERY == 0:
             centres, factors = zip(
                 (whole.centre, whole.factor), *self._regions, *rivals(whole.centre), strict=True
             )
@@ -61,19 +71,23 @@ def _regions(points: np.ndarray, rng: np.random.Generator) -> list[Shape]:
     dimension, spread = points.shape[1], points.std(axis=0)
     seeds = points[rng.choice(len(points), _REGIONS, replace=False)]
     costs, found = (((points - seeds[:, None]) / spread) ** 2).sum(axis=-1), []
+    nearest = np.empty(0)
     for _ in range(8):
-        nearest = costs.argmin(axis=0)
+        before, nearest = nearest, costs.argmin(axis=0)
+        if np.array_equal(before, nearest):
+            break
         clusters = [c for k in range(len(costs)) if len(c := points[nearest == k]) > dimension + 2]
         if not clusters:
             break
         found = []
         for cluster in clusters:
-            covariance = np.cov(cluster, rowvar=False)
+            centred = cluster - cluster.mean(axis=0)
+            covariance = centred.T @ centred / (len(cluster) - 1)
             ridge = np.diag(np.diag(covariance) + 1e-6 * spread**2) / len(cluster)
             found.append((cluster.mean(axis=0), np.linalg.cholesky(covariance + ridge)))
         costs = np.array(
             [
-                0.5 * (np.linalg.solve(factor, (points - centre).T) ** 2).sum(axis=0)
+                0.5 * ((np.linalg.inv(factor) @ (points - centre).T) ** 2).sum(axis=0)
                 + np.log(np.diag(factor)).sum()
                 for centre, factor in found
             ]

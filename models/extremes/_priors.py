@@ -15,7 +15,7 @@ def resolve(priors: str | Mapping[str, Any] | None, excess: np.ndarray) -> dict[
         "scale_median": float(np.median(excess) / np.log(2)),
         "scale_sd": 2.0,
         "shape_mu": 0.0,
-        "shape_sd": 0.3,
+        "shape_sd": 0.25,
         "cluster_rate_a": 1.0,
         "cluster_rate_b": 1.0,
         "extremal_index_a": 1.0,

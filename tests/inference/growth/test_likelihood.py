@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from strucbayes.inference.growth._conditionals import truncated_normal
 from strucbayes.inference.growth._jumps import jump_moments
-from strucbayes.inference.growth._marginal import log_likelihood, pointwise_log_likelihood
+from strucbayes.inference.growth._marginal import pointwise_log_likelihood, total_log_likelihood
 from strucbayes.inference.growth._problem import pack
 from strucbayes.models.growth._answers import Predictive, as_arrays
 from strucbayes.models.growth._data import Measured
@@ -58,7 +58,20 @@ def test_the_marginal_likelihood_equals_numerical_integration(stress, load):
     assert pointwise_log_likelihood(THETA[None], OFFSETS[None], cracks)[0] == pytest.approx(
         expected, abs=1e-10
     )
-    assert log_likelihood(THETA, OFFSETS, cracks, np.empty(3), np.empty(0)) == pytest.approx(sum(expected))
+    assert total_log_likelihood(THETA[None], OFFSETS[None], cracks) == pytest.approx(sum(expected))
+
+
+def test_a_cracks_likelihood_does_not_depend_on_its_neighbours():
+    kinds = [
+        cracks_at(np.linspace(-3, 9, 200), stress, load)
+        for stress, load in [(2, False), (0, True), (9, True)]
+    ]
+    alone = np.concatenate([pointwise_log_likelihood(THETA[None], OFFSETS[None], kind)[0] for kind in kinds])
+    order = np.random.default_rng(0).permutation(600)
+    mixed = kinds[0]._make(np.concatenate(column)[order] for column in zip(*kinds, strict=True))
+    assert pointwise_log_likelihood(THETA[None], OFFSETS[None], mixed)[0] == pytest.approx(
+        alone[order], 1e-13
+    )
 
 
 @pytest.mark.parametrize("stress", [0, 1e-6, 3])

@@ -10,16 +10,17 @@ from strucbayes.inference.mixture import _passes
 from strucbayes.inference.mixture._collapsed import (
     DF,
     _log_offer,
-    align,
-    collapsed_sweep,
+    aligned,
     make_plan,
     merge,
     split,
+    sweeps,
     to_position,
 )
-from strucbayes.inference.mixture._conjugate import Prior, gibbs_sweep
+from strucbayes.inference.mixture._conjugate import Prior
 from strucbayes.inference.mixture._peaks import Peaks
 from strucbayes.inference.mixture._relabel import relabelling
+from strucbayes.inference.mixture._tuning import unlearned
 
 PRIOR = Prior(nu=5.0, s2=0.8, xi=0.3, kappa=0.5, alpha=1.5)
 THETA = np.array([[-1.0, 0.2, 1.5], [0.3, 2.0, 0.6], [0.2, 0.5, 0.3]])
@@ -28,15 +29,6 @@ NAMES = ("mu", "sigma2", "weight")
 
 def log_terms(y, theta):
     return np.log(theta[2]) - 0.5 * (np.log(2 * np.pi * theta[1]) + (y[:, None] - theta[0]) ** 2 / theta[1])
-
-
-def test_exp_and_log_are_exact_to_rounding():
-    rng = np.random.default_rng(0)
-    t = np.concatenate([rng.uniform(-900, 0, 2000), rng.uniform(-2, 0, 2000), [0, -0.5, -1.5, -900]])
-    np.testing.assert_allclose([_passes.exp2(v) for v in t], np.exp2(t), rtol=7e-16)
-    x = np.concatenate([rng.uniform(1, 50, 2000), 10 ** rng.uniform(-300, 300, 2000), [1, 2**0.5, 1 + 1e-12]])
-    np.testing.assert_allclose([_passes.log2(v) for v in x], np.log2(x), rtol=9e-16)
-    assert 0 < _passes.exp2(-np.inf) < 1e-270
 
 
 @pytest.mark.parametrize("size", [1, 7, _passes.BLOCK, 3 * _passes.BLOCK + 5])
@@ -50,8 +42,9 @@ def test_the_passes_agree_with_numpy_even_far_out(size):
         )
         shares = counts[:, None] * special.softmax(terms, axis=1)
         expected = [(shares * (y[:, None] - THETA[0]) ** k).sum(axis=0) for k in range(3)]
-        np.testing.assert_allclose(_passes.expected_moments(y, counts, THETA, work), expected, 1e-11, 1e-11)
-        drawn = _passes.drawn_moments(y, THETA, rng)
+        _passes.expected_moments(y, counts, THETA, work, drawn := np.empty((3, 3)))
+        np.testing.assert_allclose(drawn, expected, 1e-11, 1e-11)
+        _passes.drawn_moments(y, THETA, work, drawn, rng)
         assert drawn[0].sum() == size
         assert (drawn[1] + drawn[0] * THETA[0]).sum() == pytest.approx(y.sum())
 
@@ -90,14 +83,18 @@ def test_the_offer_is_an_even_mixture_of_the_plans_ts():
     terms = [
         stats.multivariate_t(c, f @ f.T, DF).logpdf(points) for c, f in zip(centres, factors, strict=True)
     ]
-    assert np.ptp([_log_offer(point, plan) for point in points] - special.logsumexp(terms, axis=0)) < 1e-9
+    assert (
+        np.ptp(
+            [_log_offer(point, centres, plan.inverses, plan.log_volumes) for point in points]
+            - special.logsumexp(terms, axis=0)
+        )
+        < 1e-9
+    )
 
 
 def test_alignment_ignores_the_labels_it_is_given():
     for order in ([0, 1, 2], [2, 0, 1], [1, 0, 2]):
-        theta = THETA.take(order, axis=1)
-        assert align(theta, to_position(THETA) + 0.1) == (order == [0, 1, 2])
-        assert np.array_equal(theta, THETA)
+        assert np.array_equal(aligned(THETA.take(order, axis=1), to_position(THETA) + 0.1), THETA)
 
 
 def geweke(update, components=3):
@@ -135,13 +132,18 @@ def collapsed(shares, components=3, sketch=None, corrected=True, prior=PRIOR):
     def update(theta, y, rng):
         data = (y, np.ones(8))
         rough = data if sketch is None else (y[:sketch].copy(), np.full(sketch, 2.5))
-        return collapsed_sweep(theta, data if corrected else rough, rough, prior, plan, rng)[0]
+        return sweeps(theta, y[:0], data if corrected else rough, rough, prior, plan, 1, rng)[0][0]
 
     return update
 
 
+def gibbs(prior):
+    plan = unlearned(THETA, 0)
+    return lambda theta, y, rng: sweeps(theta, y, *[(y, np.ones(8))] * 2, prior, plan, 1, rng)[0][0]
+
+
 def test_geweke_of_the_gibbs_sweep():
-    assert geweke(lambda theta, y, rng: gibbs_sweep(theta, y, PRIOR, rng))
+    assert geweke(gibbs(PRIOR))
 
 
 @pytest.mark.parametrize(
@@ -166,7 +168,7 @@ def test_geweke_of_all_moves_on_a_wrong_sketch():
 @pytest.mark.parametrize(
     "update",
     [
-        lambda theta, y, rng: gibbs_sweep(theta, y, PRIOR._replace(nu=6.0, s2=4 / 6), rng),
+        gibbs(PRIOR._replace(nu=6.0, s2=4 / 6)),
         collapsed((0.3, 0.5, 0.7), sketch=3, corrected=False),
         collapsed((0.3, 0.5, 0.7), prior=PRIOR._replace(alpha=0.5)),
     ],

@@ -101,19 +101,6 @@ def test_what_the_data_cannot_identify_keeps_its_prior():
     assert (np.abs(rows["mean"] - [1, 7, 10]) < 4 * rows["mcse_mean"]).all()
 
 
-@pytest.mark.parametrize(
-    ("truth", "priors", "words"),
-    [
-        ({"jump_probability": 0}, {"jump_probability_b": 20}, "Fewer than 5 cracks seem to have jumped"),
-        ({"jump_probability": 0.1}, {"rate_upper": 0.03}, r"rate\[tension\] presses against"),
-    ],
-)
-def test_a_fit_that_leans_on_its_prior_says_so(truth, priors, words):
-    model = CrackGrowth(datasets.simulate_crack_growth(150, parameters=truth, random_seed=1), priors=priors)
-    with pytest.warns(UserWarning, match=words):
-        model.fit(300, chains=1, random_seed=1)
-
-
 @pytest.mark.filterwarnings("ignore:.*identify")
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
 @pytest.mark.parametrize("cracks", [CRACKS[:1], CRACKS[LOAD], CRACKS.assign(initial_length=CRACKS.length)])

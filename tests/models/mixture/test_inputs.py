@@ -76,7 +76,8 @@ def test_a_far_outlier_takes_a_component_and_leaves_the_rest():
 def test_a_far_outlier_is_named_and_does_not_become_the_headline():
     y = np.append(Y[:300], 2500)
     with pytest.warns(UserWarning, match="the first being 2500 at row 300"):
-        headline = fitted(y, 3).findings().headline
+        model = fitted(y, 3)
+    headline = model.findings().headline
     assert 6 < float(re.search(r"1 % of peaks exceed (\S+)", headline)[1]) < 9
 
 

@@ -1,0 +1,88 @@
+"""Independence Metropolis on the marginal posterior, from a multivariate t.
+
+The proposals do not depend on the state, so one compiled call scores many of them.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ._marginal import total_log_likelihood
+from ._problem import (
+    JUMP_MEAN,
+    JUMP_PRECISION,
+    JUMP_PROBABILITY,
+    JUMP_SPREAD,
+    NOISE,
+    START_MEAN,
+    START_PRECISION,
+    Cracks,
+)
+
+# Log-odds and logarithms beyond these would round to a bound.
+MAX_LOG_ODDS, MAX_LOG = 36.0, 300.0
+_SHARES, _PRECISIONS, _MEANS = map(
+    np.array, ([0, 1, JUMP_PROBABILITY], [NOISE, JUMP_PRECISION, START_PRECISION], [JUMP_MEAN, START_MEAN])
+)
+
+
+class Scales:
+    """The plain model's eight parameters on PyMC's unconstrained scales, with draws along the first axis."""
+
+    def __init__(self, hyper: np.ndarray) -> None:
+        self._low, self._high = np.vstack([hyper[:2], (0, 1)]).T
+        self._a, self._b = np.vstack([np.ones((2, 2)), hyper[JUMP_PROBABILITY]]).T
+        self._gamma, self._normal = hyper[_PRECISIONS].T, hyper[_MEANS].T
+        self._limits = np.full((2, 8), [[-MAX_LOG], [MAX_LOG]])
+        self._limits[1, _SHARES], self._limits[:, _MEANS] = MAX_LOG_ODDS, [[-np.inf], [np.inf]]
+
+    def unbounded(self, thetas: np.ndarray) -> np.ndarray:
+        """The positions of these parameters."""
+        positions, shares = thetas[:, :JUMP_SPREAD].copy(), thetas[:, _SHARES]
+        positions[:, _SHARES] = np.log((shares - self._low) / (self._high - shares))
+        positions[:, _PRECISIONS] = np.log(thetas[:, _PRECISIONS])
+        return positions
+
+    def bounded(self, positions: np.ndarray, spread: float) -> np.ndarray:
+        """The inverse of :meth:`unbounded`."""
+        thetas = np.full((len(positions), 9), spread)
+        thetas[:, :JUMP_SPREAD] = positions = positions.clip(*self._limits)
+        thetas[:, _SHARES] = self._low + (self._high - self._low) * expit(positions[:, _SHARES])
+        thetas[:, _PRECISIONS] = np.exp(positions[:, _PRECISIONS])
+        return thetas
+
+    def log_prior(self, positions: np.ndarray) -> np.ndarray:
+        """On these scales, but for a constant."""
+        kept = positions.clip(*self._limits)
+        odds, logs = kept[:, _SHARES], kept[:, _PRECISIONS]
+        found = odds @ self._a - np.logaddexp(0, odds) @ (self._a + self._b)
+        found += logs @ self._gamma[0] - np.exp(logs) @ self._gamma[1]
+        found -= 0.5 * (kept[:, _MEANS] - self._normal[0]) ** 2 @ self._normal[1] ** -2
+        return np.where((kept == positions).all(axis=1), found, -np.inf)
+
+
+def independence_moves(
+    theta: np.ndarray,
+    offsets: np.ndarray,
+    cracks: Cracks,
+    scales: Scales,
+    proposal: tuple[np.ndarray, np.ndarray, float],
+    count: int,
+    rng: Any,
+) -> tuple[np.ndarray, np.ndarray]:
+    """``theta`` after each of that many moves, and which were accepted. The regions' parameters stay."""
+    centre, factor, df = proposal
+    white = rng.standard_normal((count + 1, 8)) * np.sqrt(df / rng.chisquare(df, (count + 1, 1)))
+    positions = centre + white @ factor.T
+    positions[:1] = scales.unbounded(theta[None])
+    white[0] = np.linalg.solve(factor, positions[0] - centre)
+    thetas = scales.bounded(positions, theta[JUMP_SPREAD])
+    thetas[0] = theta
+    weights = total_log_likelihood(thetas, offsets[None].repeat(count + 1, axis=0), cracks)
+    weights += scales.log_prior(positions) + 0.5 * (df + 8) * np.log1p((white**2).sum(axis=1) / df)
+    path, scores = [0], weights.tolist()
+    for offer, luck in enumerate(rng.standard_exponential(count).tolist(), 1):
+        path.append(offer if np.inf > scores[offer] + luck > scores[path[-1]] else path[-1])
+    held = np.array(path[1:])
+    return thetas[held], held == np.arange(1, count + 1)

@@ -1,0 +1,63 @@
+"""A call into the C library keeps a loop scalar, so these are polynomials, exact to rounding error.
+
+The exponential and the logarithm are in base 2, where the range reduction is exact.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import erfcx
+
+from ._compile import IN_ORDER, inner
+
+LN2 = math.log(2)
+_EXP_SERIES = tuple(LN2**k / math.factorial(k) for k in range(12, -1, -1))
+_LOG_SERIES = tuple(2 / LN2 / (2 * k + 1) for k in range(9, -1, -1))
+# Adding this rounds to an integer, and leaves that integer in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Nothing beside the leading term of 1, and far enough from the slow subnormal numbers.
+_LEAST_EXPONENT = -900.0
+# (z + 4) times the scaled tail is smooth in t = (z − 4) / (z + 4), for all z from 0 up (Shepherd and
+# Laframboise, Chebyshev approximation of (1 + 2x) exp(x²) erfc x in 0 ≤ x < ∞).
+_TAIL_SERIES = tuple(
+    chebyshev.cheb2poly(
+        chebyshev.chebinterpolate(lambda t: 4 / (1 - t) * erfcx(math.sqrt(8) * (1 + t) / (1 - t)), 19)
+    )[::-1].tolist()
+)
+
+
+@inner(**IN_ORDER)
+def exp2(t: float) -> float:
+    """2^t for −900 ≤ t ≤ 1000, to rounding error. Lower t count as −900."""
+    t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
+    shifted = t + _ROUNDER
+    fraction, power = t - (shifted - _ROUNDER), _EXP_SERIES[0]
+    for k in range(1, len(_EXP_SERIES)):
+        power = power * fraction + _EXP_SERIES[k]
+    bits = np.float64(power).view(np.int64) + (np.float64(shifted).view(np.int64) << 52)
+    return np.int64(bits).view(np.float64)
+
+
+@inner(**IN_ORDER)
+def log2(x: float) -> float:
+    """log₂ x for a positive, normal x, to rounding error."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    s, series = (mantissa - 1) / (mantissa + 1), _LOG_SERIES[0]
+    for k in range(1, len(_LOG_SERIES)):
+        series = series * (s * s) + _LOG_SERIES[k]
+    return s * series + (np.int64(exponent + _ROUNDER_BITS).view(np.float64) - _ROUNDER)
+
+
+@inner(**IN_ORDER)
+def scaled_tail(z: float) -> float:
+    """P(Z > z) exp(z² / 2) for a standard normal Z and z ≥ 0, to about 1e-14 of itself."""
+    inverse = 1 / (z + 4)
+    t, even, odd = (z - 4) * inverse, 0.0, 0.0
+    for k in range(0, len(_TAIL_SERIES), 2):
+        odd, even = odd * (t * t) + _TAIL_SERIES[k], even * (t * t) + _TAIL_SERIES[k + 1]
+    return (odd * t + even) * inverse
