@@ -218,17 +218,18 @@ def _units(data: Measured) -> Check:
 
 
 def _rates(fit: Fit, bounds: np.ndarray) -> Check:
-    for name, draws, stress, ends in zip(COVARIATES, fit.theta.T, fit.data.stress.T, bounds, strict=False):
+    name, pressing = "bounds of the rates", []
+    for kind, draws, stress, ends in zip(COVARIATES, fit.theta.T, fit.data.stress.T, bounds, strict=False):
         for key, bound in zip(("rate_lower", "rate_upper"), ends, strict=True):
             # A bound of zero says that stress heals no crack, which is no fault.
-            if bound and stress.any() and abs(draws.mean() - bound) < 2 * draws.std():
-                seen = f"rate[{name}] presses against its prior's bound of {bound:.3g}."
-                advice = f"The prior and not the data limits the growth. Widen {key!r}."
-                # A rate that the data leave wide open reaches the bound too, but is not held back by it.
-                if draws.std() > 0.15 * np.ptp(ends):
-                    return Check.cannot_tell("bounds of the rates", f"{seen} {advice}")
-                return Check("bounds of the rates", FAILED, seen, advice)
-    return Check("bounds of the rates", PASSED, "Neither rate presses against a bound of its prior.")
+            if bound and stress.any() and (gap := abs(draws.mean() - bound)) < 2 * draws.std():
+                seen = f"rate[{kind}] presses against its prior's bound of {bound:.3g}."
+                pressing.append((gap / np.ptp(ends), seen, f"The prior limits the growth. Widen {key!r}."))
+    if not pressing:
+        return Check(name, PASSED, "Neither rate presses against a bound of its prior.")
+    gap, seen, advice = min(pressing)
+    # A rate that the data leave wide open reaches the bound too, but is not held back by it.
+    return Check(name, FAILED, seen, advice) if gap < 0.2 else Check.cannot_tell(name, f"{seen} {advice}")
 
 
 def _identified(fit: Fit) -> Check:

@@ -49,7 +49,7 @@ def test_a_raw_record_fitted_as_peaks_is_reported(mixture):
     status, out, _ = mixture(RECORD[["strain"]].iloc[:2000], "--components", 1, "--strict", *QUICK)
     assert status == 4
     assert "extract its peaks first (--peaks)" in out
-    assert "The fitted tail is too light" in out
+    assert "(upper tail; dependence between peaks" in out
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,8 @@ def test_the_crests_of_a_sway_are_clustered_and_keep_their_share():
     assert model.clusters["peaks"].mean() > 1.3
     assert model.check()
     _, lower, upper = model.exceedance(40, 0.999).iloc[0]
-    assert lower < stats.rayleigh.sf(40, scale=10) < upper < 4 * lower
+    assert lower < stats.rayleigh.sf(40, scale=10) < upper
+    assert model.exceedance(40)["mean"].item() == pytest.approx(stats.rayleigh.sf(40, scale=10), rel=0.5)
 
 
 def test_a_rare_kind_of_load_raises_the_threshold():

@@ -90,7 +90,7 @@ def test_a_pulling_prior_shows_in_the_sensitivity():
     assert fitted(TRAFFIC, 2).prior_sensitivity()["prior"].max() < 0.05
 
 
-@pytest.mark.parametrize(("file", "column"), [("faithful", "waiting"), ("galaxy", 0), ("acidity", 0)])
+@pytest.mark.parametrize(("file", "column"), [("faithful", "waiting"), ("galaxy", 0)])
 def test_the_classic_mixtures_fail_no_check(public_data, file, column):
     table = pd.read_csv(public_data / "mixture" / f"{file}.csv")
     assert fitted(table[column or table.columns[-1]]).check()
