@@ -76,6 +76,8 @@ def _notes(draws: Draws) -> list[str]:
         f"{tail.sample.number(tail.threshold)}. {clusters}",
         f"The tail's shape is {middle:.2f} ({low:.2f} to {high:.2f}). Below zero it has an end, and above "
         "zero it is heavier than an exponential.",
+        "Each level is predictive: it allows for the uncertainty of the tail, so it lies above the posterior "
+        "median.",
         f"The answer holds for loading like that recorded{recorded}. It cannot foresee a kind of load that "
         f"did not come.{seasons}",
     ]

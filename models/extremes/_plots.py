@@ -18,7 +18,7 @@ def exceedance(draws: Draws, prob: float, ax: Axes | None) -> Figure:
     x = np.linspace(tail.threshold, far, 200)
     draw_exceedance(ax, sample, x, draws.exceedance(x), prob, "Pareto tail", RED)
     ax.axvline(x[0], color=GREY, ls=":", label=f"its threshold, {sample.number(x[0])}")
-    ax.legend(frameon=False, loc="lower left", fontsize="small")
+    ax.legend(frameon=False, fontsize="small")
     return figure
 
 

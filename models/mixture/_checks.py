@@ -89,12 +89,12 @@ def _skew(sample: Sample, peaks: Peaks, draws: Draws) -> Check:
     return Check.judge(
         "skew",
         np.exp(-gain),
-        matters=theirs - middle > 1.15 * (level - middle),
+        matters=theirs - middle > 1.1 * (level - middle),
         seen=f"The peaks' {name} fit {some(count, 'normal')} better than the peaks fit {components}, by "
         f"{gain:.1f} in log-likelihood. That puts one peak in {1 / share:,.0f} above "
         f"{sample.number(theirs)}, against {sample.number(level)}.",
         advice="The components patch a skewed spectrum, which holds only as far as the peaks reach. Near and "
-        "beyond the largest, the levels are too low. Use ExtremePeaks for those.",
+        "beyond the largest, the levels are likely too low. Use ExtremePeaks for those.",
     )
 
 

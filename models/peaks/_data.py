@@ -106,7 +106,7 @@ class Sample:
     def number(self, value: float) -> str:
         """A level with enough digits to show the peaks' spread, also beside a large offset."""
         spread = max(float(np.ptp(np.quantile(self.values, [0.25, 0.75]))), self.step)
-        digits = 3 + int(np.log10(np.clip(abs(value) / spread, 1, 1e12)))
+        digits = 3 + int(np.log10(np.clip(abs(np.median(self.values)) / spread, 1, 1e12)))
         return f"{float(f'{value:.{digits}g}'):,.15g}"
 
 
@@ -116,7 +116,8 @@ def points(values: Any, name: str) -> np.ndarray:
 
 
 def _peaks_of(record: PreparedRecord) -> pd.Series:
-    clean, peaks = record.clean, record.peaks
+    # Taking the drift from a constant leaves rounding errors, which are no peaks.
+    clean, peaks = record.clean, record.peaks.iloc[: None if np.ptp(record.raw) else 0]
     if not record.restless and clean.median() - clean.min() > 2 * (clean.max() - clean.median()):
         warn("The record's largest swings are downward. For those, reverse its sign (--compression).")
     if peaks.nunique() < 2:

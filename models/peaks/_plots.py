@@ -25,7 +25,7 @@ def draw_exceedance(
     mean, lower, upper = band(draws, prob).T
     ax.fill_between(x, lower, upper, color=colour, alpha=0.2, lw=0)
     ax.plot(x, mean, color=colour, label=f"{label}, with its {percent(prob)} band")
-    ax.legend(frameon=False, loc="lower left", fontsize="small")
+    ax.legend(frameon=False, fontsize="small")
 
 
 def plot_checked(sample: Sample, fitted: Sample, exceedance: Callable[[np.ndarray], np.ndarray]) -> Figure:
