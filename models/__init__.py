@@ -16,6 +16,7 @@ from .base import (
 )
 from .changepoints import OnlineDetector, VarianceChangePoints
 from .detectors import Detection, cmad, error_rate, lcp, mvcp, run_detector, vcp
+from .extremes import ExtremePeaks
 from .growth import CrackGrowth, HalfSampleCheck
 from .identification import (
     IdentificationWarning,
@@ -57,6 +58,7 @@ __all__ = [
     "Detection",
     "ExactPosterior",
     "ExtrapolationWarning",
+    "ExtremePeaks",
     "FatigueCurve",
     "Findings",
     "GaussianMixture",
