@@ -4,6 +4,7 @@ from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cra
 from .crack_lengths import simulate_crack_growth, simulate_lengths
 from .crack_width import simulate_crack_width
 from .cycles import RainflowCounter, StressSpectrum, rainflow
+from .exports import Export, read_dofs, read_export
 from .fatigue import astm_e739, simulate_fatigue_tests, small_sample_line
 from .stress import (
     PreparedRecord,
@@ -23,6 +24,7 @@ from .vibration import VibrationCase, ambient_record, footbridge, three_storey_f
 
 __all__ = [
     "BoneCementExperiment",
+    "Export",
     "PreparedRecord",
     "RainflowCounter",
     "ReadingWarning",
@@ -41,6 +43,8 @@ __all__ = [
     "noise_level",
     "prepare_record",
     "rainflow",
+    "read_dofs",
+    "read_export",
     "read_table",
     "remove_drift",
     "simulate_crack_growth",

@@ -1,12 +1,15 @@
-"""Stiffness and mass matrices from arrays or Matrix Market files, checked, and as plain arrays to store."""
+"""Stiffness and mass matrices from arrays or files, checked, and as plain arrays to store."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+
+from ...datasets.exports import Export, read_export
 
 _ASYMMETRY = 1e-6
 
@@ -18,7 +21,8 @@ def named(parts: Any, prefix: str) -> list[tuple[str, Any]]:
     if parts is None:
         return []
     several = isinstance(parts, list | tuple | np.ndarray) and all(
-        _is_path(part) or sparse.issparse(part) or np.ndim(part) == 2 for part in parts
+        _is_path(part) or isinstance(part, Export) or sparse.issparse(part) or np.ndim(part) == 2
+        for part in parts
     )
     return [
         (Path(part).stem if _is_path(part) else f"{prefix}{i}", part)
@@ -26,18 +30,45 @@ def named(parts: Any, prefix: str) -> list[tuple[str, Any]]:
     ]
 
 
-def matrix(source: Any, what: str) -> Any:
+def distinct(parts: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The parts by their names, which must differ."""
+    names = [name for name, _ in parts]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two substructures are named {twice[0]!r}. Give each its own name.")
+    return dict(parts)
+
+
+def beside(stiffness: Any) -> Export:
+    """The mass that is in the same file as the stiffness."""
+    if _is_path(stiffness):
+        path = stiffness if Path(stiffness).exists() else os.fspath(stiffness).rpartition(":")[0] or stiffness
+        if (mass := read_export(path, "mass")).name not in ("", read_export(stiffness, "stiffness").name):
+            return mass
+    raise ValueError("The stiffness comes without a mass. Give the mass matrix too.")
+
+
+def exports(sources: Mapping[str, Any], kind: str) -> dict[str, Export]:
+    """Each source that is given, read if it is a file, and checked."""
+    result = {}
+    for what, source in sources.items():
+        if _is_path(source):
+            export = read_export(source, kind)
+            result[what] = replace(export, values=_matrix(export.values, f"{what} ({source})"))
+        elif isinstance(source, Export):
+            result[what] = replace(source, values=_matrix(source.values, what))
+        elif source is not None:
+            result[what] = Export(_matrix(source, what), "")
+    return result
+
+
+def _matrix(source: Any, what: str) -> Any:
     """A symmetric matrix of floats: CSR if it was sparse. A vector is taken for a diagonal."""
-    if _is_path(source):
-        what, source = f"{what} ({source})", _read(source)
     if np.iscomplexobj(source):
         raise ValueError(f"{what} is complex. Give its real part, without structural damping.")
     try:
         values = sparse.csr_array(source, dtype=float) if sparse.issparse(source) else np.array(source, float)
     except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{what} must be a matrix of numbers, or the path of a Matrix Market file."
-        ) from error
+        raise ValueError(f"{what} must be a matrix of numbers, or the path of an exported one.") from error
     if values.ndim == 1 and values.size:
         values = sparse.diags_array(values, format="csr")
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.shape[0]:
@@ -77,18 +108,3 @@ def _is_path(source: Any) -> bool:
 
 def _place(entries: Any, at: int) -> str:
     return f"row {entries.row[at] + 1}, column {entries.col[at] + 1} (counted from 1)"
-
-
-def _read(path: Any) -> Any:
-    from scipy.io import mmread
-
-    Path(path).open("rb").close()  # A missing or forbidden file keeps its own error.
-    try:
-        values = mmread(os.fspath(path), spmatrix=False)
-    except (ValueError, OSError, EOFError, RuntimeError, OverflowError) as error:
-        raise ValueError(
-            f"{path} is not a readable Matrix Market file: {str(error).rstrip('.')}. "
-            "scipy.io.mmwrite writes one."
-        ) from error
-    column = values.shape[1] == 1 < values.shape[0]
-    return (values.toarray() if sparse.issparse(values) else values).ravel() if column else values

@@ -10,6 +10,8 @@ from scipy import sparse
 from ...inference.structure import DENSE_LIMIT, Pencil, is_definite, unit_norm
 from ..base import numbers
 from . import _matrices
+from ._assembly import aligned, rounding, split, supports, warn_of_rounding
+from ._sensors import sensor_rows
 
 _DEFAULT_COUNT = 10
 _INDEFINITE = (
@@ -35,8 +37,9 @@ class ModeDerivatives(NamedTuple):
 class Structure:
     """K(θ) = K₀ + Σ θ_p K_p and M(θ) = M₀ + Σ θ_q M_q, where θ = 1 is the structure as designed.
 
-    Each matrix is an array, a SciPy sparse matrix or the path of a Matrix Market file, over all the free
-    DOFs, in consistent units such as N/m and kg. DOFs without mass are allowed.
+    Each matrix is an array, a SciPy sparse matrix or the path of a file that ``read_export`` knows, over all
+    the free DOFs, in consistent units such as N/m and kg. DOFs without mass are allowed. :meth:`from_exports`
+    finds the substructures from exports of the whole model.
 
     Parameters
     ----------
@@ -48,6 +51,8 @@ class Structure:
         The known stiffness K₀ of the rest of the structure.
     mass_parts
         The mass M_q of each substructure whose mass is to be updated, given like ``stiffness``.
+    dof_table
+        The node and direction of each row, as ``read_dofs`` takes it, if the files do not tell.
 
     Attributes
     ----------
@@ -55,6 +60,10 @@ class Structure:
         The names of the entries of θ: first the stiffnesses, then the masses.
     dofs
         The number of degrees of freedom.
+    springs
+        How many of the parameters are stiffnesses.
+    dof_table
+        The ``node`` and ``direction`` of each DOF, or ``None``.
 
     Examples
     --------
@@ -65,42 +74,107 @@ class Structure:
     """
 
     def __init__(
-        self, stiffness: Any, mass: Any, *, fixed_stiffness: Any = None, mass_parts: Any = None
+        self,
+        stiffness: Any,
+        mass: Any,
+        *,
+        fixed_stiffness: Any = None,
+        mass_parts: Any = None,
+        dof_table: Any = None,
     ) -> None:
         springs, weights = _matrices.named(stiffness, "stiffness "), _matrices.named(mass_parts, "mass ")
-        self.parameters = tuple(name for name, _ in springs + weights)
-        self._springs = len(springs)
+        self.parameters = tuple(_matrices.distinct(springs + weights))
+        self.springs = self._springs = len(springs)
         if not self.parameters:
             raise ValueError(
                 "There is nothing to update. Give at least one substructure's stiffness or mass."
             )
-        if twice := [name for name in self.parameters if self.parameters.count(name) > 1]:
-            raise ValueError(f"Two substructures are named {twice[0]!r}. Give each its own name.")
-        sources = {f"The stiffness {name!r}": part for name, part in springs}
-        sources |= {f"The mass {name!r}": part for name, part in weights}
-        fixed = {"The fixed stiffness": fixed_stiffness, "The mass matrix": mass}
-        sources |= {what: source for what, source in fixed.items() if source is not None}
-        given = {what: _matrices.matrix(source, what) for what, source in sources.items()}
-        first = next(iter(given))
-        self.dofs: int = given[first].shape[0]
-        for what, values in given.items():
-            if values.shape[0] != self.dofs:
-                raise ValueError(
-                    f"{what} has {values.shape[0]} rows, but t{first[1:]} has {self.dofs}. Export every "
-                    "matrix over all the free DOFs of the whole model, in the same order."
-                )
-            if what not in fixed and not abs(values).max():
+        stiffnesses = {f"The stiffness {name!r}": part for name, part in springs}
+        masses = {f"The mass {name!r}": part for name, part in weights}
+        fixed = "The fixed stiffness", "The mass matrix"
+        given, self.dof_table, self._held = aligned(
+            _matrices.exports(stiffnesses | {fixed[0]: fixed_stiffness}, "stiffness"),
+            _matrices.exports(masses | {fixed[1]: mass}, "mass"),
+            dof_table,
+        )
+        for what in (*stiffnesses, *masses):
+            if what not in given or not abs(given[what]).max():
                 raise ValueError(f"{what} is all zeros, so its parameter would do nothing. Remove it.")
-        self._sparse = sparse.issparse(given[first])
+        first = given[next(iter(stiffnesses | masses))]
+        self.dofs: int = first.shape[0]
+        self._sparse = sparse.issparse(first)
         convert = sparse.csr_array if self._sparse else lambda values: sparse.csr_array(values).toarray()
         zero = convert(sparse.csr_array((self.dofs, self.dofs)))
         base = [convert(given[what]) if what in given else zero for what in fixed]
-        parts = [convert(values) for what, values in given.items() if what not in fixed]
+        parts = [convert(given[what]) for what in (*stiffnesses, *masses)]
+        if self._held.size:  # A spring of its own, without mass, keeps each such row out of every mode.
+            usual = max(abs(part).max() for part in (base[0], *parts[: len(springs)]))
+            base[0] = base[0] + convert(sparse.diags_array(usual * np.isin(range(self.dofs), self._held)))
         self.pencil = Pencil(
             [base[0], *parts[: len(springs)], *[zero] * len(weights)],
             [base[1], *[zero] * len(springs), *parts[len(springs) :]],
         )
         self._check_signs()
+
+    @classmethod
+    def from_exports(
+        cls,
+        stiffness: Any,
+        mass: Any = None,
+        parts: Any = None,
+        *,
+        mass_parts: Any = None,
+        factor: float = 2.0,
+        dof_table: Any = None,
+    ) -> Self:
+        """A structure from exports of the whole model: as designed, and once more for each substructure.
+
+        Parameters
+        ----------
+        stiffness, mass
+            The model as designed. The mass is by default in the same file, as Nastran and ANSYS write it.
+        parts
+            For each substructure, the whole stiffness with that one's modulus times ``factor``: a mapping by
+            name, a list, or one. Without any parts, one parameter scales the whole stiffness.
+        mass_parts
+            Likewise the whole mass, with one substructure's density times ``factor``.
+        dof_table
+            As for the class.
+
+        Examples
+        --------
+        >>> whole, doubled = [[2000, -1000], [-1000, 1000]], [[3000, -2000], [-2000, 2000]]
+        >>> Structure.from_exports(whole, [1, 1], {"upper": doubled}).stiffness([0.5]).toarray()
+        array([[1500., -500.],
+               [-500.,  500.]])
+        """
+        if not (0 <= factor < np.inf and factor != 1):
+            raise ValueError(
+                f"'factor' is what each part was multiplied by, such as 2, and cannot be {factor}."
+            )
+        wholes = {"stiffness": stiffness, "mass": _matrices.beside(stiffness) if mass is None else mass}
+        names, exports = {}, {}
+        for (kind, whole), changed in zip(wholes.items(), (parts, mass_parts), strict=True):
+            pairs = _matrices.distinct(_matrices.named(changed, f"{kind} "))
+            names[kind] = {f"The {kind} with {name!r} changed": name for name in pairs}
+            sources = {what: pairs[name] for what, name in names[kind].items()}
+            exports[kind] = _matrices.exports({f"The whole {kind}": whole} | sources, kind)
+        given, dofs, held = aligned(exports["stiffness"], exports["mass"], dof_table)
+        found, rest, errors = {}, {}, {}
+        for kind in wholes:
+            whole, changed = given[f"The whole {kind}"], {what: given[what] for what in names[kind]}
+            errors[kind] = max(rounding(values) for values in (whole, *changed.values()))
+            own, rest[kind] = split(whole, changed, factor, errors[kind]) if changed else ({}, whole)
+            found[kind] = {names[kind][what]: part for what, part in own.items()}
+        if not any(found.values()):
+            found["stiffness"], rest["stiffness"] = {"stiffness": rest["stiffness"]}, 0 * rest["stiffness"]
+        fixed = rest["stiffness"] + supports(held, rest["stiffness"].shape[0])
+        result = cls(
+            found["stiffness"], rest["mass"], fixed_stiffness=fixed, mass_parts=found["mass"], dof_table=dofs
+        )
+        if errors["stiffness"] > 1e-10:
+            warn_of_rounding(given["The whole stiffness"], errors["stiffness"], result.modes()[1])
+        return result
 
     @classmethod
     def shear_frame(
@@ -167,6 +241,21 @@ class Structure:
             rows.append((hertz, vector, hertz * rate, unit.first.T, hertz * bend, unit.second.T))
         return ModeDerivatives(*(np.array(column) for column in zip(*rows, strict=True)))
 
+    def sensor_rows(self, sensors: Any, names: Sequence[Any], first: int = 0) -> Any:
+        """The sparse sensor × DOF matrix that gives the readings of the sensors with these ``names``.
+
+        Parameters
+        ----------
+        sensors
+            That matrix, or each sensor's place, in order or by name. A place is a DOF's number or, with a
+            table of DOFs, a node and a direction: ``(12, "z")``, ``"12:-z"`` if reversed, or
+            ``(12, [0.6, 0, 0.8])`` if skew. A frame has the columns ``sensor``, ``node`` and ``direction``.
+            By default the names spell the places, as ``"12z"`` does, or else the sensors are the DOFs.
+        first
+            The number of the first DOF. If it is 1, a negative number is a reversed sensor.
+        """
+        return sensor_rows(sensors, names, self.dofs, self.dof_table, self._held, first)
+
     def __repr__(self) -> str:
         return f"<Structure of {self.dofs} DOFs, with the parameters {', '.join(map(repr, self.parameters))}>"
 
@@ -215,9 +304,13 @@ class Structure:
 
     def stored(self) -> dict[str, Any]:
         """The structure as plain values and arrays, for a saved fit."""
-        stiffness, mass, split = self.pencil.stiffness, self.pencil.mass, self._springs + 1
-        parts = [stiffness[0], mass[0], *stiffness[1:split], *mass[split:]]
-        layout = {"names": list(self.parameters), "springs": self._springs, "dofs": self.dofs}
+        stiffness, mass, cut = self.pencil.stiffness, self.pencil.mass, self.springs + 1
+        parts = [stiffness[0], mass[0], *stiffness[1:cut], *mass[cut:]]
+        layout = {"names": list(self.parameters), "springs": self.springs, "dofs": self.dofs}
+        if self.dof_table is not None:
+            layout["dof_table"] = self.dof_table.to_numpy()
+        if self._held.size:
+            layout["held"] = self._held
         return layout | {"sparse": self._sparse, "matrices": [_matrices.stored(part) for part in parts]}
 
     @classmethod
@@ -226,5 +319,8 @@ class Structure:
         fixed, mass, *rest = (
             _matrices.restored(m, stored["dofs"], stored["sparse"]) for m in stored["matrices"]
         )
-        parts, split = list(zip(stored["names"], rest, strict=True)), stored["springs"]
-        return cls(dict(parts[:split]), mass, fixed_stiffness=fixed, mass_parts=dict(parts[split:]))
+        parts, cut = list(zip(stored["names"], rest, strict=True)), stored["springs"]
+        if "held" in stored:
+            fixed = fixed + supports(stored["held"], stored["dofs"])
+        options = {"mass_parts": dict(parts[cut:]), "dof_table": stored.get("dof_table")}
+        return cls(dict(parts[:cut]), mass, fixed_stiffness=fixed, **options)

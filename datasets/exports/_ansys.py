@@ -1,0 +1,58 @@
+"""ANSYS's binary file of assembled matrices, which its own reader opens."""
+
+import warnings
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from ._export import Export, dof_frame, from_entries
+
+
+def is_full(head: bytes) -> bool:
+    """Whether it opens with a header of 100 words that gives the file's kind as 4."""
+    return head[:4] == b"d\0\0\0" and head[8:12] == b"\4\0\0\0"
+
+
+def full(path: Path, kind: str | None) -> Export:
+    """The stiffness or the mass, without the supported DOFs."""
+    if kind is None:
+        raise ValueError(
+            "It holds a stiffness and a mass. Name one after the path and a colon: file.full:mass."
+        )
+    directions, header = _opening(path)
+    try:
+        reader = import_module("ansys.mapdl.reader")
+    except ImportError as error:
+        raise ValueError(
+            "This needs ANSYS's reader. Install it with: pip install ansys-mapdl-reader (or pip install "
+            '".[ansys]" in a checkout of strucbayes).'
+        ) from error
+    if header[20]:
+        raise ValueError("It has constraint equations, which its matrices leave out. Export them with HBMAT.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            file = reader.read_binary(str(path))
+            dofs, stiffness, mass = file.load_km(sort=False)
+    except (NotImplementedError, ValueError, IndexError, RuntimeError) as error:
+        raise ValueError(
+            f"ANSYS's reader cannot open it ({error}). Export the matrices with HBMAT."
+        ) from error
+    if (matrix := stiffness if kind == "stiffness" else mass) is None:
+        raise ValueError(f"It has no {kind}. Write it from a modal analysis.")
+    entries, free = matrix.tocoo(), np.flatnonzero(stiffness.diagonal())
+    free = free[np.lexsort(dofs[free].T[::-1])]
+    values = from_entries(entries.row, entries.col, entries.data, len(dofs))[free][:, free]
+    return Export(values, "FULL (ANSYS)", dof_frame(dofs[free, 0], directions[dofs[free, 1]]), name=kind)
+
+
+def _opening(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The directions that a node has, and the header. The reader would crash on a file that is cut short."""
+    words, start, records = np.fromfile(path, "<i4", 1000), 0, []
+    for _ in range(3):
+        size = int(words[start]) if 0 <= start < len(words) else 0
+        records.append(words[start + 2 : start + 2 + size])
+        start += size + 3
+    if len(records[1]) < 24 or not len(records[2]) or 4 * int(records[1][22]) > path.stat().st_size:
+        raise ValueError("It is cut short or damaged. Copy it again.")
+    return records[2], records[1]
