@@ -3,6 +3,7 @@
 from ._campaign import SCAN_FILES, write_detection, write_scan
 from ._csv import write_csv
 from ._modes import MODES_FILES, write_modes
+from ._monitor import write_news
 from ._page import write_report
 from ._results import FIT_FILES, Results, write_fit
 
@@ -15,6 +16,7 @@ __all__ = [
     "write_detection",
     "write_fit",
     "write_modes",
+    "write_news",
     "write_report",
     "write_scan",
 ]

@@ -3,7 +3,7 @@
 from ._checks import check_series
 from ._data import FEWEST, Definition, covered, read, runs
 from ._findings import POSITIONS, headline, jump_tables, jump_words
-from ._level_data import MAD_TO_SD, mad, rounded, split, wild
+from ._level_data import MAD_TO_SD, find_resolution, mad, rounded, split, wild
 from ._model import VarianceChangePoints
 from ._online_answers import OnlineDetector
 from ._plots import plot_checks, shade, time_axis
@@ -17,6 +17,7 @@ __all__ = [
     "VarianceChangePoints",
     "check_series",
     "covered",
+    "find_resolution",
     "headline",
     "jump_tables",
     "jump_words",
