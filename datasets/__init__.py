@@ -2,7 +2,7 @@
 
 from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cracks, cut_regions
 from .crack_lengths import simulate_crack_growth, simulate_lengths
-from .crack_width import simulate_crack_width
+from .crack_width import simulate_crack_log, simulate_crack_width
 from .cycles import RainflowCounter, StressSpectrum, rainflow
 from .exports import Export, read_dofs, read_export
 from .fatigue import astm_e739, simulate_fatigue_tests, small_sample_line
@@ -48,6 +48,7 @@ __all__ = [
     "read_table",
     "remove_drift",
     "simulate_crack_growth",
+    "simulate_crack_log",
     "simulate_crack_width",
     "simulate_fatigue_tests",
     "simulate_lengths",

@@ -38,11 +38,13 @@ from .identification import (
 from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
 from .life import CodeCurve, RemainingLife, code_curve, count_cycles
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
+from .monitoring import Monitor
 from .nonlinear import NonlinearFatigueCurve
 from .records import check_record, plot_record
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
 from .scanning import Campaign, scan
 from .structure import ModeDerivatives, Structure
+from .trend import OnlineTrend, TrendChangePoints
 from .updating import ModalUpdating
 
 __all__ = [
@@ -69,12 +71,15 @@ __all__ = [
     "ModalUpdating",
     "ModeDerivatives",
     "Model",
+    "Monitor",
     "NonlinearFatigueCurve",
     "OnlineDetector",
+    "OnlineTrend",
     "RemainingLife",
     "SmallSampleRegression",
     "StressKriging",
     "Structure",
+    "TrendChangePoints",
     "VarianceChangePoints",
     "Verdict",
     "check_record",
