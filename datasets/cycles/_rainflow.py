@@ -86,9 +86,17 @@ class RainflowCounter:
 
     def add(self, piece: Any) -> pd.DataFrame:
         """The cycles that the next piece closes. A NaN ends the count so far, as :meth:`finish` does."""
-        values, found = readings(piece, 0, gaps=True).to_numpy(), []
-        missing = np.isnan(values)
-        cuts = np.flatnonzero(missing[1:] != missing[:-1]) + 1 if missing.any() else []
+        return _frame(self._add(piece))
+
+    def finish(self) -> pd.DataFrame:
+        """The cycles of the residue. Call it at the end, and at each gap between two pieces."""
+        return _frame([self._settle()])
+
+    def _add(self, piece: Any) -> list[Cycles]:
+        values, cuts, found = np.asarray(piece), [], []
+        if values.dtype != float or values.ndim != 1 or not np.isfinite(values.sum()):
+            values = readings(piece, 0, gaps=True).to_numpy()
+            cuts = np.flatnonzero(np.diff(np.isnan(values))) + 1
         for stretch in np.split(values, cuts):
             if not (len(stretch) and np.isnan(stretch[0])):
                 cycles, self._residue = advance(self._residue, stretch, self.position)
@@ -97,11 +105,7 @@ class RainflowCounter:
                 self.gaps += len(self._residue.values) > 0
                 found.append(self._settle())
             self.position += len(stretch)
-        return _frame(found)
-
-    def finish(self) -> pd.DataFrame:
-        """The cycles of the residue. Call it at the end, and at each gap between two pieces."""
-        return _frame([self._settle()])
+        return found
 
     def _settle(self) -> Cycles:
         residue, self._residue = self._residue, Residue()
@@ -125,15 +129,15 @@ def rainflow(record: Any, residue: str = "half") -> pd.DataFrame:
     {3.0: 0.5, 4.0: 1.5, 6.0: 0.5, 8.0: 1.0, 9.0: 0.5}
     """
     counter = RainflowCounter(residue)
-    frames = [counter.add(piece) for piece in (record if isinstance(record, Iterator) else [record])]
+    pieces = record if isinstance(record, Iterator) else [record]
+    found = [cycles for piece in pieces for cycles in counter._add(piece)]
     if counter.gaps:
         warn(f"The record has {counter.gaps:,} gap(s) of NaN. The stretches between them were counted apart.")
-    return pd.concat([*frames, counter.finish()], ignore_index=True)
+    return _frame([*found, counter._settle()])
 
 
 def _frame(found: list[Cycles]) -> pd.DataFrame:
-    sizes = found[0].sizes if len(found) == 1 else np.hstack([cycles.sizes for cycles in found])
-    ends = found[0].ends if len(found) == 1 else np.hstack([cycles.ends for cycles in found])
+    sizes, ends = np.hstack([cycles.sizes for cycles in found]), np.hstack([cycles.ends for cycles in found])
     lengths = [cycles.sizes.shape[1] for cycles in found]
     columns = {"range": sizes[0], "mean": sizes[1], "count": np.repeat([c.weight for c in found], lengths)}
     columns |= {"start": ends[0], "end": ends[1], "residue": np.repeat([c.residual for c in found], lengths)}

@@ -18,7 +18,7 @@ from ..stress import PreparedRecord
 from ._rainflow import Cycles, Residue, advance, merge, residue_rule, settle
 
 AS_PREPARED, WITH_DRIFT, WITHOUT_DOUBTS = "prepared", "with drift", "without doubts"
-_WIDTH, _PIECE, _BLOCKS, _MOST_BLOCKS, _MOST_NOTES = 0.01, 2**20, 48, 96, 12
+_WIDTH, _PIECE, _BLOCKS, _MOST_BLOCKS, _MOST_NOTES = 0.01, 2**18, 48, 96, 12
 
 
 @dataclass(frozen=True)
@@ -142,21 +142,23 @@ def count_part(prepared: PreparedRecord, counting: Counting, blocks: int = _BLOC
     """Count a prepared record in that many blocks of time."""
     if not prepared.fs:
         raise ValueError("A life needs the record's sampling rate. Give --fs or --time, or in Python 'fs'.")
-    size, index, clean = len(prepared.raw), prepared.raw.index, prepared.clean.to_numpy()
-    blocks = min(blocks, size // 4)
-    versions = {AS_PREPARED: clean}
-    if prepared.drift.any():
-        versions[WITH_DRIFT] = prepared.repaired.to_numpy() - prepared.drift.mean()
-    if prepared.other_way:
-        versions[WITHOUT_DOUBTS] = prepared.other_way.clean.to_numpy()
-    arrays = {}
-    for name, values in versions.items():
+    size, index = len(prepared.raw), prepared.raw.index
+    blocks, values, drift = min(blocks, size // 4), prepared.repaired.to_numpy(), prepared.drift.to_numpy()
+    versions = {AS_PREPARED: (values, drift)}
+    if drift.any():
+        versions[WITH_DRIFT] = values, np.broadcast_to(drift.mean(), size)
+    if other := prepared.other_way:
+        versions[WITHOUT_DOUBTS] = other.repaired.to_numpy(), other.drift.to_numpy()
+    ends, step, arrays = (values[[0, -1]] - drift[[0, -1]]).tolist(), 0.0, {}
+    for name, (values, drift) in versions.items():
         cells, residues = [], []
         per_reading = 0 if name == WITH_DRIFT else blocks / size  # Only its total is ever asked for.
         for start, stop in pairwise([0, *prepared.breaks, size]):
             residue = Residue()
             for at in range(start, stop, _PIECE):
-                cycles, residue = advance(residue, values[at : min(at + _PIECE, stop)], at)
+                rows = slice(at, min(at + _PIECE, stop))
+                cycles, residue = advance(residue, piece := values[rows] - drift[rows], at)
+                step = max(step, float(np.abs(np.diff(piece)).max(initial=0)))
                 cells.append(_cells(cycles, (cycles.ends[0] * per_reading).astype(int), counting))
             residues.append(Residue(residue.values, (residue.places * per_reading).astype(int)))
         inner = [settle(residue, counting.residue) for residue in residues[1:-1]]
@@ -168,7 +170,6 @@ def count_part(prepared: PreparedRecord, counting: Counting, blocks: int = _BLOC
         times: Any = [index[0], index[-1]]
         span = [float(time) if index.dtype.kind == "f" else time.value / 1e9 for time in times]
     seconds = np.diff(np.ceil(np.arange(blocks + 1) * size / blocks)) / prepared.fs
-    ends, step = clean[[0, -1]].tolist(), float(np.abs(np.diff(clean)).max())
     return Part(
         arrays, seconds.tolist(), prepared.fs, span, ends, step, prepared.clipped, prepared.record_notes
     )

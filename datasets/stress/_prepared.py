@@ -78,7 +78,7 @@ class PreparedRecord:
     @property
     def threshold(self) -> float:
         """How far a peak must stand out."""
-        return self._peaks[1]
+        return self._prominence or (self._peaks[1] if self.restless else self._reach)
 
     @property
     def peak_positions(self) -> np.ndarray:

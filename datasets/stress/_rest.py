@@ -71,7 +71,9 @@ def drift_of(
     if spans >= 1:
         levels, stands = _without_stands(levels, least)
     smooth = _level(levels) if spans < 1 else _approximation(levels)
-    drift = CubicSpline(middles, smooth)(np.arange(len(values), dtype=float))
+    drift, spline = np.arange(len(values), dtype=float), CubicSpline(middles, smooth)
+    for part in np.array_split(drift, len(drift) // 2**18 + 1):  # In place, since a day can take 70 MB.
+        part[:] = spline(part)
     return drift, [(int(middles[a]), int(middles[b]), height) for a, b, height in stands]
 
 

@@ -15,33 +15,38 @@ _MARKS = {"removed": ("x", RED), "kept, in doubt": ("D", PURPLE), "kept as a low
 
 def plot_record(prepared: PreparedRecord, *, peaks: bool = True) -> Figure:
     """The raw record with its drift and repairs, over the prepared one with its threshold and peaks."""
-    raw, clean, repairs = prepared.raw, prepared.clean, prepared.repairs
+    raw, repairs = prepared.raw, prepared.repairs
+    values, repaired, drift = (series.to_numpy() for series in (raw, prepared.repaired, prepared.drift))
     figure, (top, bottom) = panels(2, 1, (8.5, 5.6), sharex=True)
     times, label = _axis(raw.index)
-    at = _outline(raw.to_numpy())
+    at, extremes = _outline(values), _outline(repaired)
 
-    def line(ax: Any, values: Any, rows: np.ndarray, **style: Any) -> None:
-        cuts = np.searchsorted(rows, prepared.breaks[:_COLUMNS])
-        x, y = times[rows], np.asarray(values)[rows]
+    def line(ax: Any, rows: np.ndarray, y: np.ndarray, **style: Any) -> None:
+        cuts, x = np.searchsorted(rows, prepared.breaks[:_COLUMNS]), times[rows]
         ax.plot(np.insert(x, cuts, x[cuts - 1]), np.insert(y, cuts, np.nan), **style)
 
-    line(top, raw, at, color=GREY, lw=0.5, label="as recorded")
+    line(top, at, values[at], color=GREY, lw=0.5, label="as recorded")
     # The drift as it lay under the raw readings: with the moves of the zero, but not the spikes.
-    moved = pd.Series((raw - prepared.repaired).to_numpy()[at]).rolling(9, 1, center=True).median()
-    under = np.zeros(len(raw))
-    under[at] = prepared.drift.to_numpy()[at] + moved
-    if prepared.drift.any() or moved.any():
-        line(top, under, at, color=ORANGE, lw=1.5, label="drift")
+    moved = pd.Series(values[at] - repaired[at]).rolling(9, 1, center=True).median()
+    if (under := drift[at] + np.asarray(moved)).any():
+        line(top, at, under, color=ORANGE, lw=1.5, label="drift")
     for action, (marker, colour) in {**_MARKS, "kept": ("^", GREEN)}.items():
         if len(rows := repairs[repairs["action"] == action]):
             places = raw.index.get_indexer_for(rows["start"])
             name = f"{', '.join(rows['kind'].unique())}: {action}"
             top.plot(times[places], raw.iloc[places], marker, color=colour, ms=5, label=name)
-    line(bottom, clean, _outline(clean.to_numpy()), color=BLUE, lw=0.5, label="prepared")
+    line(bottom, extremes, repaired[extremes] - drift[extremes], color=BLUE, lw=0.5, label="prepared")
     bottom.axhline(prepared.threshold, color=INK, ls="--", lw=1, label=f"threshold, {prepared.threshold:.2g}")
     if peaks and len(found := prepared.peaks):
         shown = prepared.peak_positions[np.argsort(-found.to_numpy())[:5000]]
-        bottom.plot(times[shown], clean.iloc[shown], ".", color=RED, ms=2.5, label=f"{len(found):,} peaks")
+        bottom.plot(
+            times[shown],
+            repaired[shown] - drift[shown],
+            ".",
+            color=RED,
+            ms=2.5,
+            label=f"{len(found):,} peaks",
+        )
     for ax in (top, bottom):
         ax.set_ylabel(literal(raw.name))
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize="small", borderaxespad=0.1)

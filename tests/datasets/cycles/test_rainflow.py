@@ -85,6 +85,15 @@ def test_invariants(seed):
     assert power(repeated) == power(rainflow(np.tile(record, 3))) - power(rainflow(np.tile(record, 2)))
 
 
+def test_a_long_record_with_long_plateaus():
+    rng = np.random.default_rng(1)
+    record = np.repeat(
+        rng.integers(-9, 9, 8000).cumsum(), rng.choice([1, 2, 5000], 8000, p=[0.9, 0.099, 0.001])
+    )
+    assert counts(rainflow(record)) == counts(three_point(record))
+    assert rainflow(iter(np.array_split(record, 7))).equals(rainflow(record))
+
+
 def test_no_cycle_spans_a_gap():
     with pytest.warns(UserWarning, match="1 gap"):
         cycles = rainflow([np.nan, *ASTM, np.nan, np.nan, *np.add(ASTM, 100)])
