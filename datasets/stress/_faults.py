@@ -47,6 +47,7 @@ def find_faults(values: np.ndarray, reach: float, period: float) -> list[Fault]:
         if step.kind == PLATEAU
         or _stays(values[before:after], step.start - before, step.size, len(blocks[0]))
     ]
+    steps = _weighed(steps, len(values), period)
     if len(steps) > max(10, 2 * len(values) / period):
         steps = []  # That is how this structure is loaded.
     if not clear:
@@ -135,6 +136,13 @@ def _stays(values: np.ndarray, at: int, size: float, window: int) -> bool:
     window = min(window, at, len(values) - at)
     before, after = resting_levels(values[at - window : at + window].reshape(2, -1).copy())[0]
     return bool(0.6 < (after - before) / size < 1.5)
+
+
+def _weighed(steps: list[Fault], end: int, period: float) -> list[Fault]:
+    """A step near an end may be a load that is still on. But one of the size of a sure step is sure too."""
+    steps = [step._replace(sure=step.sure and period / 6 < step.start < end - period / 6) for step in steps]
+    sizes = np.abs([step.size for step in steps if step.sure])
+    return [step._replace(sure=bool(np.isclose(sizes, abs(step.size), 0.05, 0).any())) for step in steps]
 
 
 def _lasting(steps: list[Fault], moves: list[tuple[int, int, float]], period: float) -> list[Fault]:

@@ -70,7 +70,8 @@ def drift_of(
         return np.full(len(values), np.median(levels)), []
     if spans >= 1:
         levels, stands = _without_stands(levels, least)
-    smooth = _level(levels) if spans < 1 else _approximation(levels)
+    centre = np.median(levels)  # Taken out so that rounding leaves no ripple on a constant record.
+    smooth = centre + (_level if spans < 1 else _approximation)(levels - centre)
     drift, spline = np.arange(len(values), dtype=float), CubicSpline(middles, smooth)
     for part in np.array_split(drift, len(drift) // 2**18 + 1):  # In place, since a day can take 70 MB.
         part[:] = spline(part)

@@ -17,6 +17,8 @@ _BLOCK_SECONDS = 300
 
 
 class _Count(Job):
+    coarse = True
+
     def __init__(self, gauge: dict[str, Any], preparation: dict[str, Any], counting: Counting) -> None:
         self.options = {"gauge": gauge, "preparation": preparation, "counting": asdict(counting)}
 

@@ -53,16 +53,14 @@ def report(
     )
     if np.isinf(life):
         headline = (
-            f"No end to the life is found in years: under the recorded loading, the probability of failure "
-            f"never reaches {percent(pof)}."
+            "No limit to the years left is found: under the recorded loading, the probability of failure "
+            f"never reaches {percent(pof)}. A longer record may hold larger cycles, which would change that."
         )
     if detail.spectrum.clipped:
         headline += " The record is clipped, so its peaks are lower bounds and this life is an upper bound."
-    if other:
-        headline += (
-            f" Without the readings in doubt it is {years_text(float(other.life(np.array(pof))))} at "
-            f"{percent(pof)}."
-        )
+    without = float(other.life(np.array(pof))) if other else life
+    if years_text(without) != years_text(life):
+        headline += f" Without the readings in doubt it is {years_text(without)} at {percent(pof)}."
     name = (
         f"the design curve of {detail.code.name}"
         if detail.code

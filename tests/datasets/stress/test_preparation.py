@@ -98,6 +98,19 @@ def test_an_overload_is_never_removed(shape, doubted):
         assert f"those are {prepared.other_way.peaks.max():.3g}" in prepared.notes[-1]
 
 
+def test_a_step_near_the_end_is_in_doubt_unless_the_zero_has_moved_so_before():
+    record, rows = traffic(2)[0], np.arange(108_000)
+    late = record + 40 * (rows > 106_000)
+    assert prepare_record(late, 10).repairs["action"].tolist() == ["kept, in doubt"]
+    again = late + 40 * (rows > 30_000) + 40 * ((rows > 60_000) & (rows < 66_000))
+    assert np.abs(prepare_record(again, 10).repaired - record).max() < 1
+
+
+def test_a_constant_record_has_no_peak():
+    assert prepare_record(np.full(40, 2.0)).peaks.empty
+    assert extract_peaks(remove_drift(np.full(9000, 0.7), 1)).empty
+
+
 def test_loads_of_one_reading_in_a_slow_record_are_not_spikes():
     record = traffic(1, hours=12)[0].iloc[::30]
     assert prepare_record(record, 1 / 3).repaired.equals(record)

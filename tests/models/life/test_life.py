@@ -9,7 +9,14 @@ import pytest
 from scipy import special, stats
 
 from strucbayes.datasets import astm_e739, rainflow, simulate_traffic
-from strucbayes.models import FatigueCurve, MisfitWarning, RemainingLife, code_curve, load
+from strucbayes.models import (
+    FatigueCurve,
+    MisfitWarning,
+    NonlinearFatigueCurve,
+    RemainingLife,
+    code_curve,
+    load,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::strucbayes.models.MisfitWarning")
 YEAR = 365.25 * 86_400
@@ -73,6 +80,15 @@ def test_constant_amplitude_gives_the_fitted_curves_life(errors, kind):
     assert 1e6 * model.life(pof) == pytest.approx(curve.life(0.005, pof), rel=0.01)
     table = model.by_year(curve.life(0.005, [1e-5, 1e-4, 1e-3]) / 1e6)
     assert (abs(table["failure probability"] - [1e-5, 1e-4, 1e-3]) < 3 * table["its error"]).all()
+
+
+@pytest.mark.slow
+def test_constant_amplitude_gives_a_nonlinear_curves_life(public_data):
+    tests, pof = pd.read_csv(public_data / "fatigue" / "laminatepanel.csv"), [0.001, 0.05, 0.5]
+    curve = fitted(NonlinearFatigueCurve(tests["mpa"], tests["kilocycles"], tests["event"]))
+    model = RemainingLife(280 * WAVE, RATE, curve, curve_load="range", curve_cycles=1000, **OFF)
+    assert 1e3 * model.life(pof) == pytest.approx(curve.life(280, pof), rel=0.01)
+    assert RemainingLife.restore(model.arguments()).life() == model.life()
 
 
 def test_log_normal_sources_have_their_closed_form_down_to_one_in_a_million():
