@@ -58,7 +58,11 @@ def test_no_command_overwrites_its_input(run, tmp_path, name, result):
 
 @pytest.mark.usefixtures("no_work")
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_checks_its_folder_first(run, tmp_path, name):
+def test_every_command_checks_its_folder_first(run, tmp_path, name, monkeypatch):
+    def check(self, names):
+        assert set(names) <= set(RESULT_FILES), "Another run would not name these as left over."
+
+    monkeypatch.setattr("strucbayes.reports.Results._check", check)
     (file := tmp_path / "a.csv").write_text("a,b\n1,2\n")
     status, _, err = run(*least_arguments(name, file, file / "results"))
     assert (status, "a.csv is a file, not a folder" in err) == (2, True), err
