@@ -60,8 +60,10 @@ class Invocation:
         from ..reports import FIT_FILES, Results
 
         if self._results is None:
-            matches = [name for path in self.inputs if not path.exists() for name in glob.glob(str(path))]
-            inputs = [*self.inputs, *matches, *reads]
+            patterns = [str(path) for path in self.inputs if not path.exists()]
+            matches = [name for pattern in patterns for name in glob.glob(pattern, recursive=True)]
+            inside = [file for path in self.inputs if path.is_dir() for file in path.iterdir()]
+            inputs = [*self.inputs, *matches, *inside, *reads]
             self._results = Results(out, [*names, *(FIT_FILES if fit else ())], reads=inputs)
         return self._results.staging
 

@@ -34,6 +34,9 @@ def least_arguments(name, file, folder):
             words += [f"--{parameter.name.replace('_', '-')}", "1"] if is_option else [file]
     words += {"crack_counts": ["--regions", "1"]}.get(name, [])
     words += ["--baseline", "1"] if name == "update" and file.stem == "damage" else []
+    words += (
+        [__file__] if name == "life" and file.stem in ("lives", "problems") else []
+    )  # Of several records.
     return [*words, "--out", folder]
 
 
@@ -66,6 +69,13 @@ def test_every_command_checks_its_folder_first(run, tmp_path, name, monkeypatch)
     (file := tmp_path / "a.csv").write_text("a,b\n1,2\n")
     status, _, err = run(*least_arguments(name, file, file / "results"))
     assert (status, "a.csv is a file, not a folder" in err) == (2, True), err
+
+
+@pytest.mark.parametrize("given", [".", "*.csv", "**/*.csv"])
+def test_a_folder_or_a_pattern_stands_for_its_files(run, tmp_path, given):
+    (tmp_path / "years.csv").write_text("a,b\n1,2\n")
+    status, _, err = run(*least_arguments("life", tmp_path / given, tmp_path))
+    assert (status, "years.csv is an input" in err) == (2, True), err
 
 
 @pytest.fixture
