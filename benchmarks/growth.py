@@ -1,81 +1,77 @@
-"""Crack growth on simulated cracks: effective draws a second against nutpie and the thesis, and scaling."""
+"""Crack growth on simulated cracks: effective draws a second against nutpie, the checks' cost, and scaling.
 
-import os
+Times are by the wall clock, on every core. ``--full`` adds the thesis's sampler.
+"""
+
+import sys
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import nutpie
-from _measure import QUICK, heading, headline, least_ess, table
+from _measure import QUICK, heading, headline, least_ess, seconds, table
 
 from strucbayes import datasets
-from strucbayes.inference.growth._problem import SCALARS
-from strucbayes.models import ConvergenceWarning, CrackGrowth
+from strucbayes.inference.growth import SCALARS
+from strucbayes.models import CrackGrowth
 
-DRAWS, CHAINS = (250, 2) if QUICK else (1000, 4)
-SIZES = (500, 1500, 5000) if QUICK else (2500, 7500, 25_000)
-ONE_CORE = {"chains": CHAINS, "cores": 1, "random_seed": 1, "progressbar": False}
+DRAWS, SEEDS = (100, [1]) if QUICK else (1000, [1, 2, 3])
+SIZES = (300, 1000) if QUICK else (3000, 30_000)
+QUIET = {"check": False, "progressbar": False}
 # Time counts as linear while the cost of a crack grows by no more than this.
 LINEAR = 1.25
 
 
-def measure(run: Callable[[], Any]) -> tuple[float, float]:
-    """CPU seconds, tuning included, and the least bulk ESS."""
-    start = time.process_time()
-    idata = run()
-    return time.process_time() - start, least_ess(idata, ["rate", *SCALARS])
+def measure(run: Callable[[int], Any], seeds: list[int] = SEEDS) -> list[float]:
+    """The median seconds, least bulk ESS, and ESS a second. Tuning is timed."""
+    rows = []
+    for seed in seeds:
+        start = time.perf_counter()
+        idata = run(seed)
+        spent = time.perf_counter() - start
+        rows.append((spent, ess := least_ess(idata, ["rate", *SCALARS]), ess / spent))
+    return [median(column) for column in zip(*rows, strict=True)]
 
 
-def compiled(n: int, *samplers: str) -> CrackGrowth:
+def compiled(n: int) -> CrackGrowth:
     """A model of ``n`` cracks whose compilation is behind it."""
     model = CrackGrowth(datasets.simulate_crack_growth(n, random_seed=1))
-    for sampler in samplers:
-        model.fit(5, tune=60, sampler=sampler, **ONE_CORE)
+    model.fit(5, tune=60, **QUIET)
     return model
 
 
-def samplers() -> None:
-    """Each on one core with its own default tuning. The thesis's scheme runs longer, to measure its ESS."""
-    model, task = compiled(SIZES[0], "auto", "paper"), f"{SIZES[0]:,} cracks"
+def main() -> None:
+    small, large = map(compiled, SIZES)
+    # With its data frozen, nutpie finds the load-cracks once and not at every gradient.
     peer = partial(
-        nutpie.sample, nutpie.compile_pymc_model(model.pymc_model), cores=1, seed=1, progress_bar=False
+        nutpie.sample, nutpie.compile_pymc_model(small.pymc_model, freeze_model=True), progress_bar=False
     )
     peer(draws=5, tune=5, chains=1)
-    runs = {
-        '`"auto"`': partial(model.fit, DRAWS, **ONE_CORE),
-        "nutpie": partial(peer, draws=DRAWS, chains=CHAINS),
-        '`"paper"`': partial(model.fit, 10 * DRAWS, sampler="paper", **ONE_CORE),
-    }
-    found = {name: measure(run) for name, run in runs.items()}
-    rates = {name: ess / spent for name, (spent, ess) in found.items()}
-    ratios = {name: rates['`"auto"`'] / rate for name, rate in rates.items()}
-    table(
-        [task, "CPU seconds", "least bulk ESS", "ESS a second", '`"auto"` is faster by'],
-        [[name, *found[name], rates[name], ratios[name]] for name in runs],
+    found = {"`fit()`": measure(lambda seed: small.fit(DRAWS, random_seed=seed, **QUIET))}
+    share = seconds(small.check) / found["`fit()`"][0]
+    found["nutpie"] = measure(lambda seed: peer(draws=DRAWS, chains=4, seed=seed))
+    if "--full" in sys.argv:
+        small.fit(5, tune=5, sampler="paper", **QUIET)
+        paper = partial(small.fit, 10 * DRAWS, sampler="paper", **QUIET)
+        found['`sampler="paper"`'] = measure(lambda seed: paper(random_seed=seed))
+    task = f"{SIZES[0]:,} cracks"
+    table([task, "seconds", "least bulk ESS", "ESS a second"], [[name, *row] for name, row in found.items()])
+    ratio = found["`fit()`"][2] / found["nutpie"][2]
+    headline(
+        "CrackGrowth", f"least ESS a second, {task}", "nutpie", f"{ratio:.3g}×", "10×, aim 30×", ratio >= 10
     )
-    for name, target in (("nutpie", 3), ('`"paper"`', 10)):
-        ratio = ratios[name]
-        headline("CrackGrowth", f"ESS a second, {task}", name, f"{ratio:.3g}×", f"{target}×", ratio >= target)
+    headline("CrackGrowth", "time of the checks", "its fit", f"{share:.2f}×", "at most 0.25×", share <= 0.25)
 
-
-def scaling() -> None:
-    """The default sampler on one core."""
-    found = {n: measure(partial(compiled(n, "auto").fit, DRAWS, **ONE_CORE)) for n in SIZES}
-    table(
-        ["cracks", "CPU seconds", "seconds for each 1,000 cracks", "least bulk ESS"],
-        [[f"{n:,}", spent, 1000 * spent / n, ess] for n, (spent, ess) in found.items()],
-    )
-    first, _, last = (spent / n for n, (spent, _) in found.items())
-    task, peer = f"time for each of {SIZES[-1]:,} cracks", f"itself on {SIZES[0]:,}"
-    headline("CrackGrowth", task, peer, f"{last / first:.2f}×", f"at most {LINEAR}×", last <= LINEAR * first)
+    spent = measure(lambda seed: large.fit(DRAWS, random_seed=seed, **QUIET), SEEDS[:1])[0]
+    growth = spent / SIZES[1] / (found["`fit()`"][0] / SIZES[0])
+    task, peer_name = f"time for each of {SIZES[1]:,} cracks", f"itself on {SIZES[0]:,}"
+    headline("CrackGrowth", task, peer_name, f"{growth:.2f}×", f"at most {LINEAR}×", growth <= LINEAR)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    heading(f"Crack growth: simulated cracks, {CHAINS} chains of {DRAWS:,} draws", "nutpie")
-    samplers()
-    scaling()
+    warnings.simplefilter("ignore")
+    heading(f"Crack growth: simulated cracks, 4 chains of {DRAWS:,} draws", "nutpie")
+    main()

@@ -1,32 +1,31 @@
 """Effective draws a second against nutpie, the inner loop, and growth to a million simulated peaks.
 
-Everything runs on one core and is timed in CPU seconds.
+Fits are timed by the wall clock, on every core. nutpie takes minutes here, so it runs two chains that are 0.3
+as long as ours, in tuning and in draws alike. With ``--full`` it runs four of the same length.
 """
 
 import json
-import logging
-import os
-import resource
 import subprocess
 import sys
+import time
 import warnings
 from functools import partial
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from statistics import median
 
 import numpy as np
-from _measure import QUICK, heading, headline, least_ess, table, timed
+from _measure import QUICK, heading, headline, least_ess, peak_memory, seconds, table, timed
 from numba import njit
 
 from strucbayes import datasets
+from strucbayes.inference.mixture import NAMES
 from strucbayes.inference.mixture._passes import log_likelihood, scratch
 from strucbayes.models import GaussianMixture
 
-NAMES = ("mu", "sigma2", "weight")
-ONE_CORE = {"cores": 1, "progressbar": False, "random_seed": 1}
+FULL = "--full" in sys.argv
+QUIET = {"check": False, "progressbar": False}
 
 
-def tsing_ma(size: int = 4200) -> GaussianMixture:
+def tsing_ma(size: int | None = None) -> GaussianMixture:
     return GaussianMixture(datasets.simulate_mixture("tsing-ma", size, random_seed=1), 5, priors="paper")
 
 
@@ -35,26 +34,34 @@ def against_nutpie() -> None:
     import nutpie
 
     model, draws = tsing_ma(), 50 if QUICK else 1000
-    model.fit(10, tune=300, chains=1, **ONE_CORE)
+    model.fit(10, tune=10, chains=1, **QUIET)
     start = model._start(np.random.default_rng(1))
     compiled = nutpie.compile_pymc_model(model.pymc_model, initial_points=start, jitter_rvs=set())
-    tune = min(draws, 400)  # The default on both sides.
-    options = {"draws": draws, "tune": tune, "chains": 4, "cores": 1, "seed": 1}
+    length, chains = (draws, 4) if FULL else (3 * draws // 10, 2)
+    peer = partial(
+        nutpie.sample, compiled, draws=length, tune=4 * length // 10, chains=chains, progress_bar=False
+    )
     runs = {
-        "`fit()`": lambda: model.fit(draws, tune=tune, **ONE_CORE),
-        '`fit(sampler="paper")`': lambda: model.fit(draws, tune=tune, sampler="paper", **ONE_CORE),
-        "nutpie": lambda: model.relabel(nutpie.sample(compiled, progress_bar=False, **options)),
+        f"nutpie, {chains} chains of {length:,}": lambda seed: model.relabel(peer(seed=seed)),
+        '`fit(sampler="paper")`': lambda seed: model.fit(draws, sampler="paper", random_seed=seed, **QUIET),
+        "`fit()`": lambda seed: model.fit(draws, random_seed=seed, **QUIET),
     }
     rows = []
     for name, run in runs.items():
-        idata, seconds = timed(run)
-        rows.append([name, seconds, ess := least_ess(idata, NAMES), ess / seconds])
-    table(
-        [f"4 chains of {draws:,} draws", "seconds", "least bulk ESS", "ESS a second", "times nutpie"],
-        [[*row, row[3] / rows[-1][3]] for row in rows],
+        found = []
+        for seed in [1] if QUICK else [1, 2, 3]:
+            began = time.perf_counter()
+            idata = run(seed)
+            spent = time.perf_counter() - began
+            found.append((spent, ess := least_ess(idata, NAMES), ess / spent))
+        rows.append([name, *map(median, zip(*found, strict=True))])
+    table(["sampler", "seconds", "least bulk ESS", "ESS a second"], rows)
+    ratio, task = rows[-1][3] / rows[0][3], "least ESS a second, 4,200 peaks, 5 components"
+    headline("GaussianMixture", task, "nutpie", f"{ratio:.0f}×", "100×, aim 200×", ratio >= 100)
+    share = seconds(model.check) / rows[-1][1]
+    headline(
+        "GaussianMixture", "time of the checks", "its fit", f"{share:.2f}×", "at most 0.25×", share <= 0.25
     )
-    ratio, task = rows[0][3] / rows[-1][3], "least ESS a second, 4,200 peaks, 5 components"
-    headline("GaussianMixture", task, "nutpie", f"{ratio:.0f} times", "10 times, aim 30", ratio >= 10)
 
 
 @njit(fastmath=True)
@@ -86,30 +93,24 @@ def inner_loop() -> None:
 
 def one_size(size: int) -> None:
     """A fit and its answers, in a process of its own so that the peak of memory is theirs."""
-    draws = 20 if QUICK else 250
-    tsing_ma().fit(10, tune=300, chains=1, **ONE_CORE)
-
-    def fit() -> GaussianMixture:
-        model = tsing_ma(size)
-        model.fit(draws, tune=draws, chains=2, **ONE_CORE)
-        return model
-
-    model, seconds = timed(fit)
-    model.quantile(0.999), model.membership(), model.loo(), model.plot()
-    unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    print(json.dumps([seconds, least_ess(model.idata, NAMES), memory]))
+    draws = 20 if QUICK else 100
+    tsing_ma().fit(10, tune=10, chains=1, **QUIET)
+    start, model = time.perf_counter(), tsing_ma(size)
+    model.fit(draws, tune=draws, chains=2, random_seed=1, **QUIET)
+    spent = time.perf_counter() - start
+    model.quantile(0.999), model.membership(), model.loo(), model.check(), model.plot()
+    print(json.dumps([spent, least_ess(model.idata, NAMES), peak_memory()]))
 
 
 def growth() -> None:
     rows = []
-    for size in (10_000, 30_000) if QUICK else (10_000, 100_000, 1_000_000):
+    for size in (10_000, 30_000) if QUICK else (100_000, 1_000_000):
         command = [sys.executable, __file__, "--size", str(size), *sys.argv[1:]]
-        seconds, ess, memory = json.loads(subprocess.check_output(command).splitlines()[-1])
-        rows.append([size, seconds, 1e6 * seconds / size, ess, memory])
+        spent, ess, memory = json.loads(subprocess.check_output(command).splitlines()[-1])
+        rows.append([size, spent, 1e6 * spent / size, ess, memory])
     table(["peaks", "seconds for 2 short chains", "µs a peak", "least bulk ESS", "peak GB"], rows)
-    (fewer, shorter, *_), (size, seconds, _, _, memory) = rows[-2:]
-    power = np.log(seconds / shorter) / np.log(size / fewer)
+    (fewer, shorter, *_), (size, spent, _, _, memory) = rows
+    power = np.log(spent / shorter) / np.log(size / fewer)
     task, target = f"time from {fewer:,} to {size:,} peaks", "linear (power under 1.1)"
     headline("GaussianMixture", task, "itself", f"power {power:.2f}", target, power < 1.1)
     headline(
@@ -118,7 +119,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")  # Plain Gibbs and the short chains are not meant to converge.
     if "--size" in sys.argv:
         one_size(int(sys.argv[2]))
