@@ -42,12 +42,12 @@ def steady_growth(theta: np.ndarray, stress: np.ndarray, i: int) -> float:
 
 
 @inner(**IN_ORDER)
-def _smear(distances: np.ndarray, halves: np.ndarray, heights: np.ndarray, size: int) -> None:
+def _smear(distances: np.ndarray, halves: np.ndarray, heights: np.ndarray) -> None:
     """The mean of the standard normal density over distance ± half, as height × exp(−distance² / 2).
 
     The distance that it leaves is from the nearer end.
     """
-    for i in range(size):
+    for i in range(distances.size):
         distance, half = distances[i], halves[i]
         near, far = distance - half, distance + half
         # Where the interval holds the mode, the mass is 1 less both tails.
@@ -72,41 +72,44 @@ def _score(
     each: np.ndarray,
 ) -> None:
     """Add to each draw's total. ``each`` gets the last one's log-likelihoods and chances of a jump."""
-    y, load, stress, region = cracks
-    distances, halves, heights = work[0], work[1], work[2]
-    for draw in range(len(thetas)):
-        theta, offset = thetas[draw], offsets[draw]
-        share, start, jump, spread = (
-            theta[JUMP_PROBABILITY],
-            theta[START_MEAN],
-            theta[JUMP_MEAN],
-            theta[JUMP_SPREAD],
-        )
-        v, alpha, beta = variances(theta), theta[0], theta[1]
-        s0, s1, s2, s3 = 1 / math.sqrt(v[0]), 1 / math.sqrt(v[1]), 1 / math.sqrt(v[2]), 1 / math.sqrt(v[3])
-        for first in range(0, y.size, _BLOCK):
-            terms, chances = each[0, first : first + _BLOCK], each[1, first : first + _BLOCK]
-            size, smeared = terms.size, False
-            # Each crack stands twice: at 2i without a jump, and at 2i + 1 with one.
-            for i in range(size):
-                at = np.uint64(first + i)
-                growth, late = alpha * stress[at, 0] + beta * stress[at, 1], load[at]
-                x, half = y[at] - (start + 0.5 * growth if late else growth), 0.5 * abs(growth) * late
-                steady, jumped = s2 if late else s0, s3 if late else s1
-                distances[2 * i] = abs(x) * steady
-                distances[2 * i + 1] = abs(x - jump - spread * offset[np.uint64(region[at])]) * jumped
-                halves[2 * i], halves[2 * i + 1] = half * steady, half * jumped
-                heights[2 * i], heights[2 * i + 1] = (1 - share) * steady, share * jumped
-                smeared |= late
+    (y, load, stress, region), regional = cracks, offsets.shape[1] > 0
+    # In the first three rows each crack stands twice: at i without a jump, and at _BLOCK + i with one.
+    distances, halves, heights, block, own = work[0], work[1], work[2], work[3:7], work[7]
+    for first in range(0, y.size, _BLOCK):
+        terms, chances = each[0, first : first + _BLOCK], each[1, first : first + _BLOCK]
+        size, smeared = terms.size, False
+        for i in range(_BLOCK):
+            at = first + (i if i < size else 0)
+            block[0, i], block[1, i], block[2, i], block[3, i] = y[at], load[at], stress[at, 0], stress[at, 1]
+            own[i], smeared = 0.0, smeared | load[at]
+        for draw in range(len(thetas)):
+            theta = thetas[draw]
+            alpha, beta, share = theta[0], theta[1], theta[JUMP_PROBABILITY]
+            start, jump, v = theta[START_MEAN], theta[JUMP_MEAN], variances(theta)
+            s0, s1, s2, s3 = (
+                1 / math.sqrt(v[0]),
+                1 / math.sqrt(v[1]),
+                1 / math.sqrt(v[2]),
+                1 / math.sqrt(v[3]),
+            )
+            for i in range(size if regional else 0):
+                own[i] = theta[JUMP_SPREAD] * offsets[draw, region[first + i]]
+            for i in range(_BLOCK):
+                growth, late = alpha * block[2, i] + beta * block[3, i], block[1, i]
+                x, half = block[0, i] - growth - late * (start - 0.5 * growth), 0.5 * abs(growth) * late
+                steady, jumped = s2 if late > 0 else s0, s3 if late > 0 else s1
+                work[0, i], work[0, _BLOCK + i] = abs(x) * steady, abs(x - jump - own[i]) * jumped
+                work[1, i], work[1, _BLOCK + i] = half * steady, half * jumped
+                work[2, i], work[2, _BLOCK + i] = (1 - share) * steady, share * jumped
             if smeared:
-                _smear(distances, halves, heights, 2 * size)
+                _smear(distances, halves, heights)
             peak = 1.0 if smeared else _PEAK
             for i in range(size):
-                steady = _GAUSS * distances[2 * i] * distances[2 * i]
-                jumped = _GAUSS * distances[2 * i + 1] * distances[2 * i + 1]
+                steady = _GAUSS * distances[i] * distances[i]
+                jumped = _GAUSS * distances[_BLOCK + i] * distances[_BLOCK + i]
                 lesser, likelier = exp2(-abs(steady - jumped)), jumped > steady
-                part = heights[2 * i + 1] * (1.0 if likelier else lesser)
-                density = part + heights[2 * i] * (lesser if likelier else 1.0)
+                part = heights[_BLOCK + i] * (1.0 if likelier else lesser)
+                density = part + heights[i] * (lesser if likelier else 1.0)
                 terms[i] = LN2 * ((jumped if likelier else steady) + log2(peak * density))
                 chances[i] = part / density
             total = 0.0
@@ -118,7 +121,8 @@ def _score(
 def _scored(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> tuple[np.ndarray, np.ndarray]:
     totals, each = np.zeros(len(thetas)), np.empty((2, cracks.y.size))
     thetas, offsets = (np.require(draws, float, "CW") for draws in (thetas, offsets))
-    _score(thetas, offsets, cracks, np.empty((3, 2 * _BLOCK)), totals, each)
+    offsets = offsets if thetas[:, JUMP_SPREAD].any() else np.empty((0, 0))
+    _score(thetas, offsets, cracks, np.empty((8, 2 * _BLOCK)), totals, each)
     return totals, each
 
 

@@ -9,6 +9,8 @@ from ._answers import Draws
 
 _POWERS = {"logarithms": 0.0, "square roots": 0.5}
 _MOST_TRIED = 6
+# For a component's three parameters: more than the AIC asks, and less than the BIC.
+_PRICE = 4.5
 
 
 def checks(sample: Sample, peaks: Peaks, draws: Draws) -> list[Check]:
@@ -54,15 +56,16 @@ def _skew(sample: Sample, peaks: Peaks, draws: Draws) -> Check:
     """Whether the components only patch a skew.
 
     Enough normals match any counts, and still end in a normal tail. But then as few normals or fewer fit
-    a power of the peaks better. Both sides pay one for each parameter, and the odds bound the p-value.
+    a power of the peaks better. Both sides pay for their components, and the odds stand for the p-value.
     """
     n, components = len(sample), draws.mu.shape[1]
     share = 10.0 ** -np.ceil(np.log10(3 * n))
     ours = draws.total_log_likelihood(peaks)
     start = peaks.standardise(*(part[ours.argmax()] for part in draws))
     score = max(
-        quick_fit(peaks, start)[1] - 3 * components,
-        quick_fit(peaks, peaks.clusters(min(components + 1, len(sample.levels))))[1] - 3 * (components + 1),
+        quick_fit(peaks, start)[1] - _PRICE * components,
+        quick_fit(peaks, peaks.clusters(min(components + 1, len(sample.levels))))[1]
+        - _PRICE * (components + 1),
     )
     # Peaks are measured from rest, unless some are not above it.
     lowest, middle = sample.levels[0], np.median(sample.values)
@@ -73,7 +76,7 @@ def _skew(sample: Sample, peaks: Peaks, draws: Draws) -> Check:
         jacobian = (power - 1) * np.log(heights).sum()
         for count in range(1, min(components, _MOST_TRIED, len(other.levels)) + 1):
             theta, fit = quick_fit(other, other.clusters(count))
-            rivals.append((fit + jacobian - 3 * count - score, name, count, other.restore(theta)))
+            rivals.append((fit + jacobian - _PRICE * count - score, name, count, other.restore(theta)))
     gain, name, count, fitted = max(rivals, key=lambda rival: rival[0])
     if gain <= 0:
         return Check(
