@@ -192,8 +192,8 @@ class PreparedRecord:
             for a, b in itertools.pairwise(edges):
                 drift[a:b], found = drift_of(values[a:b], self._period, self._reach, self.restless)
                 stands += [(a + start, a + end, height) for start, end, height in found]
-        plateaus = [fault for fault in self._faults if fault.kind == PLATEAU]
-        return drift, [s for s in stands if not any(p.start < s[1] and s[0] < p.stop for p in plateaus)]
+        listed = [f for f in self._faults if f.kind in (ZERO, PLATEAU) and not self._removes(f)]
+        return drift, [s for s in stands if not any(s[0] <= f.start <= s[1] for f in listed)]
 
     @property
     def _reach(self) -> float:

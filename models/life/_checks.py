@@ -90,7 +90,7 @@ def _length(duration: float, rate: Any) -> Check:
 
 
 def _steady(detail: Detail, damage: Damage, rng: np.random.Generator) -> Check:
-    """The best split of the blocks' ranks in time, against the same for shuffled blocks."""
+    """The best split of the blocks' ranks, by damage or by its cycles' size, against shuffled blocks."""
     name, seconds, rates = "steady loading", detail.spectrum.seconds, block_rates(detail, damage)
     before = np.cumsum(seconds)[:-1] / seconds.sum()
     # In a record of days, a part must hold a whole one, or a night would pass for a change.
@@ -98,9 +98,16 @@ def _steady(detail: Detail, damage: Damage, rng: np.random.Generator) -> Check:
     splits = np.flatnonzero((before >= least) & (before <= 1 - least))
     if len(seconds) < 8 or not splits.size:
         return Check.cannot_tell(name, "The record is too short to compare its parts.")
-    ranks = stats.rankdata(rates) - (len(rates) + 1) / 2
-    orders = np.vstack([ranks, rng.permuted(np.tile(ranks, (1999, 1)), axis=1)])
-    scores = np.abs(np.cumsum(orders, axis=1)[:, splits]) / np.sqrt((splits + 1) * (len(rates) - splits - 1))
+    cells = detail.spectrum.cells
+    weighted = np.bincount(cells["block"], damage.shares * cells["range"], len(rates))
+    ranks = np.array([stats.rankdata(rates) - (len(rates) + 1) / 2, np.zeros(len(rates))])
+    sizes = weighted[rates > 0] / (rates * seconds)[rates > 0] * seconds.sum()
+    ranks[1, rates > 0] = stats.rankdata(sizes.astype(np.float32)) - (len(sizes) + 1) / 2
+    ranks /= np.maximum(ranks.std(axis=1, keepdims=True), 1e-9)
+    orders = np.tile(np.arange(len(rates)), (2000, 1))
+    orders[1:] = rng.permuted(orders[1:], axis=1)
+    sums = np.abs(np.cumsum(ranks[:, orders], axis=2)[..., splits]).max(axis=0)
+    scores = sums / np.sqrt((splits + 1) * (len(rates) - splits - 1))
     at = splits[scores[0].argmax()]
     share = (rates * seconds)[: at + 1].sum() / seconds.sum()
     first, second = share / before[at], (1 - share) / (1 - before[at])
