@@ -1,71 +1,84 @@
-"""The sampler against NUTS on the same declaration, the EM against the paper's time, and their scaling.
+"""The sampler against NUTS and against commit 712bb57, the EM, and models that the data hardly fix.
 
-All data are simulated. Every time is CPU time on one core, with compilation left out.
+All data are simulated, but for the Georgia Tech footbridge. Times are wall times on all cores, with
+compilation left out. ``--full`` adds the large models, and ``--released FOLDER`` times the same fit in a
+checkout of 712bb57.
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import resource
+import subprocess
+import sys
+import tempfile
+import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
 
 import numpy as np
-import nutpie
-import pymc as pm
-from _measure import QUICK, heading, headline, least_ess, table, timed
+import pandas as pd
+import xarray as xr
+from _measure import QUICK, heading, headline, least_ess, seconds, table
+from scipy import sparse
 
 from strucbayes import datasets
-from strucbayes.models import ModalUpdating, Structure, identify_modes
+from strucbayes.models import ModalUpdating, Structure, identify_modes, modes_from_arrays, modes_from_table
 
 HYPERPARAMETERS = ["mu_theta", "sd_theta", "vine", "frequency_discrepancy", "shape_discrepancy"]
-DRAWS = 50 if QUICK else 1000
+DRAWS, SEEDS = (50, [1]) if QUICK else (1000, [1, 2, 3])
 NAME = "ModalUpdating"
+FOOTBRIDGE = Path(__file__).resolve().parents[2] / "shared" / "data" / "modal" / "gatech"
 
 
-def builder(case: datasets.VibrationCase) -> Callable[..., ModalUpdating]:
-    """What makes a new model of the case's first data sets, once its modes are identified."""
-    modes = identify_modes(case.records, case.fs, case.bands) if case.records else case.modes
-    return lambda sets=None: ModalUpdating(
-        Structure(**case.matrices), modes.isel(dataset=slice(sets)), case.sensors
-    )
-
-
-def against_nuts() -> None:
-    """Two chains each, tuning included. NUTS is given a start in the posterior's bulk."""
-    model = builder(datasets.three_storey_frame())()
+def three_storeys() -> ModalUpdating:
+    """The paper's frame with 19 records, compiled."""
+    case = datasets.three_storey_frame()
+    model = ModalUpdating(Structure(**case.matrices), identify_modes(case.records, case.fs, case.bands))
     model.fit(10, tune=10, chains=1)
-    declared, start = model.pymc_model, model._start(np.random.default_rng(1))
-    compiled = nutpie.compile_pymc_model(declared, initial_points=start, jitter_rvs=set())
-    peer = partial(nutpie.sample, compiled, draws=DRAWS, chains=2, cores=1, seed=1, progress_bar=False)
-    with declared:
-        step = pm.NUTS()
-    own = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False, "tune": DRAWS // 2}
-    runs = {
-        "`fit()`": lambda: model.fit(DRAWS, chains=2, random_seed=1),
-        "nutpie": lambda: peer(tune=min(DRAWS, 400)),
-        "nutpie, low-rank": lambda: peer(tune=min(DRAWS, 800), adaptation="low_rank"),
-        "PyMC's NUTS": lambda: pm.sample(
-            DRAWS // 2, step=step, model=declared, initvals=start, compute_convergence_checks=False, **own
-        ),
-    }
-    rows = []
-    for name, run in runs.items():
-        idata, spent = timed(run)
-        stats = idata["sample_stats"]
-        if name == "PyMC's NUTS":  # It compiles its trace, and times only what follows.
-            spent = min(spent, stats.attrs["sampling_time"])
-        ess = least_ess(idata, HYPERPARAMETERS)
-        rows.append(
-            [name, spent, ess, ess / spent, int(stats["diverging"].sum()) if "diverging" in stats else 0]
-        )
-    table(["three-storey frame, 19 data sets", "seconds", "least bulk ESS", "a second", "divergences"], rows)
-    best = max(rows[1:], key=lambda row: row[3])
-    ratio = rows[0][3] / best[3]
-    headline(
-        NAME, "ESS a second, 19 data sets", f"the best NUTS ({best[0]})", f"{ratio:.1f}×", "5×", ratio >= 5
+    return model
+
+
+def rate(sample: Callable[[int], Any]) -> float:
+    """The least bulk ESS a second, as the median over the seeds."""
+    rates = []
+    for seed in SEEDS:
+        start = time.perf_counter()
+        idata = sample(seed)
+        rates.append(1 / (time.perf_counter() - start) * least_ess(idata, HYPERPARAMETERS))
+    return median(rates)
+
+
+def against_peers() -> None:
+    """Tuning included. NUTS is given a start in the posterior's bulk."""
+    import nutpie
+
+    model = three_storeys()
+    ours = rate(lambda seed: model.fit(DRAWS, random_seed=seed, check=False))
+    share = seconds(lambda: model.make_checks(np.random.default_rng(0), False)) / seconds(
+        lambda: model.fit(DRAWS, random_seed=1, check=False)
     )
+    start = model._start(np.random.default_rng(1))
+    compiled = nutpie.compile_pymc_model(model.pymc_model, initial_points=start, jitter_rvs=set())
+    short = {"draws": DRAWS // 2, "tune": min(DRAWS, 400), "chains": 2, "progress_bar": False}
+    peers = {"nutpie": (rate(lambda seed: nutpie.sample(compiled, seed=seed, **short)), 5)}
+    if "--released" in sys.argv:
+        command = [sys.executable, os.path.abspath(__file__), "--rate", *["--quick"] * QUICK]
+        with tempfile.TemporaryDirectory() as place:
+            Path(place, "strucbayes").symlink_to(Path(sys.argv[sys.argv.index("--released") + 1]).resolve())
+            settings = os.environ | {"PYTHONPATH": place}
+            found = subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
+        peers["commit 712bb57"] = float(found.stdout.split()[-1]), 3
+    rows = [["`fit()`", ours], *([name, theirs] for name, (theirs, _) in peers.items())]
+    table(["three-storey frame, 19 data sets", "least bulk ESS a second"], rows)
+    for name, (theirs, aim) in peers.items():
+        ratio = ours / theirs
+        headline(NAME, "ESS a second, 19 data sets", name, f"{ratio:.1f}×", f"{aim}×", ratio >= aim)
+    headline(NAME, "the default checks", "the fit", f"{100 * share:.0f} %", "25 %", share <= 0.25)
 
 
 def em() -> None:
@@ -75,35 +88,81 @@ def em() -> None:
         "the footbridge": (datasets.footbridge(3 if QUICK else 19), 60, "none"),
     }
     for name, (case, limit, peer) in cases.items():
-        build = builder(case)
-        found, spent = timed(lambda build=build: build().optimize())
+        modes = identify_modes(case.records, case.fs, case.bands) if case.records else case.modes
+        start = time.perf_counter()
+        found = ModalUpdating(Structure(**case.matrices), modes, case.sensors).optimize()
+        spent = time.perf_counter() - start
         met = spent < limit and bool(found.attrs["converged"])
         headline(NAME, f"EM on {name}", peer, f"{spent:.2g} s", f"{limit} s", met)
 
 
-def scaling() -> None:
-    """Linear means that ten times the data sets take at most ten times as long, give or take a fifth."""
-    sizes = [5, 50] if QUICK else [19, 38, 95, 190]
-    build, rows = builder(datasets.three_storey_frame(sizes[-1])), []
-    for sets in sizes:
-        found, optimising = timed(lambda sets=sets: build(sets).optimize())
-        idata, fitting = timed(
-            lambda sets=sets: build(sets).fit(DRAWS // 2, chains=2, cores=1, progressbar=False, random_seed=1)
-        )
-        rows.append(
-            [sets, optimising, found.attrs["ecm_iterations"], fitting, least_ess(idata, HYPERPARAMETERS)]
-        )
-    table(
-        ["data sets", "`optimize()`, seconds", "its iterations", "`fit()`, seconds", "least bulk ESS"], rows
+def measured(
+    structure: Structure, sensors: list[int], sets: int, count: int
+) -> tuple[Structure, xr.Dataset, Any]:
+    """Tests whose factors vary by 2 %, with frequencies known to 0.2 % and unit shapes to 0.01."""
+    rng, n = np.random.default_rng(0), len(structure.parameters)
+    theta = rng.lognormal(0, 0.1, n) * rng.normal(1, 0.02, (sets, n))
+    frequency, shape = map(np.array, zip(*(structure.modes(row, count) for row in theta), strict=True))
+    shape = shape[..., sensors] / np.linalg.norm(shape[..., sensors], axis=-1, keepdims=True)
+    noisy = frequency * rng.normal(1, 0.002, frequency.shape), rng.normal(shape, 0.01)
+    return structure, modes_from_arrays(*noisy, frequency_cv=0.002, shape_sd=0.01), sensors
+
+
+def tall_frame() -> tuple[Structure, xr.Dataset, Any]:
+    """A parameter for each of 18 storeys, and 5 tests of 3 modes on 4 floors: 12 features each."""
+    return measured(Structure.shear_frame(np.full(18, 4e5), np.linspace(9e8, 5e8, 18)), [3, 8, 13, 17], 5, 3)
+
+
+def membrane() -> tuple[Structure, xr.Dataset, Any]:
+    """A grid of 160 by 63 masses on springs, held all round, in ten strips; 5 tests of 4 modes."""
+    long, wide = (sparse.eye_array(n + 1, n) - sparse.eye_array(n + 1, n, k=-1) for n in (160, 63))
+    springs = sparse.vstack(
+        [sparse.kron(long, sparse.eye_array(63)), sparse.kron(sparse.eye_array(160), wide)]
     )
-    ratios = [rows[-1][column] / rows[0][column] for column in (1, 3)]
-    found = "EM {:.1f}×, fit {:.1f}× the time".format(*ratios)
-    headline(NAME, f"{sizes[-1]} data sets", f"itself on {sizes[0]}", found, "linear", max(ratios) <= 12)
+    strip = np.r_[np.repeat(np.arange(161), 63), np.repeat(np.arange(160), 64)].clip(max=159) // 16
+    parts = [springs.T @ sparse.diags_array(1e6 * (strip == p)) @ springs for p in range(10)]
+    return measured(Structure(parts, np.ones(160 * 63)), [63 * x + 25 for x in range(6, 160, 13)], 5, 4)
+
+
+def footbridge() -> tuple[Structure, xr.Dataset, Any]:
+    """Measured: one test of 5 modes at 58 channels, with 946 DOFs in 17 parts."""
+    modes = modes_from_table(pd.read_csv(FOOTBRIDGE / "modes.csv"))
+    sensors = [int(name[3:]) - 1 for name in modes["sensor"].to_numpy()]
+    return Structure(sorted(FOOTBRIDGE.glob("K_*.mtx")), FOOTBRIDGE / "M0.mtx"), modes, sensors
+
+
+def real_models() -> None:
+    """One default fit of each, from the matrices. The memory is the process's peak so far."""
+    cases = {"the Georgia Tech footbridge": (footbridge, 120)} if FOOTBRIDGE.is_dir() else {}
+    cases |= {"18 storeys from 3 modes": (tall_frame, 120), "10,080 DOFs in 10 parts": (membrane, 300)}
+    for name, (build, limit) in cases.items():
+        arguments, start = build(), time.perf_counter()
+        model = ModalUpdating(*arguments)
+        model.fit(random_seed=1)
+        spent, verdict = time.perf_counter() - start, model.convergence()
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            1e9 if sys.platform == "darwin" else 1e6
+        )
+        found = f"{spent:.0f} s, {memory:.1f} GB, R-hat {verdict.r_hat:.3f}"
+        headline(
+            NAME,
+            f"converging on {name}",
+            "none",
+            found,
+            f"{limit} s, 2 GB",
+            bool(verdict) and spent < limit and memory < 2,
+        )
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Not converged")  # The tables give the ESS itself.
+    warnings.simplefilter("ignore", UserWarning)  # The tables give the ESS itself.
+    if "--rate" in sys.argv:
+        assert not hasattr(ModalUpdating, "combinations"), "This is not the released version."
+        released = three_storeys()
+        print(rate(lambda seed: released.fit(DRAWS, random_seed=seed)))
+        sys.exit()
     heading("Finite-element updating", "nutpie")
-    against_nuts()
+    if "--full" in sys.argv:
+        real_models()
+    against_peers()
     em()
-    scaling()

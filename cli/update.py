@@ -1,6 +1,6 @@
 """``strucbayes update``."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,7 +25,7 @@ class Matrices:
 
     stiffness: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="A substructure's stiffness as a Matrix Market file. Repeatable."),
+        Option(metavar="FILE", help="A substructure's stiffness as an FE program exports it. Repeatable."),
     ] = None
     mass: Annotated[Path | None, Option(metavar="FILE", help="The known mass, likewise.")] = None
     fixed_stiffness: Annotated[
@@ -34,6 +34,19 @@ class Matrices:
     mass_parts: Annotated[
         list[Path] | None, Option("--mass-part", metavar="FILE", help="A mass to update. Repeatable.")
     ] = None
+    whole: Annotated[
+        Path | None, Option(metavar="FILE", help="Instead of --stiffness, the whole stiffness as designed.")
+    ] = None
+    parts: Annotated[
+        list[str] | None,
+        Option(
+            "--part",
+            metavar="[NAME=]FILE",
+            help="With --whole, the same with one part's modulus times --factor. Repeatable.",
+        ),
+    ] = None
+    factor: Annotated[float | None, Option(help="What each --part was multiplied by. [default: 2]")] = None
+    dofs: Annotated[Path | None, Option(metavar="FILE", help="The node and direction of each row.")] = None
     storeys: Annotated[
         list[str] | None,
         Option(
@@ -43,21 +56,42 @@ class Matrices:
         ),
     ] = None
 
+    def named_parts(self) -> dict[str, str]:
+        """The file of each --part, by its name or else its stem."""
+        split = [
+            text.split("=", 1) if "=" in text and not Path(text).exists() else [Path(text).stem, text]
+            for text in self.parts or []
+        ]
+        if len(named := dict(split)) < len(split):
+            raise ValueError("Two of the --part files have one name. Give each as --part NAME=FILE.")
+        return named
+
     def structure(self) -> "Structure":
         from ..models import Structure
 
-        if self.storeys and (self.stiffness or self.mass or self.fixed_stiffness or self.mass_parts):
+        if self.storeys and self != Matrices(storeys=self.storeys):
             raise ValueError("Give the structure either by --storey or by files of matrices, not by both.")
         if self.storeys:
             masses, stiffnesses = zip(*map(_storey, self.storeys), strict=True)
             return Structure.shear_frame(masses, stiffnesses)
+        shared: dict[str, Any] = {"mass_parts": self.mass_parts, "dof_table": self.dofs}
+        if (
+            (self.stiffness or self.fixed_stiffness)
+            if self.whole
+            else (self.parts or self.factor is not None)
+        ):
+            raise ValueError("--whole goes with --part and --factor, and --stiffness with --fixed-stiffness.")
+        if self.whole:
+            factor = 2.0 if self.factor is None else self.factor
+            return Structure.from_exports(
+                self.whole, self.mass, self.named_parts() or None, factor=factor, **shared
+            )
         if not (self.stiffness or self.mass_parts):
             raise ValueError(
-                "Give the structure by --stiffness and --mass, or by --storey; or a fit by --baseline."
+                "Give the structure by --stiffness or --whole with --mass, or by --storey; "
+                "or a fit by --baseline."
             )
-        return Structure(
-            self.stiffness, self.mass, fixed_stiffness=self.fixed_stiffness, mass_parts=self.mass_parts
-        )
+        return Structure(self.stiffness, self.mass, fixed_stiffness=self.fixed_stiffness, **shared)
 
 
 def command(
@@ -70,10 +104,14 @@ def command(
         list[str] | None,
         Option(
             "--sensor",
-            metavar="NAME=ROW",
-            help="A sensor's row in the matrices, counted from 1, and negative if it is reversed. "
-            "Repeatable. By default the sensors are the rows in order, or the baseline's.",
+            metavar="NAME=PLACE",
+            help="A sensor's NODE:DIRECTION, or its row in the matrices, counted from 1 and negative if it "
+            "is reversed. Repeatable. By default the sensors are the rows in order, or the baseline's.",
         ),
+    ] = None,
+    sensor_table: Annotated[
+        Path | None,
+        Option("--sensors", metavar="FILE", help="Instead, a table of sensor, node and direction."),
     ] = None,
     baseline: Annotated[
         Path | None,
@@ -87,45 +125,76 @@ def command(
     min_mac: Annotated[
         float | None, Option(help="Refuse a mode whose best match has a lower MAC. [default: 0.7]")
     ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option(
+            "--covariate",
+            metavar="COLUMN",
+            help="A column that the stiffness depends on, such as the temperature. Repeatable. "
+            "With --baseline, by default the baseline's.",
+        ),
+    ] = None,
+    occasion: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The column that groups the tests, such as the day. By default, any dates' day.",
+        ),
+    ] = None,
     out: Out = RESULTS,
 ) -> None:
     """Update a finite-element model from modes, or compare new modes with a baseline."""
     from ..models import ModalUpdating
 
-    modes = _modes(file, reading)
     if baseline is None:
         if loss is not None:
             raise ValueError("--loss needs --baseline, the fit.nc of the undamaged structure.")
-        structure, limit = matrices.structure(), {} if min_mac is None else {"min_mac": min_mac}
-        if not sensors and modes.sizes["sensor"] != structure.dofs:
-            raise ValueError(
-                f"The structure has {structure.dofs} DOFs. Give the row of each of the sensors "
-                f"{modes['sensor'].to_numpy().tolist()} with --sensor NAME=ROW."
-            )
-        rows = _rows(sensors, modes, structure.dofs)
+        out = invocation.results(out, reads=matrices.named_parts().values())
+        modes, structure = _modes(file, reading, covariates, occasion), matrices.structure()
+        rows, limit = (
+            _rows(sensors, sensor_table, modes, structure),
+            {} if min_mac is None else {"min_mac": min_mac},
+        )
         sampling.report(ModalUpdating(structure, modes, rows, priors=priors, **limit), out, invocation)
         return
     if (
         matrices != Matrices()
-        or sampling != Sampling(seed=sampling.seed)
+        or sampling != Sampling(seed=sampling.seed, strict=sampling.strict)
         or (priors, min_mac) != (None, None)
     ):
         raise ValueError(
             "The baseline holds its own structure, priors and draws. With --baseline give only --sensor, "
-            "--loss, --seed, --out and how to read the file."
+            "--covariate, --occasion, --loss, --seed, --strict, --out and how to read the file."
         )
-    model = _baseline(baseline)
-    rows = _rows(sensors, modes, model.structure.dofs)
+    out, model = invocation.results(out, "damage.html", "damage.csv", fit=False), _baseline(baseline)
+    usual = model.modes["covariate"].to_numpy().tolist() if "covariates" in model.modes else []
+    modes = _modes(file, reading, covariates, occasion, usual)
+    rows = _rows(sensors, sensor_table, modes, model.structure)
     question = {"new": modes, "loss": 0.05 if loss is None else loss, "sensors": rows}
-    _report_damage(model, out, invocation, **question, random_seed=sampling.seed)
+    _report_damage(model, out, invocation, sampling.strict, **question, random_seed=sampling.seed)
 
 
-def _modes(path: Path, reading: Reading) -> "xr.Dataset":
+def _modes(
+    path: Path,
+    reading: Reading,
+    covariates: list[str] | None,
+    occasion: str | None,
+    usual: Sequence[str] = (),
+) -> "xr.Dataset":
     from ..models import load_modes, modes_from_table
 
     with path.open("rb") as stream:
         saved = path.suffix.lower() == ".nc" or stream.read(4) == b"\x89HDF"
-    return load_modes(path) if saved else modes_from_table(reading.table(path))
+    if saved and (covariates or occasion):
+        raise ValueError(
+            f"--covariate and --occasion name the columns of a table, but {path} carries its own. Give them "
+            "to 'strucbayes modes', or add the columns to its modes.csv."
+        )
+    if saved:
+        return load_modes(path)
+    table = reading.table(path)
+    covariates = covariates or [name for name in usual if name in table] or None
+    return modes_from_table(table, covariates=covariates, occasion=occasion)
 
 
 def _storey(text: str) -> tuple[float, float]:
@@ -136,30 +205,28 @@ def _storey(text: str) -> tuple[float, float]:
     return mass, stiffness
 
 
-def _rows(sensors: list[str] | None, modes: "xr.Dataset", dofs: int) -> Any:
-    """The sensor × DOF matrix, with −1 for a reversed sensor."""
-    from scipy import sparse
+def _rows(sensors: list[str] | None, table: Path | None, modes: "xr.Dataset", structure: "Structure") -> Any:
+    """The sensor × DOF matrix, if the flags give one."""
+    from ..datasets import read_table
 
-    if not sensors:
-        return None
-    names, rows = [str(name) for name in modes["sensor"].to_numpy()], {}
-    for text in sensors:
-        if not (parts := re.fullmatch(r"(.+)=\s*([+-]?[0-9]+)\s*", text)):
-            raise ValueError(f"--sensor {text} must be a name and a row, as in --sensor '{names[0]}=12'.")
-        name, row = parts[1].strip(), int(parts[2])
-        if name not in names or name in rows:
+    names, places = [str(name) for name in modes["sensor"].to_numpy()], {}
+    if sensors and table:
+        raise ValueError("Give the sensors either by --sensor or by --sensors, not by both.")
+    if table:
+        if not {"sensor", "node", "direction"} <= set(frame := read_table(table)):
+            raise ValueError(f"{table} must have the columns sensor, node and direction.")
+        return structure.sensor_rows(frame, names)
+    for text in sensors or []:
+        name, _, place = (part.strip() for part in text.rpartition("="))
+        if not (name and place):
+            raise ValueError(f"--sensor {text} must be a name and a row or node, as in roof=12 or roof=7:z.")
+        if name not in names or name in places:
             raise ValueError(f"The sensor {name!r} is unknown or given twice. Give each of {names} once.")
-        if not 1 <= abs(row) <= dofs:
-            raise ValueError(
-                f"The sensor {name!r} is at row {row}, outside the model. Count the rows from 1 to {dofs}."
-            )
-        rows[name] = row
-    if absent := [name for name in names if name not in rows]:
+        structure.sensor_rows([place], [name], first=1)
+        places[name] = place
+    if sensors and (absent := [name for name in names if name not in places]):
         raise ValueError(f"The sensor {absent[0]!r} has no row. Add --sensor '{absent[0]}=ROW'.")
-    signs, columns = zip(
-        *((rows[name] / abs(rows[name]), abs(rows[name]) - 1) for name in names), strict=True
-    )
-    return sparse.csr_array((signs, (range(len(names)), columns)), (len(names), dofs))
+    return structure.sensor_rows(places, names, first=1) if sensors else None
 
 
 def _baseline(path: Path) -> "ModalUpdating":
@@ -170,19 +237,20 @@ def _baseline(path: Path) -> "ModalUpdating":
     return model
 
 
-def _report_damage(model: "ModalUpdating", out: Path, invocation: Invocation, **question: Any) -> None:
+def _report_damage(
+    model: "ModalUpdating", out: Path, invocation: Invocation, strict: bool, **question: Any
+) -> None:
     """Write damage.html and damage.csv, which leave the baseline's own files alone."""
-    from ..models.updating._findings import DAMAGE
+    from ..models.updating import DAMAGE, UNEXPLAINED
     from ..reports import write_csv, write_report
 
-    out.mkdir(parents=True, exist_ok=True)
-    page = out / "damage.html"
     findings = write_report(
-        model, page, command=invocation.command(), cautions=invocation.cautions, **question
+        model, out / "damage.html", command=invocation.command(), cautions=invocation.cautions, **question
     )
     write_csv(findings.tables[DAMAGE], out / "damage.csv")
-    verdict = model.convergence()
-    for line in (findings.headline, *findings.notes, verdict.message, f"Report: {page}"):
-        invocation.say(line)
+    verdict, checks = model.convergence(), model.check()
+    invocation.finish(findings.headline, verdict.message, checks.message, *findings.notes)
+    if strict and (not checks or UNEXPLAINED in invocation.cautions):
+        raise Exit(4)
     if not verdict:
         raise Exit(3)

@@ -20,7 +20,14 @@ from .stress import (
     strain_to_stress,
 )
 from .tables import ReadingWarning, find_column, read_table
-from .vibration import VibrationCase, ambient_record, footbridge, three_storey_frame, two_storey_frame
+from .vibration import (
+    VibrationCase,
+    ambient_record,
+    footbridge,
+    monitored_frame,
+    three_storey_frame,
+    two_storey_frame,
+)
 
 __all__ = [
     "BoneCementExperiment",
@@ -40,6 +47,7 @@ __all__ = [
     "footbridge",
     "gauge_record",
     "mixture_cases",
+    "monitored_frame",
     "noise_level",
     "prepare_record",
     "rainflow",

@@ -112,11 +112,3 @@ def ecm(
     return Estimate(
         theta, features, variances, shape_cov if full else None, weight, expected, score, iteration, converged
     )
-
-
-def unit_shapes(forward: Forward, features: np.ndarray) -> np.ndarray:
-    """The unit shapes at the sensors, signed as the measured ones, that have these tangent coordinates."""
-    _, frame, seen = forward.measured
-    coordinates = features.reshape(seen.shape).copy()
-    coordinates[..., 0] = np.sqrt(np.maximum(1 - (coordinates[..., 1:] ** 2).sum(axis=-1), 0))
-    return np.where(seen > 0, np.einsum("sia,siak->sik", coordinates, frame), np.nan)

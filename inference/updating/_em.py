@@ -48,7 +48,9 @@ def hessian(forward: Forward, data: Data, theta: np.ndarray, weight: np.ndarray)
     eigenvalue, frame, seen = forward.measured
     features, _, paired = evaluate(forward, theta, False)
     pulls = weigh(weight, features - data.y).reshape(seen.shape)
-    pencil = Pencil(list(forward.stiffness - forward.shift * forward.mass), list(forward.mass))
+    mass = np.zeros_like(forward.stiffness)
+    mass[: len(forward.mass)] = forward.mass
+    pencil = Pencil(list(forward.stiffness - forward.shift * mass), list(mass))
     pencil.shift = forward.shift
     total = information(forward, theta, weight)
     for s, point in enumerate(theta):

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from ..kernels import LOG_SQRT_2PI
-from ._density import log_joint, log_prior_mu, log_prior_term
 from ._ecm import Estimate
 from ._em import information
+from ._features import pointwise
 from ._forward import Forward, evaluate
-from ._problem import Data, Prior, pointwise
+from ._problem import Data, Prior
+from ._scales import log_prior
+from ._state import log_prior_constant
 from ._sweep import Sweep
 
 _DF = 6
@@ -26,42 +27,44 @@ class Evidence(NamedTuple):
     effective: float
 
 
-def hierarchical(moves: Sweep, draws: int, rng: np.random.Generator) -> Evidence:
-    """h is proposed from a t fitted to a short chain, and θ and μ from the linearised model given h."""
-    chain, visited, work = moves.start(rng), [], moves.workspace()
-    for i in range(260 + draws // 5):
-        moves(chain, rng, tune=i < 260)
-        visited.append(chain.h.copy())
+def hierarchical_evidence(moves: Sweep, draws: int, rng: np.random.Generator) -> Evidence:
+    """h is proposed from a t fitted to a short chain, and the rows from the guide given h."""
+    tuned = moves.tune(*moves.start(rng), 260, rng)
+    kept = np.vstack([tuned.h[130:], moves.run(tuned.rows[-1], tuned.h[-1], np.zeros(draws // 5), rng).h])
+    constant = log_prior_constant(moves.target.prior)
 
     def log_weight(h: np.ndarray) -> float:
-        white = moves.white(rng)
-        state, jacobian = moves.given(h, white)
-        joint = log_joint(*state, moves.data, moves.prior, 1.0, work)
-        return joint + jacobian + 0.5 * (white**2).sum() + white.size * LOG_SQRT_2PI
+        return moves.given(h, moves.white(rng))[1] + constant
 
-    kept = np.array(visited[130:])
     return _summarise(_sample(log_weight, kept.mean(axis=0), np.cov(kept.T), draws, rng)[1])
 
 
-def pooled(
+def pooled_evidence(
     forward: Forward, data: Data, prior: Prior, best: Estimate, draws: int, rng: np.random.Generator
 ) -> Evidence:
     """One θ with the prior of μ. Each group in use has the prior of its own number. The proposal adapts."""
     n, groups = best.theta.shape[1], np.unique(data.group[data.group >= 0])
+    middle, spread = prior.centre[0], prior.spread[0]
+    prior = prior._replace(scale=prior.scale[n + groups], shape=np.empty(0))
+    constant = log_prior_constant(prior) - np.log(spread * (2 if prior.bounded else np.sqrt(2 * np.pi))).sum()
 
     def log_weight(x: np.ndarray) -> float:
-        total = log_prior_mu(x[:n], prior)
-        total += sum(log_prior_term(value, n + g, prior) for value, g in zip(x[n:], groups, strict=True))
-        if not np.isfinite(total):
+        theta, total = x[:n], constant + log_prior(x[n:], prior, np.zeros(len(groups)))
+        if (
+            not np.isfinite(total)
+            or not (np.abs(theta - middle) < spread if prior.bounded else theta > 0).all()
+        ):
             return -np.inf
+        if not prior.bounded:
+            total -= (0.5 * (np.log(theta / middle) / spread) ** 2 + np.log(theta)).sum()
         variances = np.zeros(groups.max() + 1)
         variances[groups] = np.exp(2 * x[n:])
-        features = evaluate(forward, np.tile(x[:n], (len(data.y), 1)), False)[0]
+        features = evaluate(forward, np.tile(theta, (len(data.y), 1)), False)[0]
         return total + pointwise(data, features, variances).sum()
 
     typical = np.array([best.variances[g] + 0.1 * np.median(data.known[data.group == g]) for g in groups])
     centre = np.concatenate([best.theta[0], 0.5 * np.log(typical)])
-    fisher = information(forward, best.theta, best.weight).sum(axis=0) + np.diag(prior.spread**-2.0)
+    fisher = information(forward, best.theta, best.weight).sum(axis=0) + np.diag(spread**-2.0)
     shape = np.diag(np.concatenate([np.zeros(n), [4 / (data.group == g).sum() for g in groups]]))
     shape[:n, :n] = 2 * np.linalg.inv(fisher)
     for _ in range(3):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._linalg import cholesky, dot, eigen, entry, helper, kernel, solve_upper
+from ._linalg import eigen, factorise, helper, kernel, product, transpose
 
 LEAST_THETA = 1e-6
 """A factor below this, which the normal hyper distribution allows, acts as this: the part is gone."""
@@ -26,7 +26,8 @@ class Measured(NamedTuple):
     """The measured modes, as dataset × mode × ...
 
     ``eigenvalue`` is ω², or 0 for a mode that is absent. ``frame`` has the unit shape as its first row and
-    the tangent axes as its others. ``seen`` is 1 for the sensors present, and 0 for the rest.
+    the tangent axes as its others. ``seen`` is 1 for the sensors present, and 0 for the rest. Modes
+    without shapes have one sensor, which is never seen.
     """
 
     eigenvalue: np.ndarray
@@ -37,7 +38,7 @@ class Measured(NamedTuple):
 class Forward(NamedTuple):
     """A small dense model: the parts of K + shift·M and of M, the fixed ones first, and its sensors' rows.
 
-    The lowest ``candidates`` modes may be paired with the measured ones.
+    A known mass has the fixed part alone. The lowest ``candidates`` modes may be paired with measured ones.
     """
 
     stiffness: np.ndarray
@@ -48,8 +49,44 @@ class Forward(NamedTuple):
     measured: Measured
 
 
-@entry
-def pair(
+@kernel
+def compare(
+    eigenvalues: np.ndarray, shapes: np.ndarray, measured: Measured
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Pair a model's modes with the measured ones. There is one model for each data set, or one for all.
+
+    The ``shapes`` are of vectors with unit strain energy. Returns the features, the pairing, each unit
+    shape's component along the measured one, and the factor χ that gave it unit norm and the same sign.
+    """
+    target, frame, seen = measured
+    sets, modes, sensors = seen.shape
+    features, along, chi = np.zeros((sets, modes * sensors)), np.zeros((sets, modes)), np.zeros((sets, modes))
+    paired, cost = np.empty((sets, modes), np.int64), np.empty((modes, eigenvalues.shape[1]))
+    for s in range(sets):
+        t = min(s, len(shapes) - 1)
+        _pair(eigenvalues[t], shapes[t], measured, s, cost, paired)
+        for i in range(modes):
+            j = paired[s, i]
+            if j < 0:
+                features[s, i * sensors] = _UNSTABLE if target[s, i] > 0 else 0.0
+                continue
+            length = 0.0
+            for k in range(sensors):
+                length += seen[s, i, k] * shapes[t, j, k] ** 2
+                along[s, i] += frame[s, i, 0, k] * shapes[t, j, k]
+            chi[s, i] = math.copysign(1 / math.sqrt(length), along[s, i]) if length > 0 else 0.0
+            along[s, i] *= chi[s, i]
+            features[s, i * sensors] = eigenvalues[t, j] / target[s, i]
+            for a in range(1, sensors):
+                total = 0.0
+                for k in range(sensors):
+                    total += frame[s, i, a, k] * shapes[t, j, k]
+                features[s, i * sensors + a] = chi[s, i] * total
+    return features, paired, along, chi
+
+
+@helper
+def _pair(
     eigenvalues: np.ndarray,
     shapes: np.ndarray,
     measured: Measured,
@@ -61,51 +98,40 @@ def pair(
 
     The cost is 1 − MAC, with a mild term in the frequency for shapes that the sensors cannot tell apart.
     The MAC ignores scale, so a mode that hardly moves the sensors costs more, or is passed over.
-    The ``shapes`` are of vectors with unit strain energy.
     """
     target, frame, seen = measured
-    for i in range(len(paired)):
-        paired[i], strongest = -1, 0.0
-        for j in range(len(eigenvalues)):
+    modes, count = cost.shape
+    for i in range(modes):
+        paired[s, i], strongest, shapeless = -1, 0.0, True
+        for j in range(count):
             cost[i, j] = 0.0
             for k in range(shapes.shape[1]):
                 cost[i, j] += seen[s, i, k] * shapes[j, k] ** 2
+                shapeless = shapeless and seen[s, i, k] == 0
             strongest = max(strongest, eigenvalues[j] * cost[i, j])
-        for j in range(len(eigenvalues)):
-            length, cost[i, j] = cost[i, j], np.inf
-            power = eigenvalues[j] * length / strongest  # NaN for a mode that is absent.
-            if power > _UNSEEN:
-                mac = dot(frame[s, i, 0], shapes[j]) ** 2 / length
-                apart = 0.5 * math.log(eigenvalues[j] / target[s, i])
+        for j in range(count):
+            power, along = eigenvalues[j] * cost[i, j] / strongest, 0.0
+            for k in range(shapes.shape[1]):
+                along += frame[s, i, 0, k] * shapes[j, k]
+            if shapeless:
+                cost[i, j] = 0.0
+            elif power > _UNSEEN:
                 faint = math.log(_FAINT / power) if power < _FAINT else 0.0
-                cost[i, j] = 1 - mac + _FREQUENCY_COST * apart**2 + _FAINT_COST * faint
-    for _ in range(len(paired)):
+                cost[i, j] = 1 - along**2 / cost[i, j] + _FAINT_COST * faint
+            else:
+                cost[i, j] = np.inf
+            cost[i, j] += _FREQUENCY_COST * (0.5 * math.log(eigenvalues[j] / target[s, i])) ** 2
+    for _ in range(modes):
         least, mode, match = np.inf, -1, -1
-        for i in range(len(paired)):
-            for j in range(len(eigenvalues)):
-                if paired[i] < 0 and cost[i, j] < least:
+        for i in range(modes):
+            for j in range(count):
+                if paired[s, i] < 0 and cost[i, j] < least:
                     least, mode, match = cost[i, j], i, j
         if mode < 0:
             return
-        paired[mode] = match
-        for i in range(len(paired)):
+        paired[s, mode] = match
+        for i in range(modes):
             cost[i, match] = np.inf
-
-
-@entry
-def project(shape: np.ndarray, measured: Measured, s: int, i: int, coordinates: np.ndarray) -> float:
-    """A model shape in the measured shape's frame. Returns χ, which gave it unit norm and the same sign."""
-    length = along = 0.0
-    for k in range(len(shape)):
-        length += measured.seen[s, i, k] * shape[k] ** 2
-        along += measured.frame[s, i, 0, k] * shape[k]
-    chi = math.copysign(1 / math.sqrt(length), along) if length > 0 else 0.0
-    for a in range(len(shape)):
-        total = 0.0
-        for k in range(len(shape)):
-            total += measured.frame[s, i, a, k] * shape[k]
-        coordinates[a] = chi * total
-    return chi
 
 
 @kernel
@@ -113,100 +139,88 @@ def evaluate(
     forward: Forward, theta: np.ndarray, slopes: bool | np.bool_
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The features (dataset × feature), their derivatives if ``slopes`` (× parameter), and the pairing."""
-    measured, count = forward.measured, forward.candidates
-    (sets, modes, sensors), n, parameters = measured.seen.shape, forward.rows.shape[1], theta.shape[1]
-    features = np.zeros((sets, modes * sensors))
-    jacobian = np.zeros((sets if slopes else 0, modes * sensors, parameters))
-    paired = np.empty((sets, modes), np.int64)
-    factor, work, vectors = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
-    inverse, eigenvalues, shapes = np.empty(n), np.empty(count), np.empty((n, sensors))
-    cost, coordinates, turn = np.empty((modes, count)), np.empty(sensors), np.empty(sensors)
-    stable = False
+    (sets, parameters), (sensors, n), distinct = theta.shape, forward.rows.shape, 1
     for s in range(sets):
-        fresh = s == 0
         for p in range(parameters):
-            fresh = fresh or theta[s, p] != theta[s - 1, p]
-        if fresh:
-            stable = _standardise(forward, theta[s], factor, work)
-        if fresh and stable:
-            eigen(work, inverse, vectors)
-            for j in range(n if slopes else count):
-                solve_upper(factor, vectors[j])
-                for k in range(sensors):
-                    shapes[j, k] = dot(forward.rows[k], vectors[j])
-            for j in range(count):
-                eigenvalues[j] = 1 / max(inverse[j], 1e-30 * inverse[0]) - forward.shift
-        pair(eigenvalues, shapes, measured, s, cost, paired[s])
+            distinct = distinct if theta[s, p] == theta[0, p] else sets
+    # With K + shift·M = LLᵀ, the eigenvalues of L⁻¹ML⁻ᵀ are 1 / (ω² + shift).
+    whitener = factorise(_assemble(forward.stiffness, theta, distinct))
+    vectors = product(product(whitener, _assemble(forward.mass, theta, distinct)), transpose(whitener))
+    inverse = eigen(vectors)
+    vectors = product(vectors, whitener)
+    shapes = product(vectors, transpose(forward.rows.reshape(1, sensors, n)))
+    eigenvalues = np.empty((distinct, forward.candidates))
+    for s in range(distinct):
+        for j in range(forward.candidates):
+            eigenvalues[s, j] = 1 / max(inverse[s, j], 1e-30 * inverse[s, 0]) - forward.shift
+    features, paired, along, chi = compare(eigenvalues, shapes, forward.measured)
+    jacobian = np.zeros((sets if slopes else 0, features.shape[1], parameters))
+    if not slopes:
+        return features, jacobian, paired
+
+    rates, turns = _differentiate(forward, inverse, vectors, shapes, paired)
+    modes = paired.shape[1]
+    turns = product(forward.measured.frame.reshape(sets * modes, sensors, sensors), turns)
+    for s in range(sets):
         for i in range(modes):
-            j, first = paired[s, i], i * sensors
-            if j < 0 or not stable:
-                features[s, first] = _UNSTABLE if measured.eigenvalue[s, i] > 0 else 0.0
-                continue
-            chi = project(shapes[j], measured, s, i, coordinates)
-            features[s, first] = eigenvalues[j] / measured.eigenvalue[s, i]
-            for a in range(1, sensors):
-                features[s, first + a] = coordinates[a]
-            for p in range(parameters if slopes else 0):
-                if theta[s, p] < LEAST_THETA:
+            for p in range(parameters):
+                if paired[s, i] < 0 or theta[s, p] < LEAST_THETA:
                     continue
-                slope = _differentiate(forward, p, j, inverse, vectors, shapes, work[0], turn)
-                jacobian[s, first, p] = slope / measured.eigenvalue[s, i]
-                growth = 0.0
-                for k in range(sensors):
-                    growth += chi**2 * measured.seen[s, i, k] * shapes[j, k] * turn[k]
+                first, at = i * sensors, s * modes + i
+                jacobian[s, first, p] = rates[s, i, p] / forward.measured.eigenvalue[s, i]
+                growth = along[s, i] * turns[at, 0, p]
                 for a in range(1, sensors):
-                    moved = chi * dot(measured.frame[s, i, a], turn)
-                    jacobian[s, first + a, p] = moved - growth * coordinates[a]
+                    growth += features[s, first + a] * turns[at, a, p]
+                for a in range(1, sensors):
+                    jacobian[s, first + a, p] = chi[s, i] * (
+                        turns[at, a, p] - growth * features[s, first + a]
+                    )
     return features, jacobian, paired
 
 
 @helper
-def _standardise(forward: Forward, theta: np.ndarray, factor: np.ndarray, work: np.ndarray) -> bool:
-    """With K + shift·M = LLᵀ, put L in ``factor`` and L⁻¹ML⁻ᵀ in ``work``. False if K is not definite."""
-    n = len(factor)
-    for p in range(len(theta) + 1):
-        share = max(theta[p - 1], LEAST_THETA) if p else 1.0
-        for a in range(n):
-            for b in range(n):
-                factor[a, b] = share * forward.stiffness[p, a, b] + (factor[a, b] if p else 0.0)
-                work[a, b] = share * forward.mass[p, a, b] + (work[a, b] if p else 0.0)
-    if not math.isfinite(cholesky(factor) + dot(theta, theta)):
-        return False
-    for _ in range(2):
-        for a in range(n):
-            for k in range(a):
-                below = factor[a, k]
-                for b in range(n):
-                    work[a, b] -= below * work[k, b]
-            for b in range(n):
-                work[a, b] /= factor[a, a]
-        for a in range(n):
-            for b in range(a):
-                work[a, b], work[b, a] = work[b, a], work[a, b]
-    return True
+def _assemble(parts: np.ndarray, theta: np.ndarray, count: int) -> np.ndarray:
+    """The matrix at each of the first ``count`` θ, or only once if it has no parts."""
+    count, n = count if len(parts) > 1 else 1, parts.shape[1]
+    shares = np.empty((1, count, len(parts)))
+    for s in range(count):
+        for p in range(len(parts)):
+            shares[0, s, p] = max(theta[s, p - 1], LEAST_THETA) if p else 1.0
+    return product(shares, parts.reshape(1, len(parts), n * n)).reshape(count, n, n)
 
 
 @helper
 def _differentiate(
-    forward: Forward,
-    p: int,
-    j: int,
-    inverse: np.ndarray,
-    vectors: np.ndarray,
-    shapes: np.ndarray,
-    load: np.ndarray,
-    turn: np.ndarray,
-) -> float:
-    """∂λ/∂θ_p of mode ``j``. Its shape's change at the sensors, a sum over all modes, goes to ``turn``."""
-    vector = vectors[j]
-    for a in range(len(load)):
-        load[a] = dot(forward.mass[p + 1, a], vector) - inverse[j] * dot(forward.stiffness[p + 1, a], vector)
-    for k in range(len(turn)):
-        turn[k] = 0.0
-    for other in range(len(load)):
-        gap = inverse[j] - inverse[other]
-        if abs(gap) > 1e-10 * inverse[j]:
-            share = dot(vectors[other], load) / gap
-            for k in range(len(turn)):
-                turn[k] += share * shapes[other, k]
-    return -dot(vector, load) / inverse[j] ** 2
+    forward: Forward, inverse: np.ndarray, vectors: np.ndarray, shapes: np.ndarray, paired: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of each paired mode's ω², and of its shape at the sensors as a sum over all modes."""
+    (sets, modes), n, parts = paired.shape, vectors.shape[1], len(forward.stiffness)
+    chosen, parameters = np.empty((1, n, sets * modes)), parts - 1
+    for s in range(sets):
+        for i in range(modes):
+            for a in range(n):
+                chosen[0, a, s * modes + i] = vectors[min(s, len(vectors) - 1), max(paired[s, i], 0), a]
+    springs = product(forward.stiffness.reshape(1, parts * n, n), chosen)
+    weights = product(forward.mass.reshape(1, len(forward.mass) * n, n), chosen)
+    loads, rates = np.empty((sets, modes * parameters, n)), np.empty((sets, modes, parameters))
+    for s in range(sets):
+        for i in range(modes):
+            own = inverse[min(s, len(vectors) - 1), max(paired[s, i], 0)]
+            for p in range(parameters):
+                for a in range(n):
+                    inertia = weights[0, (p + 1) * n + a, s * modes + i] if len(forward.mass) > 1 else 0.0
+                    loads[s, i * parameters + p, a] = (
+                        inertia - own * springs[0, (p + 1) * n + a, s * modes + i]
+                    )
+    shares = product(loads, transpose(vectors))
+    for s in range(sets):
+        for i in range(modes):
+            t, j = min(s, len(vectors) - 1), max(paired[s, i], 0)
+            for p in range(parameters):
+                rates[s, i, p] = -shares[s, i * parameters + p, j] / inverse[t, j] ** 2
+            for other in range(n):
+                gap = inverse[t, j] - inverse[t, other]
+                scale = 1 / gap if abs(gap) > 1e-10 * inverse[t, j] else 0.0
+                for p in range(parameters):
+                    shares[s, i * parameters + p, other] *= scale
+    return rates, transpose(product(shares, shapes).reshape(sets * modes, parameters, shapes.shape[2]))

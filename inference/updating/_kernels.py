@@ -1,8 +1,8 @@
-"""The moves of the sampler. Each leaves the exact posterior unchanged, and works in place.
+"""The sweep. Each of its moves leaves the exact posterior unchanged.
 
-Moves that hold θ fixed stall wherever a variance is small beside the uncertainty of what it governs. So
-the main move samples h with θ and μ integrated out of the linearised model, carries them along, and
-corrects for the linearisation by one Metropolis test against the true eigenproblem.
+Moves that hold θ fixed stall wherever a variance is small beside the uncertainty of what it governs. So h
+moves in the guide and carries the rows along, and one Metropolis test against the true eigenproblem
+corrects for the linearisation. Then each θ moves alone, and last all the rows together.
 """
 
 import math
@@ -10,228 +10,161 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._density import (
-    Gaussian,
-    Linear,
-    absorb,
-    collapse,
-    colour,
-    distance,
-    hyper_precision,
-    log_joint,
-    log_likelihood,
-    log_prior_mu,
-    log_prior_term,
-    marginal,
-    whiten,
-)
 from ._forward import Forward, evaluate
-from ._linalg import assign, cholesky, dot, helper, inlined, kernel, solve_lower, solve_upper
-from ._problem import Data, Prior
+from ._guide import Guide, collapse, means, tangent
+from ._linalg import helper, kernel
+from ._problem import Target
+from ._ridge import correction, glide
+from ._scales import WIDTH, hamilton, slice_scales
+from ._white import colour, whiten
 
-WIDTH = 12.0
-"""The interval that a slice move in h shrinks from."""
+H_STEP, H_LENGTH, GLIDE_STEP, GLIDE_LENGTH, THETAS = range(5)
+"""The entries of ``reach``. From the last on there is one for each data set."""
+
+_AIMS = (0.8, 0.6, 0.8, 0.7, 0.45)
+_LEAST_REACH = 1e-4
+_TETHER = 0.15
 
 
-class Chain(NamedTuple):
-    """A state, with the features of its θ."""
+class Tuning(NamedTuple):
+    """What a chain has learned.
 
-    theta: np.ndarray
-    mu: np.ndarray
-    h: np.ndarray
-    features: np.ndarray
+    ``reach`` scales the moves, up to 1. ``knee`` and ``unit`` are the scales of h. ``centre`` and ``power``
+    bend the ridge straight. A chain that ``follows`` linearises anew wherever it is, and shortens the tether
+    of θ instead of the moves of h. h moves only if it is ``free``.
+    """
 
-
-class Target(NamedTuple):
-    """The posterior with its likelihood raised to ``beta``, and the linearisation that guides the moves."""
-
-    forward: Forward
-    data: Data
-    prior: Prior
-    linear: Linear
-    beta: float
+    reach: np.ndarray
+    knee: np.ndarray
+    unit: np.ndarray
+    centre: np.ndarray
+    power: np.ndarray
+    follows: bool
+    free: bool
 
 
 @kernel
-def slice_collapsed(
+def sweeps(
+    rows: np.ndarray,
     h: np.ndarray,
-    order: np.ndarray,
-    width: float,
-    data: Data,
-    prior: Prior,
-    linear: Linear,
-    beta: float,
-    work: Gaussian,
-    rng: np.random.Generator,
-) -> tuple[float, float]:
-    """Slice-sample these entries of h in the linearised model. Returns ``marginal`` at the result."""
-    absorbed = absorb(h, data, linear, beta, work)
-    rest, jacobian = collapse(h, prior, linear, work)
-    for turn in range(len(order)):
-        k = int(order[turn])
-        old, low = h[k], h[k] - width * rng.random()
-        high, level = low + width, absorbed + rest + log_prior_term(old, k, prior) + math.log(rng.random())
-        for tries in range(61):
-            h[k] = low + (high - low) * rng.random() if tries < 60 else old
-            if len(prior.centre) <= k < len(prior.scale):
-                absorbed = absorb(h, data, linear, beta, work)
-            rest, jacobian = collapse(h, prior, linear, work)
-            if absorbed + rest + log_prior_term(h[k], k, prior) > level:
-                break
-            low, high = (h[k], high) if h[k] < old else (low, h[k])
-    return absorbed + rest, jacobian
-
-
-@inlined
-def carry(
-    chain: Chain,
-    order: np.ndarray,
-    width: float,
-    step: float,
+    rates: np.ndarray,
+    forward: Forward,
     target: Target,
-    work: Gaussian,
+    guide: Guide,
+    tuning: Tuning,
     rng: np.random.Generator,
-) -> float:
-    """Move the entries ``order`` of h, and μ by a Crank-Nicolson ``step``, with every θ_s carried along.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One sweep for each of the ``rates``, at which ``reach`` adapts.
 
-    The proposal is reversible in the linearised model, provided that an order is as likely as its reverse.
-    Returns 1 if it was accepted.
+    Returns each sweep's rows, its h, and the shares accepted of the moves that ``reach`` scales.
     """
-    forward, data, prior, linear, beta = target
-    (sets, n), h = chain.theta.shape, chain.h.copy()
-    rows, gain = np.empty((sets + 1, n)), 0.0
-    guide, jacobian = marginal(h, data, prior, linear, beta, work)
-    whiten(chain.theta, chain.mu, linear, work, rows)
-    gain += guide - jacobian - 0.5 * dot(rows[sets], rows[sets])
-    if len(order):
-        guide, jacobian = slice_collapsed(h, order, width, data, prior, linear, beta, work, rng)
-    for k in range(len(h)):
-        gain += log_prior_term(chain.h[k], k, prior) - log_prior_term(h[k], k, prior)
-    for p in range(n):
-        rows[sets, p] = math.sqrt(1 - step**2) * rows[sets, p] + step * rng.standard_normal()
-    gain -= guide - jacobian - 0.5 * dot(rows[sets], rows[sets])
-    colour(rows, linear, work)
+    levels, reach, (sets, n) = target.levels, tuning.reach, guide.base.shape
+    all_rows, all_h = np.empty((len(rates), len(rows), n)), np.empty((len(rates), len(h)))
+    accepted, rows = np.zeros((len(rates), len(reach))), rows.copy()
     features = evaluate(forward, rows[:sets], np.bool_(False))[0]
-    gain += log_joint(rows[:sets], rows[sets], h, features, data, prior, beta, work)
-    gain -= log_joint(chain.theta, chain.mu, chain.h, chain.features, data, prior, beta, work)
-    accepted = 0.0
-    if gain > math.log(rng.random()):
-        accepted = 1.0
-        assign(chain.mu, rows[sets])
-        assign(chain.h, h)
+    for i in range(len(rates)):
+        near, share = guide, reach[H_LENGTH]
+        if tuning.follows:
+            near, share = (
+                _localise(rows, tuning.centre, _TETHER * max(share, 0.01), forward, target, guide, rng),
+                1.0,
+            )
+        gaussian = collapse(h, target, near)
+        white = whiten(rows, levels, near, gaussian)
+        terms = correction(rows, rows, features, target, near, gaussian.weight)
+
+        if tuning.free:
+            trial, length = h.copy(), share * (1.2 + rng.random())
+            step, first = reach[H_STEP] * (0.7 + 0.6 * rng.random()), rng.random() < 0.5
+            # Either order is as likely as the other, so the pair is reversible.
+            for turn in range(2):
+                if first == (turn == 0):
+                    chance = hamilton(trial, tuning.knee, tuning.unit, step, length, target, near, rng)
+                    accepted[i, H_STEP] = chance
+                else:
+                    slice_scales(trial, 1 if tuning.follows else 2, WIDTH * share**2, target, near, rng)
+            other = collapse(trial, target, near)
+            moved = colour(white, levels, near, other)
+            found = evaluate(forward, moved[:sets], np.bool_(False))[0]
+            new, gain = correction(moved, moved, found, target, near, other.weight), 0.0
+            # The tether of the coefficients is part of a local target, so it is not divided out.
+            for s in range(sets + 1 if tuning.follows else sets + 2):
+                gain += new[s] - terms[s]
+            if gain > math.log(rng.random()):
+                rows, h, features, gaussian, terms = moved, trial, found, other, new
+                accepted[i, H_LENGTH] = 1.0
+
+        # Crank-Nicolson for each θ. One in ten is a random walk, which escapes where the guide is too thin.
         for s in range(sets):
-            assign(chain.theta[s], rows[s])
-            assign(chain.features[s], features[s])
-    return accepted
+            walk, step = rng.random() < 0.1, reach[THETAS + s]
+            for k in range(s * n, (s + 1) * n):
+                old = white[k]
+                white[k] = (1.0 if walk else math.sqrt(1 - step**2)) * old + step * rng.standard_normal()
+                terms[s] += 0.5 * (white[k] ** 2 - old**2) if walk else 0.0
+        moved = colour(white, levels, near, gaussian)
+        found = evaluate(forward, moved[:sets], np.bool_(False))[0]
+        new = correction(moved, moved, found, target, near, gaussian.weight)
+        for s in range(sets):
+            if new[s] - terms[s] > math.log(rng.random()):
+                accepted[i, THETAS + s] = 1.0
+                for p in range(n):
+                    rows[s, p] = moved[s, p]
+                for f in range(features.shape[1]):
+                    features[s, f] = found[s, f]
 
-
-@inlined
-def move_thetas(
-    chain: Chain,
-    steps: np.ndarray,
-    target: Target,
-    work: Gaussian,
-    rng: np.random.Generator,
-    taken: np.ndarray,
-) -> None:
-    """Metropolis for each θ_s, which adds 1 to ``taken[s]`` if it moves.
-
-    A step of 1 proposes from the linearised conditional, and a smaller one stays nearer. One proposal in
-    ten is a random walk instead, which escapes from where that conditional is too thin.
-    """
-    forward, data, prior, linear, beta = target
-    sets, n = chain.theta.shape
-    rows, gain = np.empty((sets + 1, n)), np.empty(sets)
-    marginal(chain.h, data, prior, linear, beta, work)
-    whiten(chain.theta, chain.mu, linear, work, rows)
-    for s in range(sets):
-        walk, gain[s] = rng.random() < 0.1, 0.0
-        keep = 1.0 if walk else math.sqrt(1 - steps[s] ** 2)
-        for p in range(n):
-            old = rows[s, p]
-            rows[s, p] = keep * old + steps[s] * rng.standard_normal()
-            gain[s] += 0.0 if walk else 0.5 * (rows[s, p] ** 2 - old**2)
-    colour(rows, linear, work)
-    features = evaluate(forward, rows[:sets], np.bool_(False))[0]
-    for s in range(sets):
-        fit = log_likelihood(features, work.variances, data, s)
-        fit -= log_likelihood(chain.features, work.variances, data, s)
-        away = distance(rows[s], chain.mu, work.precision) - distance(
-            chain.theta[s], chain.mu, work.precision
+        gaussian = collapse(h, target, guide) if tuning.follows else gaussian
+        step = 4 * reach[GLIDE_STEP] * math.exp(-rng.random())
+        angle = reach[GLIDE_LENGTH] * (1.35 + 0.45 * rng.random())
+        moved, found, chance = glide(
+            rows, step, angle, tuning.centre, tuning.power, forward, target, guide, gaussian, rng
         )
-        if gain[s] + beta * fit - 0.5 * away > math.log(rng.random()):
-            assign(chain.theta[s], rows[s])
-            assign(chain.features[s], features[s])
-            taken[s] += 1
+        if rng.random() < chance:
+            rows, features = moved, found
+        if not tuning.free:
+            accepted[i, H_LENGTH] = _AIMS[H_LENGTH]
+        accepted[i, GLIDE_STEP] = chance if chance >= 0 else _AIMS[GLIDE_STEP]
+        accepted[i, GLIDE_LENGTH] = chance >= 0
 
-
-@kernel
-def move_mu(chain: Chain, prior: Prior, linear: Linear, work: Gaussian, rng: np.random.Generator) -> None:
-    """μ given θ and Σ: the conjugate draw under a normal prior, corrected to the true one."""
-    n = len(chain.mu)
-    hyper_precision(chain.h, prior, work)
-    factor, mu = work.factors[0], np.empty(n)
-    for p in range(n):
-        mu[p] = linear.firmness[p] * (linear.guess[p] - chain.mu[p])
-        for q in range(n):
-            factor[p, q] = len(chain.theta) * work.precision[p, q] + (linear.firmness[p] if p == q else 0.0)
-            for s in range(len(chain.theta)):
-                mu[p] += work.precision[p, q] * (chain.theta[s, q] - chain.mu[q])
-    if math.isnan(cholesky(factor)):
-        return
-    solve_lower(factor, mu)
-    for p in range(n):
-        mu[p] += rng.standard_normal()
-    solve_upper(factor, mu)
-    gain = -log_prior_mu(chain.mu, prior)
-    for p in range(n):
-        mu[p] += chain.mu[p]
-        gain += (
-            0.5 * linear.firmness[p] * ((mu[p] - linear.guess[p]) ** 2 - (chain.mu[p] - linear.guess[p]) ** 2)
-        )
-    if gain + log_prior_mu(mu, prior) > math.log(rng.random()):
-        assign(chain.mu, mu)
-
-
-@kernel
-def slice_centred(
-    chain: Chain, data: Data, prior: Prior, beta: float, work: Gaussian, rng: np.random.Generator
-) -> None:
-    """Slice-sample each entry of h given θ and μ."""
-    h, n = chain.h, len(chain.mu)
-    scatter = np.zeros((n, n))
-    for theta in chain.theta:
-        for p in range(n):
-            for q in range(n):
-                scatter[p, q] += (theta[p] - chain.mu[p]) * (theta[q] - chain.mu[q])
-    for k in range(len(h)):
-        old, low = h[k], h[k] - WIDTH * rng.random()
-        high, level = (
-            low + WIDTH,
-            _conditional(chain, k, scatter, data, prior, beta, work) + math.log(rng.random()),
-        )
-        for tries in range(61):
-            h[k] = low + (high - low) * rng.random() if tries < 60 else old
-            if _conditional(chain, k, scatter, data, prior, beta, work) > level:
-                break
-            low, high = (h[k], high) if h[k] < old else (low, h[k])
+        for k in range(len(reach)):
+            change = math.exp(rates[i] * (accepted[i, k] - _AIMS[min(k, THETAS)]))
+            reach[k] = min(max(reach[k] * change, _LEAST_REACH), 1.0)
+        for k in range(len(h)):
+            all_h[i, k] = h[k]
+        for s in range(len(rows)):
+            for p in range(n):
+                all_rows[i, s, p] = rows[s, p]
+    return all_rows, all_h, accepted
 
 
 @helper
-def _conditional(
-    chain: Chain, k: int, scatter: np.ndarray, data: Data, prior: Prior, beta: float, work: Gaussian
-) -> float:
-    n = len(scatter)
-    total = log_prior_term(chain.h[k], k, prior)
-    if n <= k < len(prior.scale):
-        discrepancy = math.exp(2 * chain.h[k])
-        for s in range(len(data.y)):
-            for f in range(data.y.shape[1]):
-                if data.group[s, f] == k - n:
-                    variance, residual = data.known[s, f] + discrepancy, data.y[s, f] - chain.features[s, f]
-                    total -= 0.5 * beta * (math.log(variance) + residual**2 / variance)
-        return total
-    total -= len(chain.theta) * hyper_precision(chain.h, prior, work)
-    for p in range(n):
-        total -= 0.5 * dot(work.precision[p], scatter[p])
-    return total
+def _localise(
+    rows: np.ndarray,
+    centre: np.ndarray,
+    share: float,
+    forward: Forward,
+    target: Target,
+    guide: Guide,
+    rng: np.random.Generator,
+) -> Guide:
+    """A guide for where the chain is now.
+
+    A move must see the same guide there and back. So it depends on the state only through auxiliary draws
+    close to the coefficients and to each θ. They are then their tethers, and θ's is its tangent point.
+    """
+    anchor, width, first = guide.guess.copy(), guide.width.copy(), len(rows) - len(guide.guess)
+    for c in range(len(anchor)):
+        for p in range(len(centre)):
+            width[c, p] *= 2 * share
+            anchor[c, p] = rows[first + c, p] + width[c, p] * rng.standard_normal()
+    base = means(anchor, target.levels.design)
+    point, tether, firmness = base.copy(), base.copy(), centre.copy()
+    for p in range(len(centre)):
+        sd = share * centre[p]
+        firmness[p] = 1 / sd**2
+        for s in range(len(base)):
+            point[s, p] = rows[s, p] + sd * rng.standard_normal()
+            tether[s, p] = point[s, p] - base[s, p]
+    features, jacobian, _ = evaluate(forward, point, np.bool_(True))
+    return Guide(
+        tangent(target.data.y, point, features, jacobian, base), base, anchor, width, tether, firmness
+    )

@@ -5,7 +5,8 @@ import numpy as np
 from ._forward import LEAST_THETA, Forward, evaluate
 from ._problem import Data
 
-_START_SD = 0.02
+_START_SD, _LAST_SD = 0.02, 0.004
+_PULL = 4.0
 _CLEARLY_BETTER = 1.0
 _LARGEST_THETA = 1e3
 
@@ -33,16 +34,15 @@ def descend(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Newton on Eq. 27, which returns θ and its features.
 
-    ``pooled`` keeps one θ for all data sets, and ``pull`` is the precision of a tie to the start.
+    ``pooled`` keeps one θ for all data sets, and ``pull`` is the precision of a tie of log θ to zero.
     """
-    anchor = theta
 
     def pool(terms: np.ndarray) -> np.ndarray:
         return np.broadcast_to(terms.sum(axis=0), terms.shape) if pooled else terms
 
     def loss(theta: np.ndarray, features: np.ndarray) -> np.ndarray:
         residual = data.y - features
-        return pool((residual * weigh(weight, residual)).sum(axis=1)) + pull * ((theta - anchor) ** 2).sum(
+        return pool((residual * weigh(weight, residual)).sum(axis=1)) + pull * (np.log(theta) ** 2).sum(
             axis=1
         )
 
@@ -50,11 +50,11 @@ def descend(
     for _ in range(steps):
         features, jacobian, _ = evaluate(forward, theta, True)
         weighted = weigh(weight, jacobian).swapaxes(1, 2)
-        slope = pool(weighted @ (data.y - features)[..., None]) - pull * (theta - anchor)[..., None]
+        slope = pool(weighted @ (data.y - features)[..., None]) - pull * (np.log(theta) / theta)[..., None]
         curvature = pool(weighted @ jacobian)
         # The damping leaves θ where it is along directions that the data do not see.
-        damping = pull + 1e-4 + 1e-13 * np.trace(curvature, axis1=1, axis2=2)
-        step = np.linalg.solve(curvature + damping[:, None, None] * np.eye(theta.shape[1]), slope)[..., 0]
+        damping = pull / theta**2 + 1e-4 + 1e-13 * np.trace(curvature, axis1=1, axis2=2)[:, None]
+        step = np.linalg.solve(curvature + damping[..., None] * np.eye(theta.shape[1]), slope)[..., 0]
         waiting, before = (step * slope[..., 0]).sum(axis=1) > 1e-10, loss(theta, features)
         step /= np.maximum(1, 2 * np.abs(step / theta).max(axis=1, keepdims=True))
         for _ in range(12):
@@ -75,13 +75,28 @@ def first_estimate(forward: Forward, data: Data) -> np.ndarray:
 
     Where two modes cross, their shapes mix and bar the way. So it also tries following the frequencies first.
     """
-    variance, nominal = data.known + _START_SD**2, np.ones((len(data.y), len(forward.mass) - 1))
+    variance, nominal = data.known + _START_SD**2, np.ones((len(data.y), len(forward.stiffness) - 1))
     weight = diagonal_weight(forward, data, variance)
     shapes = data.group >= forward.measured.seen.shape[1]
     frequencies = diagonal_weight(forward, data, np.where(shapes, np.inf, variance))
-    common, _ = descend(forward, data, weight, nominal, pooled=True, pull=1.0)
-    starts = [common, *(descend(forward, data, frequencies, at, pull=1.0)[0] for at in (common, nominal))]
-    ends = [descend(forward, data, weight, start, pull=1.0) for start in starts]
+    common, _ = descend(forward, data, weight, nominal, pooled=True, pull=_PULL)
+    starts = [common, *(descend(forward, data, frequencies, at, pull=_PULL)[0] for at in (common, nominal))]
+    ends = [descend(forward, data, weight, start, pull=_PULL) for start in starts]
     losses = np.array([((data.y - end) * weigh(weight, data.y - end)).sum(axis=1) for _, end in ends])
+    losses += [_PULL * (np.log(theta) ** 2).sum(axis=1) for theta, _ in ends]
     losses[1:] += _CLEARLY_BETTER
-    return np.array([theta for theta, _ in ends])[losses.argmin(axis=0), np.arange(len(common))]
+    theta, features = (
+        np.array(part)[losses.argmin(axis=0), np.arange(len(common))] for part in zip(*ends, strict=True)
+    )
+    # A feature that the model cannot match must not drag the factors to extremes.
+    for _ in range(4):
+        weight = diagonal_weight(forward, data, scatter(data, features) ** 2 + _LAST_SD**2)
+        theta, features = descend(forward, data, weight, theta, pull=_PULL, steps=12)
+    return theta
+
+
+def scatter(data: Data, features: np.ndarray) -> np.ndarray:
+    """Each feature's sd: its known one with its group's misfit. It is infinite where a feature is absent."""
+    squares, present = (data.y - features) ** 2, data.group >= 0
+    sums, counts = (np.bincount(data.group[present], weights) for weights in (squares[present], None))
+    return np.where(present, np.sqrt(data.known + (sums / np.maximum(counts, 1))[data.group]), np.inf)

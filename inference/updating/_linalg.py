@@ -1,4 +1,4 @@
-"""Linear algebra in place for matrices so small that a call of LAPACK costs more than the work."""
+"""Linear algebra on stacks of matrices, most so small that a call of LAPACK costs more than the work."""
 
 import math
 from typing import Any
@@ -10,130 +10,173 @@ from .. import kernels
 
 # Division by zero gives inf, which the callers reject, and costs no check.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_NO_ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": False}
-_ALLOCATION: dict[str, Any] = _OPTIONS | {"_nrt": True}
-kernel = kernels.kernel(**_ALLOCATION)
-entry = kernels.kernel(**_NO_ALLOCATION)
-# The rest are for kernels alone to call, which halves the time to compile. An entry or a helper
-# allocates nothing, and so counts no references. An inlined function is optimised once, not twice.
-_INTERNAL: dict[str, Any] = _NO_ALLOCATION | {"no_cpython_wrapper": True}
+kernel = kernels.kernel(**_OPTIONS)
+# A helper is for kernels alone to call, which shortens its compilation.
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 helper = njit(**_INTERNAL)
-inlined = njit(inline="always", **_OPTIONS)
 
-_JACOBI_LIMIT = 6
-
-
-@helper
-def cholesky(a: np.ndarray) -> float:
-    """Put the factor L in the lower triangle of ``a`` and return log det L: NaN unless definite."""
-    log_volume, volume = 0.0, 1.0
-    for i in range(len(a)):
-        for j in range(i + 1):
-            rest = a[i, j]
-            for k in range(j):
-                rest -= a[i, k] * a[j, k]
-            if j < i:
-                a[i, j] = rest / a[j, j]
-            elif rest > 0:
-                a[i, i] = math.sqrt(rest)
-            else:
-                return np.nan
-        volume *= a[i, i]
-        if not 1e-100 < volume < 1e100:
-            log_volume, volume = log_volume + math.log(volume), 1.0
-    return log_volume + math.log(volume)
+_BLAS_WORK = 200
+_LAPACK_SIZE = 32
 
 
 @helper
-def solve_lower(factor: np.ndarray, x: np.ndarray) -> None:
-    """x ← L⁻¹x."""
-    for i in range(len(x)):
-        rest = x[i]
-        for k in range(i):
-            rest -= factor[i, k] * x[k]
-        x[i] = rest / factor[i, i]
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a @ b, where either stack may hold a single matrix."""
+    rows, inner, columns = a.shape[1], a.shape[2], b.shape[2]
+    out = np.empty((max(len(a), len(b)), rows, columns))
+    for s in range(len(out)):
+        first, second = min(s, len(a) - 1), min(s, len(b) - 1)
+        if rows * inner * columns > _BLAS_WORK:
+            np.dot(a[first], b[second], out[s])
+            continue
+        for i in range(rows):
+            for j in range(columns):
+                total = 0.0
+                for k in range(inner):
+                    total += a[first, i, k] * b[second, k, j]
+                out[s, i, j] = total
+    return out
 
 
 @helper
-def solve_upper(factor: np.ndarray, x: np.ndarray) -> None:
-    """x ← L⁻ᵀx."""
-    for i in range(len(x) - 1, -1, -1):
-        x[i] /= factor[i, i]
-        for k in range(i):
-            x[k] -= factor[i, k] * x[i]
+def transpose(a: np.ndarray) -> np.ndarray:
+    """Each matrix transposed, as a new stack."""
+    out = np.empty((len(a), a.shape[2], a.shape[1]))
+    for s in range(len(a)):
+        for i in range(a.shape[1]):
+            for j in range(a.shape[2]):
+                out[s, j, i] = a[s, i, j]
+    return out
 
 
 @helper
-def times_upper(factor: np.ndarray, x: np.ndarray) -> None:
-    """x ← Lᵀx."""
-    for i in range(len(x)):
-        x[i] *= factor[i, i]
-        for k in range(i + 1, len(x)):
-            x[i] += factor[k, i] * x[k]
+def add(a: np.ndarray, factor: float, b: np.ndarray) -> None:
+    """a += factor·b, for stacks of one shape. Array expressions take seconds to compile."""
+    for s in range(len(a)):
+        for i in range(a.shape[1]):
+            for j in range(a.shape[2]):
+                a[s, i, j] += factor * b[s, i, j]
 
 
 @helper
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """aᵀb."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+def factorise(a: np.ndarray) -> np.ndarray:
+    """Put each Cholesky factor in the lower triangle, and return its inverse: NaN unless definite."""
+    inverse = np.zeros(a.shape)
+    for s in range(len(a)):
+        for i in range(a.shape[1]):
+            for j in range(i + 1):
+                rest = a[s, i, j]
+                for k in range(j):
+                    rest -= a[s, i, k] * a[s, j, k]
+                a[s, i, j] = rest * inverse[s, j, j] if j < i else math.sqrt(rest)
+            scale = inverse[s, i, i] = 1 / a[s, i, i]
+            for k in range(i):
+                share = scale * a[s, i, k]
+                for j in range(k + 1):
+                    inverse[s, i, j] -= share * inverse[s, k, j]
+    return inverse
 
 
 @helper
-def assign(target: np.ndarray, source: np.ndarray) -> None:
-    """target ← source, for vectors. Slice assignment takes seconds to compile."""
-    for i in range(len(target)):
-        target[i] = source[i]
+def eigen(a: np.ndarray) -> np.ndarray:
+    """Replace each symmetric matrix by its eigenvectors as rows, and return the values in falling order.
 
-
-@inlined
-def eigen(a: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> None:
-    """The eigenvalues of symmetric ``a``, which is overwritten, in falling order; the vectors are rows."""
-    n = len(a)
-    if n > _JACOBI_LIMIT:
-        rising, columns = np.linalg.eigh(a)
+    A matrix that is not finite has the values NaN.
+    """
+    n = a.shape[1]
+    values, found, beside, vectors = np.empty((len(a), n)), np.empty(n), np.empty(n), np.empty((n, n))
+    for s in range(len(a)):
+        size = 0.0
         for i in range(n):
-            values[i] = rising[n - 1 - i]
+            size += abs(a[s, i, i])
+        if not math.isfinite(size):
+            values[s] = np.nan
+            continue
+        if n > _LAPACK_SIZE:
+            rising, columns = np.linalg.eigh(a[s])
+            for i in range(n):
+                found[i] = rising[i]
+                for k in range(n):
+                    vectors[i, k] = columns[k, i]
+        else:
+            _tridiagonalise(a[s], found, beside, vectors)
+            _diagonalise(found, beside, vectors, 1e-16 * size)
+        for i in range(n):
+            largest = 0
+            for j in range(n):
+                largest = j if found[j] > found[largest] else largest
+            values[s, i], found[largest] = found[largest], -np.inf
             for k in range(n):
-                vectors[i, k] = columns[k, n - 1 - i]
-    else:
-        _jacobi(a, values, vectors)
+                a[s, i, k] = vectors[largest, k]
+    return values
 
 
 @helper
-def _jacobi(a: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> None:
+def _tridiagonalise(a: np.ndarray, diagonal: np.ndarray, beside: np.ndarray, vectors: np.ndarray) -> None:
+    """Householder's reflections, whose product goes to ``vectors``. Row k of ``a`` holds the kth normal."""
     n = len(a)
     for i in range(n):
-        for k in range(n):
-            vectors[i, k] = 1.0 if i == k else 0.0
-    for _ in range(30):
-        turned = False
-        for p in range(n):
-            for q in range(p):
-                if a[p, q] ** 2 <= 1e-30 * abs(a[p, p] * a[q, q]):
-                    continue
-                turned = True
-                gap = 0.5 * (a[q, q] - a[p, p])
-                tangent = a[p, q] / (gap + math.copysign(math.sqrt(gap**2 + a[p, q] ** 2), gap))
-                cos = 1 / math.sqrt(1 + tangent**2)
-                sin = tangent * cos
-                a[p, p] -= tangent * a[p, q]
-                a[q, q] += tangent * a[p, q]
-                a[p, q] = a[q, p] = 0.0
-                for k in range(n):
-                    if k != p and k != q:
-                        a[p, k], a[q, k] = cos * a[p, k] - sin * a[q, k], sin * a[p, k] + cos * a[q, k]
-                        a[k, p], a[k, q] = a[p, k], a[q, k]
-                    u, v = vectors[p, k], vectors[q, k]
-                    vectors[p, k], vectors[q, k] = cos * u - sin * v, sin * u + cos * v
-        if not turned:
-            break
+        for j in range(n):
+            vectors[i, j] = 1.0 if i == j else 0.0
+    for k in range(n - 1):
+        tail, beside[k] = 0.0, a[k, k + 1]
+        for j in range(k + 2, n):
+            tail += a[k, j] ** 2
+        if tail < 1e-280:
+            continue
+        beside[k] = -math.copysign(math.sqrt(tail + beside[k] ** 2), beside[k])
+        a[k, k + 1] -= beside[k]
+        scale, along = 2 / (tail + a[k, k + 1] ** 2), 0.0
+        for i in range(k + 1, n):
+            total = 0.0
+            for j in range(k + 1, n):
+                total += a[i, j] * a[k, j]
+            diagonal[i] = scale * total
+            along += 0.5 * scale * diagonal[i] * a[k, i]
+        for i in range(k + 1, n):
+            diagonal[i] -= along * a[k, i]
+        for i in range(k + 1, n):
+            normal, moved = a[k, i], diagonal[i]
+            for j in range(k + 1, n):
+                a[i, j] -= normal * diagonal[j] + moved * a[k, j]
+        for j in range(1, n):
+            total = 0.0
+            for i in range(k + 1, n):
+                total += a[k, i] * vectors[i, j]
+            for i in range(k + 1, n):
+                vectors[i, j] -= scale * total * a[k, i]
+    beside[n - 1] = 0.0
     for i in range(n):
-        values[i] = a[i, i]
-        for j in range(i, 0, -1):
-            if values[j] > values[j - 1]:
-                values[j], values[j - 1] = values[j - 1], values[j]
+        diagonal[i] = a[i, i]
+
+
+@helper
+def _diagonalise(diagonal: np.ndarray, beside: np.ndarray, vectors: np.ndarray, negligible: float) -> None:
+    """The QL method with implicit shifts, which turns the rows of ``vectors`` too."""
+    n = len(diagonal)
+    for first in range(n):
+        for _ in range(60):
+            last = first
+            while last < n - 1 and abs(beside[last]) > negligible:
+                last += 1
+            if last == first:
+                break
+            g = (diagonal[first + 1] - diagonal[first]) / (2 * beside[first])
+            g = (
+                diagonal[last]
+                - diagonal[first]
+                + beside[first] / (g + math.copysign(math.sqrt(g * g + 1), g))
+            )
+            sin, cos, shift = 1.0, 1.0, 0.0
+            for i in range(last - 1, first - 1, -1):
+                bulge, kept = sin * beside[i], cos * beside[i]
+                length = beside[i + 1] = math.sqrt(bulge * bulge + g * g)
+                sin, cos, g = bulge / length, g / length, diagonal[i + 1] - shift
+                length = (diagonal[i] - g) * sin + 2 * cos * kept
+                shift = sin * length
+                diagonal[i + 1], g = g + shift, cos * length - kept
                 for k in range(n):
-                    vectors[j, k], vectors[j - 1, k] = vectors[j - 1, k], vectors[j, k]
+                    u, v = vectors[i, k], vectors[i + 1, k]
+                    vectors[i, k], vectors[i + 1, k] = cos * u - sin * v, sin * u + cos * v
+            diagonal[first] -= shift
+            beside[first], beside[last] = g, 0.0

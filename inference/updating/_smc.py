@@ -3,14 +3,36 @@
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import xarray as xr
 from pymc.smc.kernels import SMC_KERNEL
-from scipy.special import expit
 
+from .. import compat
 from ..steps import numpy_transform
-from ._kernels import Chain
-from ._problem import correlation_root, pointwise
-from ._step import unpack
-from ._sweep import Sweep, sweep
+from ._features import pointwise
+from ._forward import evaluate
+from ._state import draw_prior, unpack
+from ._sweep import Sweep
+
+_PILOTS = 40
+
+
+def tempered(model: Any, moves: Sweep, options: dict[str, Any]) -> compat.InferenceData:
+    """``pm.sample_smc``, with each chain's log evidence and number of stages as its statistics."""
+
+    if options["draws"] < 20:
+        raise ValueError("The tempered sampler needs at least 20 'draws', which are its particles.")
+    # At PyMC's threshold of 0.5 the weights have heavy tails, and the evidence is usually too low.
+    defaults = {"compute_convergence_checks": False, "threshold": 0.8}
+    options = defaults | {k: v for k, v in options.items() if k != "tune"}
+    idata = pm.sample_smc(kernel=TemperedKernel, model=model, moves=moves, **options)
+    # PyMC's own statistics are ragged lists, in a layout that varies, and no file can hold them.
+    runs = compat.group(idata, "sample_stats")["log_marginal_likelihood"].to_numpy()
+    runs = [np.hstack(list(run)) for run in runs.reshape(options["chains"], -1)]
+    stats = {"log_evidence": [float(run[-1]) for run in runs], "stages": [len(run) for run in runs]}
+    chains = {"chain": np.arange(len(runs))}
+    compat.set_group(idata, "sample_stats", xr.Dataset({k: ("chain", v) for k, v in stats.items()}, chains))
+    return idata
 
 
 class TemperedKernel(SMC_KERNEL):
@@ -21,40 +43,42 @@ class TemperedKernel(SMC_KERNEL):
     """
 
     def __init__(self, *args: Any, model: Any, moves: Sweep, rounds: int = 2, **options: Any) -> None:
-        # The base class compiles densities that this kernel never calls, so it may as well be quick.
+        # The base class compiles densities that this kernel finds for itself, so it may as well be quick.
         super().__init__(*args, model=model, **(options | {"compile_kwargs": {"mode": "FAST_COMPILE"}}))
+        unused: Any = np.zeros_like
+        self.prior_logp_func = self.likelihood_logp_func = unused
         self._moves, self._rounds = moves, rounds
         self._links: dict[str, Any] = {
             model.rvs_to_values[rv].name: (rv.name, numpy_transform(model, rv)) for rv in model.free_RVs
         }
-        self._particles: list[np.ndarray] = []
+        self._rows = self._h = np.empty(0)
 
     def set_rng(self, rng: np.random.Generator) -> None:
         self.rng = rng
 
-    def _initialize_kernel(self) -> None:
-        moves, chains = self._moves, []
-        moves.reset()
-        for _ in range(self.draws):
-            mu, h = moves.prior.draw(self.rng)
-            root = np.exp(h[: len(mu), None]) * correlation_root(expit(h[len(moves.prior.scale) :]), len(mu))
-            theta = mu + self.rng.standard_normal((len(moves.data.y), len(mu))) @ root.T
-            chains.append(moves.chain(theta, mu, h))
-        self._particles = [np.array(part) for part in zip(*chains, strict=True)]
+    def initialize_population(self) -> dict[str, np.ndarray]:
+        # The particles are drawn in setup_kernel, which is called whether or not this is.
+        return {name: np.zeros(self.draws) for name in self._links}
+
+    def setup_kernel(self) -> None:
+        self._moves.reset()
+        drawn = [draw_prior(self._moves.target, self.rng) for _ in range(self.draws)]
+        self._rows, self._h = map(np.array, zip(*drawn, strict=True))
         self._publish()
 
     def resample(self) -> None:
         super().resample()
-        self._particles = [part[self.resampling_indexes] for part in self._particles]
+        self._rows, self._h = self._rows[self.resampling_indexes], self._h[self.resampling_indexes]
 
     def mutate(self) -> None:
-        moves = self._moves
-        moves.linearise(np.median(self._particles[0], axis=0), self.beta)
-        accepted = [
-            sweep(Chain(*parts), moves.target, moves.reach, self._rounds, 1, moves.moves, self.rng)
-            for parts in zip(*self._particles, strict=True)
-        ]
-        moves.adapt(np.mean(accepted, axis=0), 2.0)
+        moves, rng = self._moves, self.rng
+        moves.target = moves.target._replace(beta=float(self.beta))
+        moves.learn(self._rows, self._h)
+        for i in rng.integers(self.draws, size=_PILOTS):
+            moves.run(self._rows[i], self._h[i], np.full(1, 0.3), rng)
+        for i in range(self.draws):
+            rows, h, _ = moves.run(self._rows[i], self._h[i], np.zeros(self._rounds), rng)
+            self._rows[i], self._h[i] = rows[-1], h[-1]
         self._publish()
 
     def sample_stats(self) -> Any:
@@ -65,9 +89,10 @@ class TemperedKernel(SMC_KERNEL):
 
     def _publish(self) -> None:
         """Show the particles to the base class, on PyMC's scales."""
-        theta, mu, h, features = self._particles
-        state, variances = unpack(theta, mu, h), np.exp(2 * h[:, mu.shape[1] : len(self._moves.prior.scale)])
-        links = [self._links[variable.name] for variable in self.variables]
-        self.tempered_posterior = np.hstack([link.forward(state[n]).reshape(len(h), -1) for n, link in links])
-        self.likelihood_logp = pointwise(self._moves.data, features, variances).sum(axis=1)
-        self.prior_logp = np.zeros(len(h))
+        forward, target = self._moves.forward, self._moves.target
+        state, links = unpack(self._rows, self._h, target), [self._links[v.name] for v in self.variables]
+        columns = [link.forward(state[name]).reshape(self.draws, -1) for name, link in links]
+        features = np.array([evaluate(forward, theta, False)[0] for theta in state["theta"]])
+        variances = np.exp(2 * self._h[:, self._rows.shape[2] :])
+        self.tempered_posterior, self.prior_logp = np.hstack(columns), np.zeros(self.draws)
+        self.likelihood_logp = pointwise(target.data, features, variances).sum(axis=1)

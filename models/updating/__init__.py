@@ -1,5 +1,7 @@
 """Hierarchical updating of finite-element models from identified modes."""
 
-from ._updating import ModalUpdating
+from ._damage_answers import UNEXPLAINED
+from ._findings import DAMAGE
+from ._model import ModalUpdating
 
-__all__ = ["ModalUpdating"]
+__all__ = ["DAMAGE", "UNEXPLAINED", "ModalUpdating"]

@@ -8,31 +8,38 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
-from ...inference.updating._problem import Prior
-from ._op import modal_features
-from ._survey import Survey
+from ._densities import Features
+from ._priors import Hyperparameters
 
 
-def declare(survey: Survey, prior: Prior) -> None:
-    """θ_s ~ N(μ, Σ), and the measured modes ~ N(the model's modes at θ_s, identification + discrepancy)."""
-    names, data = list(survey.structure.parameters), survey.data
-    coords = {"parameter": names, "parameter_b": names, "feature": survey.feature_names()}
-    pm.modelcontext(None).add_coords(coords | {axis: survey.labels[axis] for axis in ("dataset", "mode")})
-    scales = np.split(prior.scale, [len(names), len(names) + len(survey.labels["mode"])])
+def declare(features: Features, prior: Hyperparameters) -> None:
+    """θ_s ~ N(its mean, Σ), and the measured modes ~ N(the model's at θ_s, identification + discrepancy)."""
+    survey, model = features.survey, pm.modelcontext(None)
+    names = list(survey.structure.parameters)
+    model.add_coords({"parameter": names, "parameter_b": names, "feature": features.names()})
+    model.add_coords({axis: survey.labels[axis] for axis in ("dataset", "mode")})
 
-    mu = _mean("mu_theta", prior)
-    sd = _deviation("sd_theta", scales[0], prior, "parameter")
-    root = _correlation_root(names, prior)
-    theta = pm.MvNormal("theta", mu, chol=sd[:, None] * root, dims=("dataset", "parameter"))
+    mean = _mean("mu_theta", prior)
+    root = _covariance_root("sd_theta", "vine", "corr_theta", names, prior)
+    if survey.covariates.size:
+        model.add_coord("covariate", list(survey.covariates))
+        slope = pm.Normal("slope_theta", 0, prior.slope[:, None], dims=("covariate", "parameter"))
+        mean = mean + pt.dot(survey.covariates.to_numpy(), slope)
+    if survey.grouped:
+        numbers, occasions = survey.occasions
+        model.add_coord("occasion", occasions)
+        between = _covariance_root("sd_occasion", "vine_occasion", "corr_occasion", names, prior)
+        effect: Any = pm.MvNormal(
+            "occasion_effect", np.zeros(len(names)), chol=between, dims=("occasion", "parameter")
+        )
+        mean = mean + effect[numbers]
+    theta = pm.MvNormal("theta", mean, chol=root, dims=("dataset", "parameter"))
 
-    tau = _deviation("frequency_discrepancy", scales[1], prior, "mode")
-    sigma = _deviation("shape_discrepancy", scales[2], prior, "mode")
-    present = np.flatnonzero(data.group >= 0)
-    y, known, group = (part.ravel()[present] for part in data)
-    computed = modal_features(survey.forward, theta).ravel()[present]
-    discrepancy: Any = pt.concatenate([tau, sigma])
+    kinds = [name for name in prior.scales if name.endswith("discrepancy")]
+    discrepancy: Any = pt.concatenate([_deviation(name, prior, "mode") for name in kinds])
+    y, known, group = (part[features.present] for part in features.data)
     aggregate = pt.sqrt(known + discrepancy[group] ** 2)
-    pm.Normal("features", computed, aggregate, observed=y, dims="feature")
+    pm.Normal("features", features.tensor(theta), aggregate, observed=y, dims="feature")
 
 
 def pair_names(names: Sequence[str]) -> list[str]:
@@ -40,15 +47,16 @@ def pair_names(names: Sequence[str]) -> list[str]:
     return [f"{first}, {second}" for i, second in enumerate(names) for first in names[:i]]
 
 
-def _mean(name: str, prior: Prior) -> Any:
+def _mean(name: str, prior: Hyperparameters) -> Any:
     if not prior.bounded:
         return pm.LogNormal(name, np.log(prior.centre), prior.spread, dims="parameter")
     low, high = prior.centre[0] - prior.spread[0], prior.centre[0] + prior.spread[0]
     return pm.Uniform(name, low, high, default_transform=Interval(low, high), dims="parameter")
 
 
-def _deviation(name: str, scale: np.ndarray, prior: Prior, dim: str) -> Any:
+def _deviation(name: str, prior: Hyperparameters, dim: str) -> Any:
     """A standard deviation that is half-normal, or whose square is uniform."""
+    scale = prior.scales[name]
     if not prior.bounded:
         return pm.HalfNormal(name, scale, dims=dim)
     forms = {"dist": _root_uniform, "logp": _root_uniform_logp, "support_point": _halfway}
@@ -67,14 +75,16 @@ def _halfway(value: Any, size: Any, top: Any) -> Any:
     return pt.broadcast_to(top / 2, size)
 
 
-def _correlation_root(names: list[str], prior: Prior) -> Any:
-    """The Cholesky factor of an LKJ matrix, from its independent partial correlations 2·vine − 1."""
-    n = len(names)
+def _covariance_root(
+    sd_name: str, vine_name: str, name: str, names: list[str], prior: Hyperparameters
+) -> Any:
+    """Standard deviations times the root of an LKJ matrix, whose partial correlations are 2·vine − 1."""
+    sd, n = _deviation(sd_name, prior, "parameter"), len(names)
     root, (rows, columns) = pt.constant(np.eye(n)), np.tril_indices(n, -1)
     if n > 1:
         pairs = pair_names(names)
         pm.modelcontext(None).add_coord("pair", pairs)
-        vine = pm.Beta("vine", prior.shape, prior.shape, dims="pair")
+        vine = pm.Beta(vine_name, prior.shape, prior.shape, dims="pair")
         place = np.zeros((n, n, len(pairs)))
         place[rows, columns, range(len(pairs))] = 1
         before = np.cumsum(place, axis=1) - place
@@ -84,5 +94,5 @@ def _correlation_root(names: list[str], prior: Prior) -> Any:
             for cells, values in ((place, 2 * vine - 1), (before, logs))
         )
         root = (root + partial) * pt.exp(left / 2)
-    pm.Deterministic("corr_theta", root @ root.T, dims=("parameter", "parameter_b"))
-    return root
+    pm.Deterministic(name, root @ root.T, dims=("parameter", "parameter_b"))
+    return sd[:, None] * root

@@ -1,7 +1,7 @@
 """The figures of an updating."""
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from ...inference.updating._ecm import unit_shapes
-from ...inference.updating._forward import evaluate
-from ..base import BLUE, GREY, INK, ORANGE, chosen, literal, panel, panels, percent
-
-if TYPE_CHECKING:
-    from ._damage import Losses
-    from ._updating import ModalUpdating
+from ...inference.updating import unit_shapes
+from ..base import BLUE, GREY, INK, ORANGE, RED, chosen, grid, literal, panel, panels, percent
+from ._answers import Fit, pairing
+from ._checks import Residuals
+from ._damage_answers import Losses
 
 _MOST_IN_MATRIX = 6
 _MOST_IN_CORNER = 12
@@ -26,22 +24,23 @@ _SYMBOLS = {"mu_theta": "μ", "sd_theta": "sd", "theta": "θ", "corr_theta": "co
 _SYMBOLS |= {"frequency_discrepancy": "τ", "shape_discrepancy": "σ"}
 
 
-def variability(model: "ModalUpdating", optimum: xr.Dataset | None) -> Figure:
+def variability(parameters: Sequence[str], source: Fit | xr.Dataset) -> Figure:
     """Fig. 7. For a fit, the distribution is of a new test's θ, with the hyperparameters averaged out."""
     hyper = ("mu_theta", "sd_theta", "corr_theta")
-    if optimum is None:
-        draws = model._draws("theta")
+    if isinstance(source, Fit):
+        drawn = _any_test(source)
+        draws = drawn["theta"]
         theta, error = np.median(draws, axis=0), 3 * draws.std(axis=0)
-        mu, sd, corr = (model._draws(name)[:: max(1, len(draws) // _MOST_MIXED)] for name in hyper)
+        mu, sd, corr = (drawn[name][:: max(1, len(draws) // _MOST_MIXED)] for name in hyper)
     else:
-        theta, error = optimum["theta"].to_numpy(), 3 * np.nan_to_num(optimum["theta_sd"].to_numpy())
-        mu, sd, corr = (optimum[name].to_numpy()[None] for name in hyper)
-    names = [literal(name) for name in model.structure.parameters]
+        theta, error = source["theta"].to_numpy(), 3 * np.nan_to_num(source["theta_sd"].to_numpy())
+        mu, sd, corr = (source[name].to_numpy()[None] for name in hyper)
+    names = [literal(name) for name in parameters]
     reach = np.fmax(3.3 * np.median(sd, axis=0), (np.abs(theta - mu.mean(axis=0)) + error).max(axis=0))
     grids = (mu.mean(axis=0) + np.outer(np.linspace(-1.1, 1.1, 61), np.fmax(reach, 1e-6))).T
     if (n := len(names)) > _MOST_IN_MATRIX:
         return _strips(names, theta, mu, sd)
-    if optimum is None:  # A draw narrower than the grid would show as a spike.
+    if isinstance(source, Fit):  # A draw narrower than the grid would show as a spike.
         sd = np.fmax(sd, grids[:, 1] - grids[:, 0])
     figure, axes = panels(n, n, (max(6, 2.5 * n), max(4, 2.2 * n)), squeeze=False, sharex="col")
     for (i, j), ax in np.ndenumerate(axes):
@@ -65,11 +64,11 @@ def variability(model: "ModalUpdating", optimum: xr.Dataset | None) -> Figure:
     return figure
 
 
-def pairs(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
+def pairs(posterior: xr.Dataset, var_names: Collection[str]) -> Figure:
     """Fig. 3. The contours hold 50 %, 80 % and 95 % of the draws."""
     from scipy.ndimage import gaussian_filter
 
-    found = chosen(model._summarised(), var_names)
+    found = chosen(posterior, var_names)
     if (n := len(found)) > _MOST_IN_CORNER:
         raise ValueError(f"Those are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
     labels, draws = [*map(_short, found)], np.column_stack([chains.ravel() for chains in found.values()])
@@ -95,11 +94,13 @@ def pairs(model: "ModalUpdating", var_names: Collection[str]) -> Figure:
     return figure
 
 
-def shapes(model: "ModalUpdating") -> Figure:
+def shapes(fit: Fit) -> Figure:
     """Fig. 6, for any layout of sensors."""
-    survey, table = model._survey, model.pairing()
+    survey, table = fit.features.survey, pairing(fit)
+    if not survey.labels["sensor"]:
+        raise ValueError("These modes have no shapes to plot. pairing() has their frequencies.")
     measured, sensors = survey.modes["shape"].to_numpy(), [literal(name) for name in survey.labels["sensor"]]
-    computed = unit_shapes(survey.forward, evaluate(survey.forward, model._typical(), False)[0])
+    computed = unit_shapes(fit.features.measured, fit.fitted)
     modes, heights = survey.labels["mode"], np.arange(len(sensors))
     columns, rows = min(len(modes), 4), -(-len(modes) // 4)
     size = (max(5, 2.4 * columns), 0.5 + rows * max(3, 0.2 * len(sensors)))
@@ -123,7 +124,7 @@ def shapes(model: "ModalUpdating") -> Figure:
     return figure
 
 
-def damage(losses: "Losses", loss: float, ax: Axes | None = None) -> Figure:
+def damage(losses: Losses, loss: float, ax: Axes | None = None) -> Figure:
     """The probability of exceeding each loss."""
     figure, ax = panel(ax)
     shares = np.linspace(0, min(1, max(2 * loss, 1.2 * np.quantile(losses.draws, 0.995, axis=0).max())), 200)
@@ -132,6 +133,71 @@ def damage(losses: "Losses", loss: float, ax: Axes | None = None) -> Figure:
     ax.set(xlabel="loss of stiffness (%)", ylabel="probability of a greater loss", xlim=(0, 100 * shares[-1]))
     ax.legend([*lines, asked], [*map(literal, losses.names), percent(loss)], frameon=False)
     return figure
+
+
+def conditions(fit: Fit) -> Figure:
+    """Each data set's θ against each covariate, with the fitted lines."""
+    survey = fit.features.survey
+    if not survey.covariates.size:
+        raise ValueError("The modes carry no covariate that varies. Give 'covariates' when you read them.")
+    figure, axes = grid(survey.covariates.shape[1])
+    mu, slopes = (np.median(fit.draws[name], axis=0) for name in ("mu_theta", "slope_theta"))
+    others = survey.covariates.to_numpy() @ slopes
+    for (name, centred), slope, ax in zip(survey.covariates.items(), slopes, axes, strict=True):
+        x, line = survey.conditions[name].to_numpy(), np.outer(centred, slope)
+        ends = [x.argmin(), x.argmax()]
+        lines = ax.plot(x[ends], (mu + line)[ends])
+        for values, drawn in zip((fit.theta - others + line).T, lines, strict=True):
+            ax.plot(x, values, ".", color=drawn.get_color())
+        ax.set(xlabel=literal(name), ylabel="θ")
+        if ax is axes[0]:
+            figure.legend(
+                lines, map(literal, survey.structure.parameters), loc="outside right upper", frameon=False
+            )
+    return figure
+
+
+def residuals(found: Residuals) -> Figure:
+    """The misses of each mode beside the limits that matter, and the factors in the order of the tests."""
+    shapes, several = np.isfinite(found.mac).any(), len(found.deviations) > 1
+    figure, axes = panels(1, count := 1 + int(shapes) + several, (max(5, 3.6 * count), 3.6), squeeze=False)
+    sets, modes = found.frequency.shape
+    places = np.arange(modes) + (np.linspace(-0.25, 0.25, sets)[:, None] if several else np.zeros((1, 1)))
+    kinds = [
+        (
+            100 * found.frequency,
+            "model less measured frequency (%)",
+            100 * found.frequency_limit * np.array([-1, 1]),
+        )
+    ]
+    kinds += [(found.mac, "MAC of model and measured shape", [found.mac_limit])] * int(shapes)
+    for (values, label, limits), ax in zip(kinds, axes[0], strict=False):
+        ax.plot(places, values, "o", color=INK, markersize=3 if several else 6)
+        for limit in limits:
+            ax.axhline(limit, color=RED, linestyle="--", linewidth=1)
+        ax.set(xlabel="mode", ylabel=label, xlim=(-0.5, modes - 0.5))
+        ax.set_xticks(range(modes), [literal(mode) for mode in found.modes])
+    axes[0, 0].axhline(0, color=GREY, linewidth=0.8)
+    if several:
+        ax = axes[0, -1]
+        ax.plot(np.arange(1, sets + 1), 100 * found.deviations, ".-", linewidth=0.6, markersize=3)
+        ax.set(xlabel="data set, in order", ylabel="each factor less its mean (%)")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=5))
+    limit = Line2D([], [], color=RED, linestyle="--", linewidth=1)
+    figure.legend([limit], ["a miss that matters"], loc="outside lower center", frameon=False)
+    return figure
+
+
+def _any_test(fit: Fit) -> dict[str, np.ndarray]:
+    """The draws with the occasions' variability added to the tests', and θ at the mean covariates."""
+    draws, total = dict(fit.draws), np.zeros(1)
+    if "slope_theta" in draws:
+        draws["theta"] = draws["theta"] - fit.features.survey.covariates.to_numpy() @ draws["slope_theta"]
+    for sd, corr in (("sd_theta", "corr_theta"), ("sd_occasion", "corr_occasion")):
+        if sd in draws:
+            total = total + draws[sd][..., None] * draws[corr] * draws[sd][:, None]
+    sd = np.sqrt(np.diagonal(total, axis1=1, axis2=2))
+    return draws | {"sd_theta": sd, "corr_theta": total / (sd[..., None] * sd[:, None])}
 
 
 def _strips(names: list[str], theta: np.ndarray, mu: np.ndarray, sd: np.ndarray) -> Figure:

@@ -14,13 +14,15 @@ def frame():
 def measure():
     """Modes at each θ with normal errors, of which ``stated`` is declared and ``hidden`` is not."""
 
-    def measure(structure, theta, sensors=None, *, count=None, stated=0.002, hidden=0.0, seed=0):
+    def measure(
+        structure, theta, sensors=None, *, count=None, stated=0.002, hidden=0.0, seed=0, **conditions
+    ):
         rng, sd = np.random.default_rng(seed), np.hypot(stated, hidden) * (seed is not None)
         frequency, shape = map(np.array, zip(*(structure.modes(row, count) for row in theta), strict=True))
         shape = shape[..., slice(None) if sensors is None else sensors]
         shape = shape / np.linalg.norm(shape, axis=-1, keepdims=True) + rng.normal(0, sd, shape.shape)
         frequency = frequency / np.sqrt(1 + rng.normal(0, sd, frequency.shape))
-        return modes_from_arrays(frequency, shape, frequency_cv=stated / 2, shape_sd=stated)
+        return modes_from_arrays(frequency, shape, frequency_cv=stated / 2, shape_sd=stated, **conditions)
 
     return measure
 

@@ -10,6 +10,7 @@ from scipy import stats
 
 from strucbayes import datasets
 from strucbayes.models import ModalUpdating, Structure, identify_modes, load, modes_from_arrays
+from strucbayes.models.updating import _later_answers
 
 short = pytest.mark.filterwarnings("ignore:Not converged")
 
@@ -65,7 +66,11 @@ def test_bad_questions(three_storey, two_storey):
     model = three_storey[1]
     for modes, options, message in [
         (model.modes, {"loss": 5}, "as in 0.05 for 5 %"),
-        (model.modes.assign_coords(mode=[1, 2, 4]), {}, "the mode 4, but the baseline has only"),
+        (
+            model.modes.assign(frequency=9 * model.modes["frequency"]).assign_coords(mode=[4, 5, 6]),
+            {},
+            "No mode of",
+        ),
         (model.modes.assign_coords(sensor=list("abc"), sensor_b=list("abc")), {}, "Give 'sensors'"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -74,13 +79,24 @@ def test_bad_questions(three_storey, two_storey):
         two_storey().damage_probability(model.modes)
 
 
-@short
-def test_a_systematic_error_of_the_model_is_reported(three_storey, frame, measure):
-    assert not three_storey[1].findings().notes
-    wrong = Structure.shear_frame([2.0, 1.9, 1.0], [3000.0, 2000.0, 1500.0])
-    model = ModalUpdating(wrong, measure(frame, np.random.default_rng(0).normal(1, 0.01, (8, 3))))
-    model.fit(100, chains=2, random_seed=1)
-    assert "in the same direction in most data sets" in model.findings().notes[0]
+@pytest.mark.parametrize("shapes", [True, False])
+@pytest.mark.parametrize(("hertz", "place"), [(2.0, 0), (11.0, 1), (25.0, 3)])
+def test_one_more_mode_is_named_and_changes_nothing(three_storey, shapes, hertz, place):
+    model, new = three_storey[1], identified(datasets=1, loss=[0, 0.1, 0], random_seed=1).isel(dataset=0)
+    arrays = new["frequency"].values, new["shape"].values if shapes else None
+    more = (
+        np.insert(arrays[0], place, hertz),
+        np.insert(arrays[1], place, [1, 1, -0.2], 0) if shapes else None,
+    )
+    later = _later_answers.later_survey
+    with pytest.warns(UserWarning, match=f"Left over.*mode {place + 1} of data set 0 at {hertz:g} Hz"):
+        found = later(model._fit_values, modes_from_arrays(*more), None)
+    assert found.modes.equals(later(model._fit_values, modes_from_arrays(*arrays), None).modes)
+
+
+def test_new_modes_are_paired_whatever_their_names(three_storey):
+    new = identified(datasets=1, loss=[0, 0.1, 0], random_seed=1).isel(mode=[2, 0]).assign_coords(mode=[1, 2])
+    assert_allclose(three_storey[1].damage_probability(new)["probability"], [0, 1, 0], atol=0.01)
 
 
 @short

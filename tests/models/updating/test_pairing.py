@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from strucbayes.inference.updating._forward import evaluate
+from strucbayes.inference.updating import evaluate
 from strucbayes.models import ModalUpdating, Structure, modes_from_arrays
 
 THETA = np.array([[0.9, 1.1, 1.0], [0.95, 1.05, 0.9], [0.85, 1.2, 1.05], [1.0, 1.0, 1.1]])
@@ -67,9 +67,8 @@ def test_reversed_and_skewed_sensors(frame, measure):
     assert_allclose(ModalUpdating(frame, modes, rows).optimize()["theta"], THETA, atol=1e-6)
 
 
-@pytest.mark.parametrize("size", [4, 9])
+@pytest.mark.parametrize("size", [4, 9, 20])
 def test_the_jacobian_matches_finite_differences(measure, size):
-    """Jacobi's method serves the first size, and LAPACK the second."""
     whole = Structure.shear_frame(np.ones(size), np.linspace(2, 1, size), updated=[1, 3])
     parts = [whole.stiffness(1 + move) - whole.stiffness() for move in np.eye(2)]
     mass = np.arange(size) != 1
@@ -78,7 +77,7 @@ def test_the_jacobian_matches_finite_differences(measure, size):
     )
     forward = ModalUpdating(
         structure, measure(structure, THETA, [0, 1, 3], count=2), [0, 1, 3]
-    )._survey.forward
+    )._features.forward
     jacobian = evaluate(forward, THETA, True)[1]
     for p, move in enumerate(1e-5 * np.eye(3)):
         ahead, behind = (evaluate(forward, THETA + sign * move, False)[0] for sign in (1, -1))

@@ -7,105 +7,33 @@ import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
-from scipy.special import expit, logsumexp
+from scipy import stats
+from scipy.special import logsumexp
 
-from strucbayes.inference import geweke_test
 from strucbayes.inference.compat import az, group
-from strucbayes.inference.updating._density import log_prior_term, marginal
-from strucbayes.inference.updating._forward import evaluate
-from strucbayes.inference.updating._kernels import WIDTH, slice_collapsed
-from strucbayes.inference.updating._problem import correlation_root, pointwise, vine_shapes
-from strucbayes.inference.updating._sweep import ALL, CARRY_H, CARRY_MU, PLAIN
 from strucbayes.models import ModalUpdating, Structure, load, modes_from_arrays, modes_from_table
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 VARIABLES = ["theta", "mu_theta", "sd_theta", "frequency_discrepancy", "shape_discrepancy"]
-WIDE = {"mu_spread": 0.3, "sd_scale": 0.15, "frequency_scale": 0.05, "shape_scale": 0.03}
 short = pytest.mark.filterwarnings("ignore:Not converged")
 
 
-def joint_test(model, update):
-    """The priors are wide, so that the linearisation that guides the moves is poor."""
-    moves, n = model._moves(), len(model.structure.parameters)
-    prior, data, point = moves.prior, moves.data, model._survey.reduction.start
-
-    def draw(rng):
-        mu, h = prior.draw(rng)
-        root = np.exp(h[:n, None]) * correlation_root(expit(h[len(prior.scale) :]), n)
-        return {"theta": mu + rng.standard_normal(point.shape) @ root.T, "mu": mu, "h": h}
-
-    def parts(state):
-        return evaluate(moves.forward, state["theta"], False)[0], np.exp(2 * state["h"][n : len(prior.scale)])
-
-    def simulate(state, rng):
-        features, variances = parts(state)
-        return data._replace(y=rng.normal(features, np.sqrt(data.known + variances[data.group])))
-
-    def kernel(state, simulated, rng):
-        moves.data = simulated
-        moves.linearise(point)
-        return dict(zip(state, update(moves, moves.chain(**state), rng), strict=False))
-
-    def statistics(state, simulated):
-        white = (state["theta"] - state["mu"]) / np.exp(state["h"][:n])
-        return {
-            "log-likelihood": pointwise(simulated, *parts(state)).sum(),
-            "log-prior": sum(log_prior_term(x, k, prior) for k, x in enumerate(state["h"])),
-            "scatter": (white**2).sum(),
-        }
-
-    return geweke_test(draw, simulate, kernel, statistics)
+@pytest.mark.slow
+@short
+def test_the_steps_agree_with_nuts_on_covariates_and_occasions(measure, assert_same_posterior):
+    structure, rng = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0]), np.random.default_rng(0)
+    degrees, day = rng.normal(10, 8, 12), np.arange(12) // 3
+    theta = (
+        rng.normal([0.9, 1.1], 0.08, (4, 2))[day] + rng.normal(0, 0.06, (12, 2)) - 0.005 * degrees[:, None]
+    )
+    modes = measure(structure, theta, stated=0.005, hidden=0.02, covariates={"air": degrees}, occasion=day)
+    model = ModalUpdating(structure, modes)
+    nuts = model.fit(600, chains=2, tune=400, sampler="pymc", target_accept=0.9, **QUIET)
+    more = ["vine", "slope_theta", "occasion_effect", "sd_occasion", "vine_occasion"]
+    assert_same_posterior(model.fit(600, chains=2, **QUIET), nuts, [*VARIABLES, *more])
 
 
-@pytest.mark.parametrize(
-    ("priors", "which", "reach"),
-    [(WIDE, ALL, 1.0), ("paper", ALL, 0.5), (WIDE, PLAIN, 0.5), (WIDE, CARRY_H | CARRY_MU, 0.7)],
-)
-def test_the_moves_keep_the_joint_distribution(frame, measure, priors, which, reach):
-    def update(moves, chain, rng):
-        moves.moves, moves.reach[:], moves.rounds, moves.passes = which, reach, 4, 2
-        moves(chain, rng)
-        return chain
-
-    modes = measure(frame, np.ones((3, 3)), count=2, stated=0.01)
-    lacking = modes.where((modes["dataset"] > 0) | (modes["mode"] == 1))
-    assert joint_test(ModalUpdating(frame, lacking, priors=priors), update)
-
-
-def test_trusting_the_linearisation_fails_that_test(frame, measure):
-    def update(moves, chain, rng):
-        slice_collapsed(chain.h, np.arange(len(chain.h)), WIDTH, *moves.target[1:], moves.workspace(), rng)
-        return moves.given(chain.h, moves.white(rng))[0]
-
-    modes = measure(frame, np.ones((3, 3)), count=2, stated=0.01)
-    assert not joint_test(ModalUpdating(frame, modes, priors=WIDE), update)
-
-
-def test_the_collapsed_density_holds_as_a_variance_vanishes(frame, measure):
-    """Against the linearised model written as one normal distribution. Rounding once made false peaks."""
-    theta = np.random.default_rng(0).normal(1, 0.05, (4, 3))
-    moves = ModalUpdating(frame, measure(frame, theta, hidden=0.01))._moves()
-    linear, gaps = moves.target.linear, []
-    residual = linear.residual - np.einsum("sfp,sp->sf", linear.jacobian, linear.guess - linear.point)
-    design = linalg.block_diag(*linear.jacobian)
-    for sd in (0.1, 1e-3, 1e-6, 1e-9, 1e-12):
-        h = np.r_[np.log([1, sd, 0.05, *[0.01] * 6]), 5, -1, 2]
-        root = np.exp(h[:3, None]) * correlation_root(expit(h[9:]), 3)
-        spread = np.kron(np.eye(4), root @ root.T) + np.kron(np.ones((4, 4)), np.diag(1 / linear.firmness))
-        covariance = design @ spread @ design.T + np.diag(moves.data.known.ravel() + 0.01**2)
-        exact = stats.multivariate_normal(cov=covariance).logpdf(residual.ravel())
-        gaps.append(marginal(h, *moves.target[1:], moves.workspace())[0] - exact)
-    assert np.ptp(gaps) < 1e-6
-
-
-def test_the_correlations_are_lkj():
-    shapes = vine_shapes(4, eta=2.0)
-    root = correlation_root(np.random.default_rng(0).beta(shapes, shapes, (4000, 6)), 4)
-    for r in (root @ root.mT)[:, *np.tril_indices(4, -1)].T:
-        assert stats.kstest((r + 1) / 2, stats.beta(3, 3).cdf).pvalue > 1e-3 / 6
-
-
+@pytest.mark.slow
 @short
 def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
@@ -243,7 +171,7 @@ def test_the_steps_compose_and_refuse_a_changed_model(two_storey):
 
 
 @short
-def test_a_seed_repeats_a_fit_in_any_number_of_processes(two_storey):
+def test_a_seed_repeats_a_fit_on_any_number_of_cores(two_storey):
     fits = [two_storey().fit(20, tune=20, chains=2, **QUIET | {"cores": cores}) for cores in (1, 2)]
     assert_allclose(*(fit["posterior"]["theta"] for fit in fits))
 

@@ -1,6 +1,6 @@
 """The paired eigenproblem as a differentiable PyTensor operation."""
 
-import zlib
+import hashlib
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,7 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from ...inference.updating import _forward, _linalg
-from ...inference.updating._forward import Forward, Measured, evaluate
+from ._forward import Forward, Measured, evaluate
 
 
 def modal_features(forward: Forward, theta: Any) -> Any:
@@ -52,11 +51,16 @@ def _features(theta: Any, stiffness: Any, mass: Any, rows: Any, scalars: Any, a:
     return features, jacobian
 
 
+def source_key(folder: Path) -> int:
+    """A number that changes with any source of the kernels. PyTensor keeps its own copy of their code."""
+    files = sorted([*folder.glob("*.py"), *folder.with_name("kernels").glob("*.py")])
+    return int(hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:15], 16)
+
+
 @cache
 def _teach_numba() -> None:
     """Let PyTensor's numba backend, and with it nutpie, call the kernel without going through Python."""
     from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-    sources = (Path(str(file)).read_bytes() for file in (__file__, _forward.__file__, _linalg.__file__))
-    version, compiled = zlib.crc32(b"".join(sources)), njit(_features)
+    compiled, version = njit(_features), source_key(Path(__file__).parent)
     register_funcify_default_op_cache_key(ModalFeatures)(lambda op, **_: (compiled, version))

@@ -9,18 +9,20 @@ from numpy.testing import assert_allclose
 from scipy import io, sparse
 
 from strucbayes import datasets
-from strucbayes.models import load, modes_to_table, save_modes
+from strucbayes.models import Structure, load, modes_from_arrays, modes_to_table, save_modes
 
 STOREYS = ["--storey", "2:3000", "--storey", "1.5:2000", "--storey", "1:1500"]
 FILES = ["--stiffness", "lower.mtx", "--fixed-stiffness", "rest.mtx", "--mass", "mass.mtx"]
-SAVED = Path(__file__).parents[2] / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch, frame, measure):
+def folder(tmp_path, monkeypatch):
     """A table whose sensor b is reversed, the right modes as netCDF, and the frame's matrices."""
     monkeypatch.chdir(tmp_path)
-    modes = measure(frame, [[0.78, 1, 1], [0.8, 1, 1], [0.82, 1, 1]])
+    frame = Structure.shear_frame([2.0, 1.5, 1.0], [3000.0, 2000.0, 1500.0])
+    solved = zip(*(frame.modes([lower, 1, 1]) for lower in (0.78, 0.8, 0.82)), strict=True)
+    modes = modes_from_arrays(*map(np.array, solved), frequency_cv=0.001, shape_sd=0.002)
     save_modes(modes, "modes.nc")
     table = modes_to_table(modes, covariances=False)[["dataset", "mode", "frequency"]]
     shapes = pd.DataFrame(modes["shape"].values.reshape(-1, 3) * [1, -1, 1], columns=list("abc"))
@@ -43,6 +45,50 @@ def test_a_table_with_matrices_and_a_reversed_sensor(run, folder):
     status, _, err = run("update", "modes.csv", "--baseline", "results/fit.nc")
     assert status == 3
     assert "Not converged" in err
+
+
+def test_whole_exports_and_sensors_by_node(run, folder):
+    lower, rest = (io.mmread(f"{name}.mtx", spmatrix=False) for name in ("lower", "rest"))
+    io.mmwrite("whole.mtx", rest + lower)
+    io.mmwrite("tripled.mtx", rest + 3 * lower)
+    Path("dofs.csv").write_text("node,direction\n11,x\n12,x\n13,x\n")
+    Path("places.csv").write_text("sensor,node,direction\na,11,x\nb,12,-x\nc,13,x\n")
+    model = ["--whole", "whole.mtx", "--part", "ground=tripled.mtx", "--factor", 3, "--mass", "mass.mtx"]
+    run(
+        "update",
+        "modes.csv",
+        *model,
+        "--dofs",
+        "dofs.csv",
+        "--sensors",
+        "places.csv",
+        "--draws",
+        50,
+        "--seed",
+        1,
+    )
+    theta = load("results/fit.nc").idata["posterior"]["theta"].sel(parameter="ground")
+    assert_allclose(theta.median(("chain", "draw")), [0.78, 0.8, 0.82], atol=0.005)
+
+
+def test_frequencies_temperature_and_days(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    for name, degrees, left in (("year", 10 + 15 * np.sin(np.arange(20) / 3), 1), ("winter", [-3] * 4, 0.9)):
+        theta = left * (1 - 0.004 * (np.repeat(degrees, 2) - 10)) * rng.normal(1, 0.002, 2 * len(degrees))
+        table = {"dataset": range(len(theta)), "mode": 1, "frequency": np.sqrt(1000 * theta) / (2 * np.pi)}
+        table |= {"visit": np.arange(len(theta)) // 2, "air": np.repeat(degrees, 2)}
+        pd.DataFrame(table).to_csv(f"{name}.csv", index=False)
+        pd.DataFrame(table).drop(columns=["visit", "air"]).to_csv(f"bare-{name}.csv", index=False)
+    fit = ["--storey", "1:1000", "--seed", 1, "--strict"]
+    assert run("update", "year.csv", *fit, "--covariate", "air", "--occasion", "visit")[0] == 0
+    status, out, _ = run(
+        "update", "winter.csv", "--baseline", "results/fit.nc", "--occasion", "visit", "--strict"
+    )
+    assert (status, "allowing for air" in out) == (0, True)
+    assert_allclose(pd.read_csv("results/damage.csv")["median"], 0.1, atol=0.005)
+    status, out, err = run("update", "bare-year.csv", *fit, "--out", "bare")
+    assert (status, "--covariate" in out + err) == (4, True)
 
 
 def test_from_records_to_the_probability_of_damage(run, tmp_path, monkeypatch):
@@ -83,7 +129,9 @@ def test_from_records_to_the_probability_of_damage(run, tmp_path, monkeypatch):
         ([*STOREYS, "--sensor", "0=1"], "'1' has no row"),
         ([*STOREYS, "--sensor", "3"], "must be a name and a row"),
         ([*STOREYS, "--sensor", "0=1", "--sensor", "1=-2", "--sensor", "2=3"], "has no match in the model"),
-        ([*STOREYS, "--storey", "1:1000"], "with --sensor"),
+        ([*STOREYS, "--storey", "1:1000"], "(--sensor)"),
+        ([*STOREYS, "--covariate", "air"], "carries its own"),
+        ([*FILES, "--part", "lower.mtx"], "--whole goes with --part"),
         ([*STOREYS, "--loss", "0.1"], "--loss needs --baseline"),
         ([*STOREYS, "--baseline", SAVED / "format-1-updating.nc"], "holds its own structure"),
         (["--baseline", SAVED / "format-1-fatigue.nc"], "holds a FatigueCurve"),
