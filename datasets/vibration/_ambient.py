@@ -17,9 +17,10 @@ def ambient_record(
     force_psd: ArrayLike = 1.0,
     noise_psd: float | None = None,
     quantity: str = "acceleration",
+    envelope: ArrayLike | None = None,
     random_seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """Simulate the stationary response of classically damped modes to white noise, as samples × channels.
+    """Simulate the response of classically damped modes to white noise, as samples × channels.
 
     The record is what a logger with an ideal anti-alias filter would store. It is cut from a longer
     one, so it is not periodic, and its Fourier transform leaks as that of a measured record does.
@@ -43,6 +44,8 @@ def ambient_record(
         default is a thousandth of the lowest resonance peak.
     quantity
         "acceleration", "velocity" or "displacement".
+    envelope
+        A factor on the forces at each sample, for gusts or traffic. By default they are steady.
 
     Examples
     --------
@@ -76,7 +79,13 @@ def ambient_record(
     # After this many samples the slowest mode has forgotten its state, to one part in 10⁵.
     memory = 12 * fs / np.min(2 * np.pi * natural * ratios)
     length = fft.next_fast_len(samples + int(min(memory, max(samples, 2**22))) + 1, real=True)
-    forces = fft.rfft(rng.standard_normal((length, len(natural))), axis=0) @ root.T
+    white = rng.standard_normal((length, len(natural)))
+    if envelope is not None:
+        factors = np.asarray(envelope, float)
+        if factors.shape != (samples,) or not np.isfinite(factors).all():
+            raise ValueError(f"'envelope' must be one finite factor for each of the {samples} samples.")
+        white *= np.append(factors, np.full(length - samples, factors[0]))[:, None]
+    forces = fft.rfft(white, axis=0) @ root.T
     omega, omega_n = 2 * np.pi * fft.rfftfreq(length, 1 / fs)[:, None], 2 * np.pi * natural
     gain = (1j * omega) ** (2 - order) / (omega_n**2 - omega**2 + 2j * ratios * omega_n * omega)
     response = fft.irfft(gain * forces, length, axis=0)[:samples] @ shapes

@@ -151,3 +151,38 @@ def test_a_file_given_twice_is_refused(run, tmp_path):
     status, _, error = run("modes", tmp_path / "a.csv", tmp_path / "." / "a.csv")
     assert status == 2
     assert "given twice" in error
+
+
+def test_a_failed_check_is_shown_and_strict_gives_4(run, tmp_path):
+    (table() + 40 * np.sin(2 * np.pi * 4.01 * ROWS / 16)[:, None]).to_csv(tmp_path / "a.csv", index=False)
+    words = ["modes", tmp_path / "a.csv", *FS, "--strict", "--out", tmp_path / "out"]
+    status, said, warned = run(*words, "--band", "3.7:4.3")
+    assert status == 4
+    assert said.startswith("Do not rely on this answer: the model does not suit the data (tones")
+    assert "machine's tone" in warned
+
+
+def test_dates_and_temperatures_reach_the_modes(run, tmp_path):
+    for i, start in enumerate(["2024-05-01 08:00", "2024-05-01 17:00", "2024-05-03 08:00"]):
+        times = pd.Timestamp(start) + pd.to_timedelta(ROWS / 16, "s")
+        frame = table(i).assign(time=times, Temperature=5.0 * i + ROWS / 3999, humidity=ROWS % 7)
+        frame.to_csv(tmp_path / f"{i}.csv", index=False)
+    out = tmp_path / "out"
+    status, said, _ = run(
+        "modes",
+        tmp_path / "?.csv",
+        "--band",
+        "1.7:2.3",
+        "--covariate",
+        "temperature",
+        "--strict",
+        "--out",
+        out,
+    )
+    assert status == 0
+    assert "Checks passed" in said
+    assert "temperatures or text: 'humidity'" in said
+    for modes in (load_modes(out / "modes.nc"), modes_from_table(read_table(out / "modes.csv"))):
+        assert modes["sensor"].values.tolist() == ["floor", "roof"]
+        np.testing.assert_allclose(modes["covariates"].sel(covariate="temperature"), [0.5, 5.5, 10.5])
+        assert modes["occasion"].values.tolist() == ["2024-05-01", "2024-05-01", "2024-05-03"]

@@ -8,6 +8,7 @@ from scipy import stats
 from strucbayes.datasets import ambient_record
 from strucbayes.models import identify_modes
 
+pytestmark = pytest.mark.filterwarnings("ignore::strucbayes.models.IdentificationWarning")
 SHAPES = [[0.3976, 0.5981, 0.6958], [0.7216, 0.158, -0.674], [0.5186, -0.7267, 0.4504]]
 LONE = {"frequencies": [2], "shapes": SHAPES[:1], "damping": 0.01, "force_psd": 1, "noise_psd": 5}
 CLOSE = LONE | {"frequencies": [2, 2.04], "shapes": [[1, 2, 2], [2, 1, -1]]}
@@ -22,6 +23,11 @@ FRAME = {
 # One force drives all its modes, as on a shaking table.
 SHAKEN = FRAME | {"force_psd": np.sqrt(np.outer(FRAME["force_psd"], FRAME["force_psd"]))}
 FRAME_BANDS = [(3.2, 5.2), (12, 14), (17.5, 19.5)]
+SECONDS = np.arange(15_000) / 50
+# Three vehicles, each about two seconds long, bring nearly all the force.
+TRAFFIC = LONE | {"frequencies": [3.2, 8.9, 12.8], "shapes": SHAPES, "noise_psd": 0.1}
+TRAFFIC["envelope"] = 0.1 + 8 * np.exp(-0.5 * (SECONDS[:, None] - [55, 120, 235]) ** 2).sum(1)
+TRAFFIC_BANDS = [(0.92 * f, 1.08 * f) for f in TRAFFIC["frequencies"]]
 
 
 def coverage(truth, fs, duration, bands, repeats, modes=slice(None), **options):
@@ -60,6 +66,16 @@ def test_a_mode_on_the_tails_of_others_needs_uneven_noise():
     assert not nominal(coverage(FRAME, 50, 120, repeats=20, noise="paper", **third), 20)["damping"].any()
 
 
+def test_the_intervals_hold_under_bursts_of_traffic():
+    shares = coverage(TRAFFIC, 50, 300, TRAFFIC_BANDS, 25).drop(columns=["force_psd", "noise_psd"])
+    assert (shares.mean() >= 0.88).all(), shares
+
+
+def test_a_weak_mode_that_shares_its_force_with_strong_ones():
+    shares = coverage(SHAKEN, 50, 120, FRAME_BANDS[2:], 40, modes=[2]).drop(columns="noise_psd")
+    assert nominal(shares, 40).all(axis=None), shares
+
+
 @pytest.mark.slow
 def test_the_table_in_the_manual():
     cases = {
@@ -68,8 +84,10 @@ def test_the_table_in_the_manual():
         "frame": coverage(FRAME, 50, 120, FRAME_BANDS, 300),
         "frame, paper": coverage(FRAME, 50, 120, FRAME_BANDS, 300, noise="paper"),
         "frame, shaken": coverage(SHAKEN, 50, 120, FRAME_BANDS, 300),
+        "traffic": coverage(TRAFFIC, 50, 300, TRAFFIC_BANDS, 300),
     }
     table = pd.concat(cases)
     print(table.round(3))
     assert nominal(table.loc[list(cases)[:3]].drop(columns="noise_psd"), 300).all(axis=None)
+    assert (table.loc[["frame, shaken", "traffic"], ["frequency", "damping", "shape"]] >= 0.88).all(axis=None)
     assert nominal(table.loc[["one mode", "close modes"], "noise_psd"], 300).all()
