@@ -50,8 +50,11 @@ def unexplained_peak(point: Point, bursts: Bursts) -> float | None:
     if point.z.size:
         direction = np.linalg.eigh(np.real(point.z.conj().T @ point.z))[1][:, -1]
         power = np.abs(point.z @ direction) ** 2
+        # The tail of a neighbouring mode rises towards one end, and is no peak.
+        below, above = (np.median(half) + 1e-300 for half in np.array_split(power, 2))
+        slope = np.sqrt(below * above) * np.clip(above / below, 0.2, 5) ** np.linspace(-1, 1, len(power))
         # Channels that differ a little in phase echo a mode across its shape, which is no further mode.
-        series.append(power / (np.median(power) / np.log(2) + 0.01 * expected))
+        series.append(power / (np.maximum(slope, np.median(power)) / np.log(2) + 0.01 * expected))
     lines, found = len(expected), []
     for width in 2 ** np.arange(1, np.log2(lines / 4)).astype(int) + 1:
         independent = width / bursts.lines_as_one(width)
