@@ -65,51 +65,15 @@ class Cracks:
 
     def cracks(self, reading: Reading, path: Path) -> tuple["pd.DataFrame", list[Any]]:
         """The cracks that began under load, and the names of all specimens."""
-        from ..datasets.bone_cement._geometry import specimens_of
+        from ..datasets import begun_under_load
 
         table = self.named(reading.table(path), path, ["x", "y"], ["specimen", "initial_length"])
-        names = list(specimens_of(table)[0]) if len(table) or not self.uncracked else []
-        if self.uncracked:
-            names = [str(name) for name in names]
-            for name in set(names) & set(self.uncracked):
-                raise ValueError(f"The specimen {name} is in {path}, so leave it out of --uncracked.")
-            table = table.assign(specimen=table["specimen"].map(str) if "specimen" in table else "1")
-        if "initial_length" in table and (early := table["initial_length"].notna()).any():
-            warnings.warn(
-                f"{early.sum():,} of {len(table):,} cracks have an initial length, so they did not begin "
-                "under load. They are left out.",
-                stacklevel=2,
-            )
-            table = table[~early]
-        return table, names + (self.uncracked or [])
+        return begun_under_load(table, self.uncracked or ())
 
-    def windows(self, reading: Reading, path: Path) -> dict[Any, Any]:
-        """The windows' polygons by name."""
-        import shapely
-
-        from ..datasets.bone_cement._geometry import coordinates
-        from ..models.base import refuse
-
+    def windows(self, reading: Reading, path: Path) -> "pd.DataFrame":
+        """The table of the windows' corners or polygons."""
         table = self.beside(reading, path, [], ["window", "geometry", "hole"])
-        if "window" not in table:
-            table = table.assign(window=range(1, len(table) + 1) if "geometry" in table else 1)
-        refuse(table["window"], table["window"].isna(), "is missing", "Name the window in every row.")
-        if "geometry" in table:
-            refuse(table["window"], table["window"].duplicated(), "is repeated", "Give each one polygon.")
-            return dict(zip(table["window"], table["geometry"], strict=True))
-
-        table, found = self.named(table, path, ["x", "y"]), {}
-        table["hole"] = table["hole"].astype(object).fillna(0) if "hole" in table else 0
-        for name, rows in table.groupby("window", sort=False):
-            rings = {hole: coordinates(part, "windows") for hole, part in rows.groupby("hole", sort=False)}
-            outline = rings.pop(0, rings.pop("0", ()))
-            if min(map(len, [outline, *rings.values()])) < 3:
-                raise ValueError(
-                    f"The window {name} in {path} needs three or more corners for its outline, where 'hole' "
-                    "is empty or 0, and for each hole."
-                )
-            found[name] = shapely.Polygon(outline, list(rings.values()))
-        return found
+        return table if "geometry" in table else self.named(table, path, ["x", "y"])
 
     def kriged(self, reading: Reading) -> Any:
         """Compression and tension as a function of x and y, or ``None`` without ``--stress``."""
@@ -119,7 +83,9 @@ class Cracks:
             return None
         nodes = self.beside(reading, self.stress, ["x", "y", "stress"])
         kriging = StressKriging(nodes["x"], nodes["y"], nodes["stress"])
-        kriging.fit(random_seed=0)
+        kriging.fit(random_seed=0, check=False)
+        for check in kriging.check().failed:
+            warnings.warn(f"The kriging of {self.stress} failed a check. {check.message}", UserWarning, 2)
         return kriging.covariates
 
 

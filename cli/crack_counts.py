@@ -1,7 +1,7 @@
 """``strucbayes crack-counts``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -10,9 +10,6 @@ from ._options import RESULTS, Out
 from ._output import Invocation
 from ._reading import Reading
 from ._sampling import Sampling
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def command(
@@ -51,6 +48,7 @@ def command(
         raise ValueError("Give either --regions for a table of counts, or --windows and --size for cracks.")
     if limit is not None and not 0 <= limit < float("inf"):
         raise ValueError(f"--limit must be a density of zero or more, but is {limit}.")
+    out = invocation.results(out, "predictions.csv")
 
     from ..datasets import count_cracks, cut_regions, find_column
     from ..models import CrackCounts
@@ -60,7 +58,9 @@ def command(
         if cracks.uncracked or cracks.tolerance:
             raise ValueError("--uncracked and --tolerance are for cracks. In a table of counts, write zeros.")
         places = cracks.beside(reading, regions, ["region", "x", "y", "area"], ["window", "geometry"])
-        counts = _counts(cracks, reading, file)
+        counts = cracks.named(reading.table(file), file, [], ["specimen"])
+        if has(counts, "region") or "specimen" not in counts:
+            counts = cracks.named(counts, file, ["region", "count"])
     else:
         assert windows is not None
         assert size is not None
@@ -76,42 +76,10 @@ def command(
         names = [] if covariate == ["none"] else [str(find_column(places, name).name) for name in covariate]
     model = CrackCounts(counts, places, names, priors=cracks.priors, unit=cracks.unit)
 
-    sampling.fit(model, out)
+    sampling.fit(model)
     results = model.predict().assign(density=model.intensity().to_numpy().ravel())
     if limit is not None:
         results["exceedance"] = model.exceedance(limit).to_numpy().ravel()
     where = model.regions[["window", "x", "y", "area"]]
     write_csv(results.join(where, on="region"), out / "predictions.csv")
     sampling.report(model, out, invocation, limit=limit, cross_validate=cross_validate)
-
-
-def _counts(cracks: Cracks, reading: Reading, path: Path) -> "pd.DataFrame":
-    """Specimen × region, from a long table or a wide one."""
-    import pandas as pd
-
-    from ..models.base import refuse
-    from ..models.initiation._count_inputs import whole_counts
-
-    table = cracks.named(reading.table(path), path, [], ["specimen"])
-    if not has(table, "region"):
-        if "specimen" not in table:
-            raise ValueError(
-                f"{path} needs the columns 'region' and 'count', or 'specimen' and one for each region."
-            )
-        return table.set_index("specimen")
-    table = cracks.named(table, path, ["region", "count"])
-    if "specimen" not in table:
-        table["specimen"] = 1
-    for name in ("specimen", "region"):
-        refuse(table[name], table[name].isna(), "is missing", "Name it in every row.")
-    twice = table.duplicated(["specimen", "region"])
-    refuse(table["region"], twice, "is repeated", "Give one count for each specimen and region.")
-    table["count"] = whole_counts(table["count"])
-    counts = table.set_index(["specimen", "region"])["count"]
-    everywhere = pd.MultiIndex.from_product([table["specimen"].unique(), table["region"].unique()])
-    for specimen, region in everywhere[~everywhere.isin(counts.index)][:1]:
-        raise ValueError(
-            f"{path} has no row for the region {region} of the specimen {specimen}. Add one, with the count "
-            "0 if it had no cracks, or empty if it was not counted."
-        )
-    return counts.unstack().reindex(table["specimen"].unique())

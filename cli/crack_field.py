@@ -39,6 +39,7 @@ def command(
     """Find what starts cracks, from their places."""
     if covariates is not None and cracks.stress is not None:
         raise ValueError("Give either --stress or --covariates. The latter may hold compression and tension.")
+    out = invocation.results(out, "residuals.csv")
 
     from ..datasets import cut_regions
     from ..models import CrackField
@@ -58,6 +59,6 @@ def command(
         truncation=truncation,
         unit=cracks.unit,
     )
-    sampling.fit(model, out)
+    sampling.fit(model)
     write_csv(model.residuals(regions), out / "residuals.csv")
     sampling.report(model, out, invocation, regions=regions)

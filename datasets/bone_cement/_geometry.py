@@ -1,6 +1,5 @@
 """Polygons and points as users give them, checked."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,14 +7,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..columns import refuse, warn
+
 _SHOWN = 10
 
 
 def polygons(shapes: Any, what: str = "window") -> pd.Series:
-    """Valid polygons that do not overlap, by name. Takes one, a list, or a mapping; WKT text is read too."""
+    """Valid polygons that do not overlap, by name. Takes one, a list, a mapping or a table, and WKT too."""
+    if isinstance(shapes, pd.DataFrame):
+        shapes = _from_table(shapes, what)
     if isinstance(shapes, shapely.Geometry | str):
         shapes = [shapes]
-    if not isinstance(shapes, Iterable) or isinstance(shapes, pd.DataFrame):
+    if not isinstance(shapes, Iterable):
         raise ValueError(f"Give the {what}s as a list of shapely polygons, or as a mapping from their names.")
     given: Any = shapes
     named = list(given.items() if isinstance(given, Mapping | pd.Series) else enumerate(given))
@@ -33,6 +36,27 @@ def polygons(shapes: Any, what: str = "window") -> pd.Series:
             "would count twice. Trim or merge them."
         )
     return found.rename_axis(what)
+
+
+def _from_table(table: pd.DataFrame, what: str) -> dict[Any, Any]:
+    """From a row for each polygon, with its ``geometry``, or for each corner, with ``x``, ``y`` and ``hole``."""
+    if what not in table:
+        table = table.assign(**{what: range(1, len(table) + 1) if "geometry" in table else 1})
+    refuse(table[what], table[what].isna(), "is missing", f"Name the {what} in every row.")
+    if "geometry" in table:
+        refuse(table[what], table[what].duplicated(), "is repeated", "Give each one polygon.")
+        return dict(zip(table[what], table["geometry"], strict=True))
+    table, found = table.assign(hole=table["hole"].astype(object).fillna(0) if "hole" in table else 0), {}
+    for name, rows in table.groupby(what, sort=False, observed=True):
+        rings = {hole: coordinates(part, f"{what}s") for hole, part in rows.groupby("hole", sort=False)}
+        outline = rings.pop(0, rings.pop("0", ()))
+        if min(map(len, [outline, *rings.values()])) < 3:
+            raise ValueError(
+                f"The {what} {name} needs three or more corners for its outline, where 'hole' is empty or 0, "
+                "and for each hole."
+            )
+        found[name] = shapely.Polygon(outline, list(rings.values()))
+    return found
 
 
 def _polygon(shape: Any, name: str) -> Any:
@@ -89,6 +113,31 @@ def specimens_of(cracks: pd.DataFrame, specimens: Any = None) -> tuple[pd.Index,
     return listed.rename("specimen"), codes
 
 
+def begun_under_load(cracks: pd.DataFrame, uncracked: Iterable[Any] = ()) -> tuple[pd.DataFrame, list[Any]]:
+    """The cracks that have no ``initial_length``, and the names of all specimens, the ``uncracked`` too.
+
+    Examples
+    --------
+    >>> begun_under_load(pd.DataFrame({"x": [1], "y": [2], "specimen": ["a"]}), ["b"])[1]
+    ['a', 'b']
+    """
+    uncracked = list(uncracked)
+    names = list(specimens_of(cracks)[0]) if len(cracks) or not uncracked else []
+    for name in {*map(str, names)} & {*map(str, uncracked)}:
+        raise ValueError(f"The specimen {name} has cracks, so leave it out of the uncracked ones.")
+    if uncracked:
+        spell = str if isinstance(uncracked[0], str) else lambda name: name
+        names = [spell(name) for name in names]
+        cracks = cracks.assign(specimen=cracks["specimen"].map(spell) if "specimen" in cracks else spell(1))
+    if "initial_length" in cracks and (early := cracks["initial_length"].notna()).any():
+        warn(
+            f"{early.sum():,} of {len(cracks):,} cracks have an initial length, so they did not begin "
+            "under load. They are left out."
+        )
+        cracks = cracks.loc[~early]
+    return cracks, names + uncracked
+
+
 def nearest(points: np.ndarray, shapes: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest polygon by position (the first of equals), and its distance beyond rounding."""
     array = shapes.to_numpy()
@@ -117,10 +166,9 @@ def place(
     if (near := distance > 0).any():
         lines = shapely.shortest_line(shapes.to_numpy()[owner[near]], shapely.points(points[near]))
         points[near] = shapely.get_coordinates(lines)[::2]
-        warnings.warn(
+        warn(
             f"{_rows(cracks.index[near])} outside every {what}, by up to {distance.max():.3g}, and "
-            f"{'was' if near.sum() == 1 else 'were'} moved to the nearest border.",
-            stacklevel=3,
+            f"{'was' if near.sum() == 1 else 'were'} moved to the nearest border."
         )
     return owner, points
 

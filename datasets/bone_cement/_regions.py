@@ -20,7 +20,7 @@ def cut_regions(windows: Any, size: float) -> pd.DataFrame:
     Parameters
     ----------
     windows
-        Shapely polygons, holes allowed: one, a list, or a mapping from their names.
+        Shapely polygons, holes allowed: one, a list, a mapping from their names, or a table of corners.
 
     Returns
     -------

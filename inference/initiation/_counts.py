@@ -1,7 +1,6 @@
 """The kernels of the discrete model (Heron's chapter 4 and appendix B.1)."""
 
 import math
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -42,16 +41,11 @@ class Counts(NamedTuple):
     span: np.ndarray
 
     @classmethod
-    def of(
-        cls, counts: np.ndarray, area: np.ndarray, covariates: np.ndarray, xy: np.ndarray, window: np.ndarray
-    ) -> Self:
-        """From counts that are NaN where missing, and each region's centroid and window."""
-        same = window[:, None] == window
-        distance2 = np.where(same, ((xy[:, None] - xy) ** 2).sum(axis=-1), np.inf)
-        span = np.column_stack([same.argmax(axis=1), len(xy) - same[:, ::-1].argmax(axis=1)])
-        floats = partial(np.array, dtype=float, order="C")
-        seen = floats(~np.isnan(counts))
-        return cls(floats(np.nan_to_num(counts)), seen, floats(area), floats(covariates), distance2, span)
+    def of(cls, *arrays: np.ndarray) -> Self:
+        """From the first five."""
+        same = np.isfinite(arrays[-1])
+        span = np.column_stack([same.argmax(axis=1), len(same) - same[:, ::-1].argmax(axis=1)])
+        return cls(*(np.array(array, dtype=float, order="C") for array in arrays), span)
 
     def keeping(self, kept: np.ndarray) -> Self:
         """The same problem with every count that is not ``kept`` missing."""

@@ -14,7 +14,6 @@ from ..kernels import kernel
 # A cell's mass acts from its centre, so a kernel must not be narrower than the scatter of points within a
 # cell. That floor enters in the fourth power: adding the variances would bias ρ by 4 % at ρ = one cell.
 CELL_VARIANCE = 1 / 12
-PIXELS = 2
 _LOG_STEP = 0.1
 _LOG_FIRST = 0.5 * math.log(CELL_VARIANCE) - _LOG_STEP
 
@@ -48,24 +47,24 @@ class Pattern(NamedTuple):
     cell: float
 
 
-def pixel_weights(cells: int, sigma: float) -> np.ndarray:
-    """Along one axis, the share of each cell's kernel that falls into each pixel."""
-    offsets = np.arange(-PIXELS * cells, PIXELS * cells + 1) / PIXELS - 0.5
+def pixel_weights(cells: int, pixels: int, sigma: float) -> np.ndarray:
+    """Along one axis, the share of each cell's kernel that falls into each pixel, with ``pixels`` to a cell."""
+    offsets = np.arange(-pixels * cells, pixels * cells + 1) / pixels - 0.5
     shares = np.diff(ndtr(offsets / sigma))
     shares[shares < 1e-30] = 0.0  # Subnormal products are slow.
-    return shares[np.arange(PIXELS * cells) + PIXELS * (cells - np.arange(cells)[:, None])]
+    return shares[np.arange(pixels * cells) + pixels * (cells - np.arange(cells)[:, None])]
 
 
-def tabulate_exposure(covers: list[np.ndarray]) -> np.ndarray:
+def tabulate_exposure(covers: list[np.ndarray], pixels: int) -> np.ndarray:
     """The integral of each cell's kernel over its window, for a geometric series of kernel widths.
 
     ``covers`` holds, for each window, the share of each pixel that lies within it.
     """
-    widest = 20 * max(max(cover.shape) for cover in covers) / PIXELS
+    widest = 20 * max(max(cover.shape) for cover in covers) / pixels
     widths = np.exp(np.arange(_LOG_FIRST, math.log(widest), _LOG_STEP))
 
     def integrals(cover: np.ndarray, sigma: float) -> np.ndarray:
-        along_x, along_y = (pixel_weights(size // PIXELS, sigma) for size in cover.shape)
+        along_x, along_y = (pixel_weights(size // pixels, pixels, sigma) for size in cover.shape)
         return (along_x @ cover @ along_y.T).ravel()
 
     return np.array([np.concatenate([integrals(cover, sigma) for cover in covers]) for sigma in widths])

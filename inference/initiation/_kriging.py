@@ -1,6 +1,7 @@
 """Bayesian kriging with the correlation exp(−φd), under a Normal-Inverse-Gamma prior and a uniform φ."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -82,6 +83,14 @@ class Kriging:
             "phi": np.exp(log_phi),
         }
 
+    def log_likelihood(self, mean: np.ndarray, sigma2: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        """The log density of all the nodes together, for each draw."""
+        log_volume, precision, centre, scale = self.conditional(np.log(phi))
+        squares = 2 * (scale - self.prior.b) + precision * (mean - centre) ** 2
+        squares -= (mean - self.prior.mean) ** 2 / self.prior.mean_ratio
+        spread = log_volume - np.log(precision) + len(self.xy) * np.log(2 * np.pi * sigma2)
+        return -0.5 * (spread + squares / sigma2)
+
     def gibbs(self, state: State, rng: np.random.Generator) -> State:
         """The plain scheme: the mean and σ² from their full conditionals, and a random walk of log φ."""
         here = float(np.log(state["phi"]))
@@ -114,3 +123,6 @@ class KrigingStep(KernelStep):
 
     def sweep(self, state: State) -> None:
         state |= self.kriging.gibbs(state, self.rng) if self.paper else self.kriging.draw(self.rng)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return copy(self)  # The table is only read.

@@ -1,5 +1,9 @@
 """The initiation models' kernels, offered to PyMC."""
 
+from collections.abc import Callable
+from copy import copy
+from typing import Any, Self
+
 import numpy as np
 
 from ..steps import Declaration, KernelStep, State
@@ -7,6 +11,7 @@ from . import _atoms, _counts, _field
 from ._counts import Counts
 from ._grid import Pattern
 from ._moves import RATE, SHAPE, Prior
+from ._recorder import Recorder
 
 HYPERPARAMETERS = ("rho", "latent_shape", "latent_rate")
 _LEAPS = 18
@@ -38,11 +43,33 @@ def unnamed(state: State, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     return np.array(state.get("beta", ()), dtype=float), np.array(theta)
 
 
+def start(prior: Prior, data: Counts | Pattern, rng: np.random.Generator) -> State:
+    """A dispersed start of all variables, with the latent Gammas at their mean."""
+    beta, theta = dispersed(prior, rng)
+    level = np.exp(theta[SHAPE] - theta[RATE])
+    if isinstance(data, Counts):
+        return named(beta, theta, prior) | {"gamma": np.full(data.counts.shape, level)}
+    sizes = (len(data.start) - 1) // len(data.shape), data.first[-1]
+    return named(beta, theta, prior) | {"log_field": np.full(sizes, np.log(level * data.cell**2))}
+
+
+def expected_counts(
+    state: State, data: Counts, prior: Prior, tune: int, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The counts' means in a chain that begins at ``state``, as draw × specimen × region."""
+    (beta, theta), gamma, steps = unnamed(state, prior), np.array(state["gamma"]), prior.first_steps()
+    _counts.sweeps(beta, gamma, theta, data, prior, tune, False, 0, steps, 0.15, rng)
+    return _counts.sweeps(beta, gamma, theta, data, prior, draws, False, 0, steps, 0.0, rng)
+
+
 class _InitiationStep(KernelStep):
-    def __init__(self, declaration: Declaration, prior: Prior, latent: str) -> None:
+    def __init__(self, declaration: Declaration, data: Any, prior: Prior, latent: str) -> None:
         super().__init__(declaration, [*named(prior.beta_shape, prior.centre, prior), latent])
-        self.prior = prior
+        self.data, self.prior = data, prior
         self.reset_tuning()
+
+    def start(self) -> State:
+        return start(self.prior, self.data, self.rng)
 
     def reset_tuning(self) -> None:
         self._widths, self._tuned = self.prior.first_steps(), 0
@@ -52,8 +79,10 @@ class _InitiationStep(KernelStep):
         self._tuned += 1
         return self._widths, 0.5 * self._tuned**-0.5 if self.tune else 0.0
 
-    def _level(self, theta: np.ndarray, latent: str) -> np.ndarray:
-        return np.full(self._default[self._links[latent][0]].shape, np.exp(theta[SHAPE] - theta[RATE]))
+    def __deepcopy__(self, memo: Any) -> Self:
+        twin = copy(self)  # The data are only read.
+        twin._widths = self._widths.copy()
+        return twin
 
 
 class CountsStep(_InitiationStep):
@@ -62,12 +91,8 @@ class CountsStep(_InitiationStep):
     name = "crack_counts"
 
     def __init__(self, declaration: Declaration, data: Counts, prior: Prior, paper: bool) -> None:
-        super().__init__(declaration, prior, "gamma")
-        self.data, self.paper = data, paper
-
-    def start(self) -> State:
-        beta, theta = dispersed(self.prior, self.rng)
-        return named(beta, theta, self.prior) | {"gamma": self._level(theta, "gamma")}
+        super().__init__(declaration, data, prior, "gamma")
+        self.paper = paper
 
     def sweep(self, state: State) -> None:
         beta, theta = unnamed(state, self.prior)
@@ -79,24 +104,45 @@ class CountsStep(_InitiationStep):
 
 
 class FieldStep(_InitiationStep):
-    """Draws every variable of the continuous model, mostly with the field summed out."""
+    """Draws every variable of the continuous model, mostly with the field summed out.
+
+    Attributes
+    ----------
+    new_recorder
+        If this is set, each chain's copy of the step calls it, and gives its fields to that recorder.
+    returns_fields
+        Whether :meth:`sweeps` returns them too.
+    """
 
     name = "crack_field"
+    block = 10
+    new_recorder: Callable[[], Recorder] | None = None
+    returns_fields = True
+    _recorder: Recorder | None = None
 
     def __init__(self, declaration: Declaration, data: Pattern, prior: Prior) -> None:
-        super().__init__(declaration, prior, "log_field")
-        self.data = data
-
-    def start(self) -> State:
-        beta, theta = dispersed(self.prior, self.rng)
-        log_field = np.log(self._level(theta, "log_field") * self.data.cell**2)
-        return named(beta, theta, self.prior) | {"log_field": log_field}
+        super().__init__(declaration, data, prior, "log_field")
 
     def sweep(self, state: State) -> None:
         beta, theta = unnamed(state, self.prior)
-        log_field = np.ascontiguousarray(state["log_field"])
+        log_field = np.array(state["log_field"], order="C")
         _field.sweeps(beta, log_field, theta, self.data, self.prior, _FIELD_SWEEPS, *self._tuning(), self.rng)
         state |= named(beta, theta, self.prior) | {"log_field": log_field}
+
+    def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
+        rows = {name: [] for name in self.updates if name != "log_field" or self.returns_fields}
+        for _ in range(count):
+            self.sweep(state)
+            if self._recorder and not self.tune:
+                self._recorder.record(state["rho"], state["log_field"])
+            for name, values in rows.items():
+                values.append(state[name])
+        return {name: np.array(values) for name, values in rows.items()}
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        twin = super().__deepcopy__(memo)
+        twin._recorder = self.new_recorder() if self.new_recorder else None
+        return twin
 
 
 class AtomsStep(FieldStep):

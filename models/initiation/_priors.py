@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from scipy import stats
 
-from ...inference.initiation._moves import Prior
-from ...inference.initiation._steps import HYPERPARAMETERS
 from ..base import choice, hyperparameter, resolve_priors, warn
 
+HYPERPARAMETERS = ("rho", "latent_shape", "latent_rate")
 Priors = str | Mapping[str, Any] | None
 # Each is a median, and the standard deviation of the logarithm about it.
 LogNormals = tuple[tuple[float, float], tuple[float, float], tuple[float, float]]
 
 
-def resolve(
+def resolve_initiation_priors(
     priors: Priors, totals: dict[str, float], cracks: float, default: LogNormals, paper: tuple[float, float]
 ) -> dict[str, Any]:
     """The hyperparameters by name.
@@ -65,28 +65,28 @@ def _by_covariate(key: str, value: Any, names: list[str], default: Mapping[str, 
     return numbers * np.ones(len(names))
 
 
-def as_prior(priors: Mapping[str, Any]) -> Prior:
-    """The priors as the kernels take them."""
-    return Prior(
-        np.array(priors["beta_shape"], dtype=float),
-        np.array(priors["beta_rate"], dtype=float),
-        np.log([priors[name] for name in HYPERPARAMETERS]),
-        np.array([priors[f"{name}_spread"] for name in HYPERPARAMETERS], dtype=float),
-    )
-
-
-def declare(prior: Prior) -> tuple[Any, ...]:
+def declare_priors(priors: Mapping[str, Any]) -> tuple[Any, ...]:
     """β, ρ, and the latent Gammas' shape and rate. What is fixed or absent is no variable."""
-    beta = (
-        pm.Gamma("beta", prior.beta_shape, prior.beta_rate, dims="covariate")
-        if prior.beta_shape.size
-        else None
+    shapes, rates = np.array([priors["beta_shape"], priors["beta_rate"]], dtype=float)
+    beta = pm.Gamma("beta", shapes, rates, dims="covariate") if shapes.size else None
+    rest = [
+        (name, np.float64(priors[name]), np.float64(priors[f"{name}_spread"])) for name in HYPERPARAMETERS
+    ]
+    return beta, *(pm.LogNormal(name, np.log(median), sd) if sd else median for name, median, sd in rest)
+
+
+def log_prior(priors: Mapping[str, Any], beta: np.ndarray, *rest: np.ndarray) -> np.ndarray:
+    """The log density of draws of the same four."""
+    total = stats.gamma.logpdf(beta, priors["beta_shape"], scale=1 / np.array(priors["beta_rate"])).sum(
+        axis=1
     )
-    rest = zip(HYPERPARAMETERS, prior.centre, prior.spread, strict=True)
-    return beta, *(pm.LogNormal(name, centre, sd) if sd else np.exp(centre) for name, centre, sd in rest)
+    for name, values in zip(HYPERPARAMETERS, rest, strict=True):
+        if spread := priors[f"{name}_spread"]:
+            total += stats.lognorm.logpdf(values, spread, scale=priors[name])
+    return total
 
 
-def describe(priors: Mapping[str, Any], names: list[str], latent: str) -> list[str]:
+def describe_priors(priors: Mapping[str, Any], names: list[str], latent: str) -> list[str]:
     """The priors in words, a line each. ``latent`` is the line about the Gammas."""
     lines = [
         f"β[{name}] ~ Gamma(shape {shape:.4g}, rate {rate:.4g})."

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.figure import Figure
 
-from ...datasets.bone_cement._geometry import polygons
-from ...inference.initiation._levy import expected_jumps, jumps
-from ..base import BLUE, hyperparameter, probabilities
+from ...datasets.bone_cement import polygons
+from ...inference.initiation import expected_jumps, jumps
+from ..base import hyperparameter, probabilities
 
 _MAX_ATOMS = 2e7
 
@@ -48,17 +47,3 @@ def gamma_field(
     x, y = rng.uniform(outline.bounds[:2], outline.bounds[2:], (len(mass), 2)).T
     inside = shapely.contains_xy(outline, x, y)
     return pd.DataFrame({"x": x[inside], "y": y[inside], "mass": mass[inside]})
-
-
-def plot_gamma_field(atoms: pd.DataFrame) -> Figure:
-    """The atoms of :func:`gamma_field`, as spikes on the plane."""
-    from matplotlib import pyplot
-
-    figure = pyplot.figure(figsize=(6, 4.8))
-    ax: Any = figure.add_subplot(projection="3d")
-    x, y, mass = (atoms[name].to_numpy() for name in ("x", "y", "mass"))
-    heights = np.column_stack([0 * mass, mass, np.nan * mass]).ravel()
-    ax.plot(np.repeat(x, 3), np.repeat(y, 3), heights, color=BLUE, linewidth=1)
-    ax.plot(x, y, mass, ".", color=BLUE, markersize=3)
-    ax.set(xlabel="x", ylabel="y", zlabel="Mass")
-    return figure

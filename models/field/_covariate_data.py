@@ -7,24 +7,27 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree, QhullError
 
-from ...datasets.bone_cement._geometry import coordinates
+from ...datasets.bone_cement import coordinates
 from ..base import warn
-from ._shared import covariate_values
+from ..initiation import covariate_values
 
 _FORMS = "a frame of 'x', 'y' and values, a function of x and y that returns a frame, or functions by name"
 
 
 class Resolved(NamedTuple):
-    """Covariates that have been evaluated at the probes already, as a saved fit holds them."""
+    """Covariates that have been evaluated at the probes already, as a saved fit holds them.
+
+    With them go the ``pixels`` to a cell's side, and which of "cell" and "margin" a fit may ``adapt``.
+    """
 
     table: pd.DataFrame
+    pixels: int = 2
+    adapt: tuple[str, ...] = ()
 
 
 def evaluate(covariates: Any, probes: pd.DataFrame) -> pd.DataFrame:
     """The covariates at the ``probes``, a column each."""
     x, y = probes["x"].to_numpy(), probes["y"].to_numpy()
-    if isinstance(covariates, Resolved):
-        return covariates.table
     if isinstance(covariates, pd.DataFrame):
         return _interpolate(covariates, probes.to_numpy())
     found: Any = {} if covariates is None else covariates(x, y) if callable(covariates) else covariates

@@ -1,4 +1,4 @@
-"""Maps of windows and regions, and intervals of counts, for the plots of this family."""
+"""Maps of windows and regions, intervals of counts, and what the checks looked at."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from ..base import BLUE, INK, RED, literal, panels
+from ._checks import View
 
 SHADES = "YlOrBr"
 
@@ -77,15 +78,27 @@ def map_panels(
 
 
 def shaded(
-    shapes: Any, table: pd.DataFrame, label: str, unit: str | None, top: float | None = None
+    shapes: Any, table: pd.DataFrame, label: str | Sequence[str], unit: str | None, top: float | None = None
 ) -> Figure:
-    """A map of the shapes for each row of the table, on one colour scale. A missing value stays blank."""
+    """A map of the shapes for each row of the table. A missing value stays blank.
+
+    ``label`` names the colour scale. With one for each row, rows share a scale only if they share its label.
+    """
+    labels = np.array([label] * len(table) if isinstance(label, str) else label)
+    if labels.shape != (len(table),):
+        raise ValueError(f"Give one label, or one for each of the {len(table)} maps.")
     prefix = "Specimen " if table.index.name == "specimen" else ""
     figure, axes = map_panels([f"{prefix}{name}" for name in table.index], shapely.total_bounds(shapes), unit)
-    values = table.to_numpy(float)
-    norm = Normalize(min(np.nanmin(values), 0), top or max(np.nanmax(values), 0) or 1)
-    drawn = [draw_shapes(ax, shapes, row, norm=norm) for ax, row in zip(axes, values, strict=True)]
-    figure.colorbar(drawn[0], ax=axes, label=literal(label), shrink=0.8, aspect=30)
+    for name in dict.fromkeys(labels):
+        rows = np.flatnonzero(labels == name)
+        values = table.to_numpy(float)[rows]
+        norm = Normalize(np.nanmin(values, initial=0), top or np.nanmax(values, initial=0) or 1)
+        drawn = [draw_shapes(axes[i], shapes, row, norm=norm) for i, row in zip(rows, values, strict=True)]
+        if len(rows) == len(table):
+            figure.colorbar(drawn[0], ax=axes, label=literal(name), shrink=0.8, aspect=30)
+        else:
+            for i, shades in zip(rows, drawn, strict=True):
+                figure.colorbar(shades, cax=axes[i].inset_axes((1.02, 0, 0.03, 1)), label=literal(name))
     return figure
 
 
@@ -107,3 +120,27 @@ def intervals(ax: Axes, table: pd.DataFrame, interval: str) -> None:
     names = [literal(name) for name in table.index[ticks]]
     ax.set_xticks(ticks, names, rotation=90 if sum(map(len, names)) > 60 else 0)
     ax.set(xlim=(-0.7, len(at) - 0.3), ylabel="Cracks")
+
+
+def plot_views(views: Sequence[View]) -> Figure:
+    """A panel for each view: the data, against the range of 95 % of replicates."""
+    rows = -(-len(views) // 2)
+    figure, axes = panels(rows, 2, (9, 3.1 * rows + 0.3), squeeze=False)
+    for spare in axes.flat[len(views) :]:
+        spare.remove()
+    for ax, view in zip(axes.flat, views, strict=False):
+        named = isinstance(view.places[0], str)
+        at = np.arange(len(view.places)) if named else view.places
+        low, high = np.quantile(view.values[1:], [0.025, 0.975], axis=0)
+        ax.vlines(at, low, high, color=BLUE, alpha=0.35, linewidth=6, label="95 % of replicates")
+        ax.plot(at, view.values[0], "o", color=INK, markersize=4, label="Data")
+        if named:
+            names = [literal(name) for name in view.places]
+            tilted: Any = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 45 else {}
+            step = -(-len(names) // 16)
+            ax.set_xticks(at[::step], names[::step], fontsize="small", **tilted)
+            ax.set_xlim(-0.6, len(names) - 0.4)
+        ax.set_title(view.title, fontsize="medium")
+        ax.set(xlabel=literal(view.across), ylabel=view.up)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    return figure

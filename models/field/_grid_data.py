@@ -10,9 +10,13 @@ import shapely
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
-from ...inference.initiation._grid import PIXELS, pixel_weights
-
 _MAX_CELLS = 1_000_000
+
+
+def extent(windows: pd.Series) -> float:
+    """The longest side of any window's bounding box."""
+    bounds = shapely.bounds(windows.to_numpy())
+    return float((bounds[:, 2:] - bounds[:, :2]).max())
 
 
 def default_cell(
@@ -35,18 +39,20 @@ def default_cell(
 
 
 class Layout:
-    """Square cells over each window's bounding box and a margin, each cut into 2 × 2 pixels.
+    """Square cells over each window's bounding box and a margin, each cut into pixels × pixels.
 
     Cells and pixels are numbered window by window, along y first. The field has a mass in each cell.
-    The windows' outlines and the covariates are resolved to pixels.
+    The windows' outlines and the covariates are resolved to pixels. ``pixels`` is even, so that
+    layouts with pixels of one size have the same ones within the windows.
     """
 
-    def __init__(self, windows: pd.Series, cell: float, margin: float) -> None:
+    def __init__(self, windows: pd.Series, cell: float, margin: float, pixels: int = 2) -> None:
         if not (0 < cell < np.inf and 0 <= margin < np.inf):
             raise ValueError(
                 f"'cell' must be positive and 'margin' not negative, but they are {cell} and {margin}."
             )
-        self.windows, self.cell, self.margin, self.pixel = windows, cell, margin, cell / PIXELS
+        self.windows, self.cell, self.margin, self.pixel = windows, cell, margin, cell / pixels
+        self.pixels = pixels
         low, high = np.hsplit(shapely.bounds(windows.to_numpy()), 2)
         sides = np.ceil((high - low + 2 * margin) / cell * (1 - 1e-9))
         if (cells := sides.prod(axis=1).sum()) > _MAX_CELLS:
@@ -61,13 +67,13 @@ class Layout:
 
     def images(self, values: np.ndarray) -> Iterator[np.ndarray]:
         """Values of the cells, or of the pixels, with the last axis made x × y for each window."""
-        finer = 1 if values.shape[-1] == self.first[-1] else PIXELS
+        finer = 1 if values.shape[-1] == self.first[-1] else self.pixels
         for w, sides in enumerate(self.shape):
             part = values[..., finer**2 * self.first[w] : finer**2 * self.first[w + 1]]
             yield part.reshape(*values.shape[:-1], *(finer * sides))
 
     def centres(self, finer: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The centres of the cells, or with ``finer=PIXELS`` of the pixels, and their windows."""
+        """The centres of the cells, or with ``finer=pixels`` of the pixels, and their windows."""
         parts = [np.indices(finer * sides).reshape(2, -1).T for sides in self.shape]
         window = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         return self.origin[window] + (np.vstack(parts) + 0.5) * self.cell / finer, window
@@ -80,8 +86,17 @@ class Layout:
 
     def pixels_of(self, xy: np.ndarray, window: np.ndarray) -> np.ndarray:
         """The pixel that holds each point."""
-        i, j = (PIXELS * self.in_cells(xy, window)).astype(int).T
-        return PIXELS**2 * self.first[window] + i * PIXELS * self.shape[window, 1] + j
+        i, j = (self.pixels * self.in_cells(xy, window)).astype(int).T
+        return self.pixels**2 * self.first[window] + i * self.pixels * self.shape[window, 1] + j
+
+    def holds(self, xy: np.ndarray, window: np.ndarray) -> np.ndarray:
+        """Whether each point lies in its own window."""
+        offsets = xy - self.origin[window]
+        cover = self.cover[self.pixels_of(xy, window)]
+        cover *= ((offsets >= 0) & (offsets <= self.shape[window] * self.cell)).all(axis=1)
+        cut = (cover > 0) & (cover < 1)
+        cover[cut] = shapely.intersects_xy(self._widened[window[cut]], *xy[cut].T)
+        return cover > 0
 
     def windows_of(self, xy: np.ndarray) -> np.ndarray:
         """The first window that holds each point, its border included, or −1."""
@@ -107,16 +122,18 @@ class Layout:
                 for part in shapely.get_parts(window if own else shapes[row].intersection(window)):
                     if part.area > 0:
                         (i, j), share = self._overlap(part, w)
-                        columns.append(PIXELS**2 * self.first[w] + i * PIXELS * self.shape[w, 1] + j)
+                        columns.append(
+                            self.pixels**2 * self.first[w] + i * self.pixels * self.shape[w, 1] + j
+                        )
                         rows.append(np.full(len(share), row))
                         shares.append(share)
         entries = (np.concatenate(shares), (np.concatenate(rows), np.concatenate(columns)))
-        return sparse.csr_array(entries, shape=(len(shapes), PIXELS**2 * self.first[-1]))
+        return sparse.csr_array(entries, shape=(len(shapes), self.pixels**2 * self.first[-1]))
 
     def _overlap(self, shape: Any, w: int) -> tuple[np.ndarray, np.ndarray]:
         """The pixels that a shape covers, and how much of each. Only those on its outline are cut."""
         shape = shapely.transform(shape, lambda xy: (xy - self.origin[w]) / self.pixel)
-        low, high = np.clip(np.reshape(shape.bounds, (2, 2)).astype(int), 0, PIXELS * self.shape[w] - 1)
+        low, high = np.clip(np.reshape(shape.bounds, (2, 2)).astype(int), 0, self.pixels * self.shape[w] - 1)
         sides = high - low + 1
         i, j = places = np.indices(sides.tolist()).reshape(2, -1) + low[:, None]
         outline = np.zeros(sides, dtype=bool)
@@ -129,17 +146,24 @@ class Layout:
         )
         return places[:, share > 1e-9], share[share > 1e-9]
 
-    def spread(self, field: np.ndarray, sigma: float) -> np.ndarray:
-        """The cracks that specimen × cell masses cause in each whole pixel, as specimen × pixel."""
-        parts = [
-            pixel_weights(image.shape[1], sigma).T @ image @ pixel_weights(image.shape[2], sigma)
-            for image in self.images(field)
-        ]
-        return np.hstack([part.reshape(len(field), -1) for part in parts])
+    def widened(self, rho: np.ndarray, coarser: bool) -> "Layout | None":
+        """One with a margin that suits these draws of ρ, or ``None`` if there is no need or no room.
+
+        If it may be ``coarser``, its cells grow by whole cells as far as ρ allows. The pixels stay.
+        """
+        low, median = np.quantile(rho, [0.05, 0.5])
+        margin = float(min(3 * median, 1.5 * extent(self.windows)))
+        if self.margin >= min(2 * median, margin):
+            return None
+        factor = max(1, int(min(low, median / 2) / self.cell)) if coarser else 1
+        pixels = np.prod(self.shape * self.pixels + 2 * (margin - self.margin) / self.pixel + 2, axis=1).sum()
+        if pixels > 3 * _MAX_CELLS:
+            return None
+        return Layout(self.windows, factor * self.cell, margin, factor * self.pixels)
 
     def probes(self) -> pd.DataFrame:
         """``x`` and ``y`` of one point within the window for each pixel that it touches, indexed by pixel."""
-        xy, window = self.centres(PIXELS)
+        xy, window = self.centres(self.pixels)
         cut = (self.cover > 0) & (self.cover < 1 - 1e-9)
         boxes = shapely.box(*(xy[cut] - self.pixel / 2).T, *(xy[cut] + self.pixel / 2).T)
         pieces = shapely.intersection(boxes, self.windows.to_numpy()[window[cut]])
