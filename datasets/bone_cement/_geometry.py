@@ -39,7 +39,7 @@ def polygons(shapes: Any, what: str = "window") -> pd.Series:
 
 
 def _from_table(table: pd.DataFrame, what: str) -> dict[Any, Any]:
-    """From a row for each polygon, with its ``geometry``, or for each corner, with ``x``, ``y`` and ``hole``."""
+    """From a row for each polygon's ``geometry``, or for each corner's ``x``, ``y`` and any ``hole``."""
     if what not in table:
         table = table.assign(**{what: range(1, len(table) + 1) if "geometry" in table else 1})
     refuse(table[what], table[what].isna(), "is missing", f"Name the {what} in every row.")

@@ -1,13 +1,13 @@
 """Kernels of the crack-initiation models, and of kriging."""
 
-from ._counts import Counts
 from ._grid import Pattern, latent_at, pixel_weights, tabulate_exposure, width
 from ._kriging import Kriging, KrigingPrior, KrigingStep
 from ._levy import expected_jumps, jumps
 from ._moves import Prior
 from ._predictive import mixture_cdf
 from ._recorder import Recorder, gather
-from ._steps import AtomsStep, CountsStep, FieldStep, expected_counts, start
+from ._regions import Counts
+from ._steps import AtomsStep, CountsStep, FieldStep, chain_densities, start
 
 __all__ = [
     "AtomsStep",
@@ -20,7 +20,7 @@ __all__ = [
     "Pattern",
     "Prior",
     "Recorder",
-    "expected_counts",
+    "chain_densities",
     "expected_jumps",
     "gather",
     "jumps",

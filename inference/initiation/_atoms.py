@@ -9,8 +9,8 @@ from ..kernels import kernel
 from ._field import blame
 from ._grid import Pattern, exposure_at
 from ._levy import jumps
-from ._moves import FREE_RHO, RATE, RHO, SHAPE, Prior, accept, draw_beta, log_prior, log_sum, measured
-from ._sources import move_shape_and_rate
+from ._moves import FREE_RHO, RATE, RHO, SHAPE, Prior, accept, draw_beta, log_prior
+from ._parameters import move_parameters
 
 
 class Atoms(NamedTuple):
@@ -132,8 +132,10 @@ def sweep(
 
     exposure = exposure_at(data.exposures, sigma)
     xy = _walk(xy, group, sizes, centres, sigma, math.exp(theta[RATE]) + exposure, data, rng)
-    held = _interpolate(exposure, xy, group, data)
-    move_shape_and_rate(theta, exposure, held, sizes, data, prior, steps, gain, rng)
+    exposures = np.concatenate([exposure, _interpolate(exposure, xy, group, data)])
+    given = len(exposure) + member, len(sizes), -1.0
+    for walks in (False, True):
+        move_parameters(theta, exposures, given, walks, data, prior, steps, gain, rng)
 
     # Lemma 5.1: Gamma masses at the sources, and a field with the prior's shape, all at the rate b + K.
     sides = data.shape[groups % len(data.shape)]
@@ -148,7 +150,7 @@ def sweep(
         sigma = math.exp(theta[RHO]) / data.cell
         expected = atoms.mass @ _interpolate(exposure_at(data.exposures, sigma), atoms.xy, atoms.group, data)
         latent = _latent_at(atoms, data, sigma, -ones)[0]
-        seen = log_sum(ones, measured(data.design, beta), latent, 1.0)
+        seen = np.log(np.maximum(data.design @ beta + latent, 1e-300)).sum()
         return float(log_prior(theta, prior) + seen - expected)
 
     moved = theta.copy()

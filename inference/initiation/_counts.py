@@ -1,256 +1,201 @@
-"""The kernels of the discrete model (Heron's chapter 4 and appendix B.1)."""
+"""The sweeps of the discrete model (Heron's chapter 4 and appendix B.1).
+
+A state is one vector: β, ``theta``, and γ by specimen and region. ``kernels`` is room for ω and its slope.
+"""
 
 import math
-from typing import NamedTuple, Self
 
 import numpy as np
 
-from .. import kernels
-from ._hamiltonian import SMALLEST_GAMMA, leapfrog
+from ._hamiltonian import Metric, leapfrog
 from ._moves import (
     FREE_RHO,
     RATE,
     RHO,
     SHAPE,
-    Latent,
     Prior,
     accept,
     draw_beta,
+    entry,
     log_prior,
-    log_sum,
-    measured,
     overwrite,
+    part,
     pick,
-    trade,
 )
+from ._regions import SMALLEST_GAMMA, Counts, fill_kernel, smooth
 
 _ONE_BY_ONE = 40
 
 
-class Counts(NamedTuple):
-    """Counts as specimen × region, zero where not ``seen``, and what their means are made of.
-
-    ``distance2`` is infinite between windows, and ``span[j]`` is a range that holds region j's window.
-    """
-
-    counts: np.ndarray
-    seen: np.ndarray
-    area: np.ndarray
-    covariates: np.ndarray
-    distance2: np.ndarray
-    span: np.ndarray
-
-    @classmethod
-    def of(cls, *arrays: np.ndarray) -> Self:
-        """From the first five."""
-        same = np.isfinite(arrays[-1])
-        span = np.column_stack([same.argmax(axis=1), len(same) - same[:, ::-1].argmax(axis=1)])
-        return cls(*(np.array(array, dtype=float, order="C") for array in arrays), span)
-
-    def keeping(self, kept: np.ndarray) -> Self:
-        """The same problem with every count that is not ``kept`` missing."""
-        return self._replace(counts=self.counts * kept, seen=self.seen * kept)
-
-
-@kernels.kernel
-def kernel(data: Counts, rho: float) -> np.ndarray:
-    """ω, as region × region."""
-    distance2, half = data.distance2, 0.5 / rho**2
-    omega, peak = np.zeros_like(distance2), half / math.pi
-    for j in range(len(omega)):
-        for k in range(np.uint64(j), np.uint64(data.span[j, 1])):
-            if half * distance2[j, k] < 200:  # Smaller weights make subnormal numbers, which are slow.
-                omega[j, k] = omega[k, j] = peak * math.exp(-half * distance2[j, k])
-    return omega
-
-
-@kernels.kernel(fastmath=True)
-def smooth(values: np.ndarray, omega: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """``values @ omega``, window by window."""
-    smoothed = np.empty_like(values)
-    for i in range(len(values)):
-        for j in range(len(omega)):
-            total = 0.0
-            for k in range(np.uint64(span[j, 0]), np.uint64(span[j, 1])):
-                total += omega[j, k] * values[i, k]
-            smoothed[i, j] = total
-    return smoothed
-
-
-@kernels.kernel
+@part
 def _allocate(
-    beta: np.ndarray, gamma: np.ndarray, omega: np.ndarray, data: Counts, rng: np.random.Generator
+    state: np.ndarray, omega: np.ndarray, data: Counts, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The cracks owed to each covariate and each γ, and the latter's summed squared distances."""
-    counts, _, _, covariates, distance2, span = data
-    p, owed, sourced, squares = beta.size, np.zeros(beta.size), np.zeros_like(gamma), 0.0
-    cumulative, shares = np.empty(p + len(omega)), np.zeros(p + len(omega))
-    for i in range(len(gamma)):
-        for j in range(len(omega)):
-            left, low, size, total = int(counts[i, j]), span[j, 0], span[j, 1] - span[j, 0], 0.0
-            if left == 0:
-                continue
+    counts, _, covariates, distance2 = data
+    (specimens, regions), p, squares = counts.shape, covariates.shape[1], 0.0
+    owed, sourced = np.zeros((1, p))[0], np.zeros((specimens, regions))
+    cumulative = np.zeros((1, p + regions))[0]
+    for j in range(regions):
+        low, high = 0, regions
+        while low < j and omega[j * regions + low] == 0:
+            low += 1
+        while high > j + 1 and omega[j * regions + high - 1] == 0:
+            high -= 1
+        weights = omega[j * regions + low :]
+        for i in range(specimens):
+            left, total, gamma = int(counts[i, j]), 0.0, state[p + 3 + i * regions + low :]
             for c in range(p):
-                total += beta[c] * covariates[j, c]
+                total += state[c] * covariates[j, c]
                 cumulative[c] = total
-            weights, sources = omega[j, low:], gamma[i, low:]
-            for k in range(size):
-                total += weights[k] * sources[k]
+            for k in range(high - low if left else 0):
+                total += weights[k] * gamma[k]
                 cumulative[p + k] = total
             # Many cracks are split by binomials from the last cause down, and a few drawn singly.
-            last = p + size - 1
-            while left > _ONE_BY_ONE and last > 0:
-                taken = rng.binomial(left, 1 - cumulative[last - 1] / cumulative[last])
-                shares[last], left, last = taken, left - taken, last - 1
-            for _ in range(left if last else 0):
-                shares[pick(cumulative, last + 1, rng.random())] += 1
-            shares[0] += 0 if last else left
-            for c in range(p):
-                owed[c], shares[c] = owed[c] + shares[c], 0
-            for k in range(size):
-                n, shares[p + k] = shares[p + k], 0
-                if n > 0:
-                    sourced[i, low + k] += n
-                    squares += n * distance2[j, low + k]
+            last = p + high - low - 1
+            while left > 0:
+                if last == 0:
+                    cause, taken = 0, left
+                elif left > _ONE_BY_ONE:
+                    cause, taken = last, rng.binomial(left, 1 - cumulative[last - 1] / cumulative[last])
+                    last -= 1
+                else:
+                    cause, taken = pick(cumulative, last + 1, rng.random()), 1
+                left -= taken
+                if cause < p:
+                    owed[cause] += taken
+                elif taken:
+                    sourced[i, low + cause - p] += taken
+                    squares += taken * distance2[j * regions + low + cause - p]
     return owed, sourced, squares
 
 
-@kernels.kernel
+@part
 def _collapsed(
     theta: np.ndarray, exposure: np.ndarray, sourced: np.ndarray, squares: float, prior: Prior
 ) -> float:
     """The log density of ``theta`` given the allocations, with γ summed out."""
     shape, rate = math.exp(theta[SHAPE]), math.exp(theta[RATE])
     total = log_prior(theta, prior) - 0.5 * squares * math.exp(-2 * theta[RHO])
-    rising = np.zeros(32)  # log Γ(shape + n) / Γ(shape) for small n
-    for n in range(1, rising.size):
-        rising[n] = rising[n - 1] + math.log(shape + n - 1)
+    rising = np.zeros((1, 32))[0]  # log Γ(shape + n) / Γ(shape) for small n
+    for n in range(31):
+        rising[n + 1] = rising[n] + math.log(shape + n)
     for k in range(sourced.shape[1]):
         known, logarithm = -1.0, 0.0
-        for i in range(len(sourced)):
+        for i in range(sourced.shape[0]):
             if exposure[i, k] != known:  # Specimens differ only where counts are missing.
                 known, logarithm = exposure[i, k], math.log(rate + exposure[i, k])
             n = sourced[i, k]
-            total += rising[int(n)] if n < rising.size else math.lgamma(shape + n) - math.lgamma(shape)
+            total += rising[int(n)] if n < 32 else math.lgamma(shape + n) - math.lgamma(shape)
             total += shape * theta[RATE] - (shape + n) * logarithm - 2 * n * theta[RHO]
     return total
 
 
-@kernels.kernel
-def _move_collapsed(
-    theta: np.ndarray,
-    omega: np.ndarray,
+@part
+def _draw_given_allocations(
+    state: np.ndarray,
+    kernels: np.ndarray,
+    owed: np.ndarray,
     sourced: np.ndarray,
     squares: float,
     data: Counts,
     prior: Prior,
-    first: int,
+    paper: bool,
     steps: np.ndarray,
     gain: float,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Move ``theta[first:]`` with γ summed out; return ω and each γ's exposure.
+) -> None:
+    """Move ``theta`` with γ summed out, but for ρ in the ``paper``'s scheme. Then draw β and γ.
 
     A free rate follows ρ and the shape, so that the expected number of cracks stays as it was.
     """
-    watched = data.seen * data.area
-    exposure = smooth(watched, omega, data.span)
-    if not prior.spread[first:].any():
-        return omega, exposure
-    current = _collapsed(theta, exposure, sourced, squares, prior)
-    for move in (RHO, SHAPE, RATE, SHAPE, RATE):
-        if move < first or prior.spread[move] == 0:
+    p, (specimens, regions), watched = owed.size, sourced.shape, data.watched
+    theta, moved, totals = state[p : p + 3], np.zeros((1, 3))[0], np.zeros((1, p))[0]
+    exposure, spare, current, exposed = np.zeros(sourced.shape), np.zeros(sourced.shape), 0.0, 1.0
+    for turn in range(6):  # The first turn only measures the present state.
+        move = RHO if turn < 2 else SHAPE + turn % 2
+        if turn and (prior.spread[move] == 0 or (paper and move == RHO)):
             continue
-        moved, new_omega, new_exposure = theta.copy(), omega, exposure
-        moved[move] += steps[move] * rng.standard_normal()
+        overwrite(moved, theta)
+        moved[move] += steps[move] * rng.standard_normal() if turn else 0.0
+        new_exposure, new_exposed = exposure, exposed
         if move == RHO:
-            new_omega = kernel(data, math.exp(moved[RHO]))
-            new_exposure = smooth(watched, new_omega, data.span)
-        if move != RATE and prior.spread[RATE] > 0:
-            moved[RATE] += moved[SHAPE] - theta[SHAPE] + math.log(new_exposure.sum() / exposure.sum())
+            fill_kernel(moved[RHO], data.distance2, kernels[0], kernels[1])
+            smooth(watched, kernels[0], spare)
+            new_exposure, new_exposed = spare, 0.0
+            for value in spare.flat:
+                new_exposed += value
+        if turn and move != RATE and prior.spread[RATE] > 0 and exposed > 0:
+            moved[RATE] += moved[SHAPE] - theta[SHAPE] + math.log(new_exposed / exposed)
         proposed = _collapsed(moved, new_exposure, sourced, squares, prior)
-        if accept(proposed - current, steps, move, gain, rng):
+        if turn == 0 or accept(proposed - current, steps, move, gain, rng):
             overwrite(theta, moved)
-            omega, exposure, current = new_omega, new_exposure, proposed
-    return omega, exposure
+            current, exposed = proposed, new_exposed
+            if move == RHO:
+                exposure, spare = spare, exposure
+    shape, rate = math.exp(theta[SHAPE]), math.exp(theta[RATE])
+    for i in range(specimens):
+        for k in range(regions):
+            drawn = rng.standard_gamma(shape + sourced[i, k]) / (rate + exposure[i, k])
+            state[p + 3 + i * regions + k] = drawn if drawn > SMALLEST_GAMMA else SMALLEST_GAMMA
+            for c in range(p):
+                totals[c] += watched[i, k] * data.covariates[k, c]
+    draw_beta(state[:p], owed, totals, prior, rng)
 
 
-@kernels.kernel
-def _given_gamma(
-    theta: np.ndarray, gamma: np.ndarray, latent: np.ndarray, stress: np.ndarray, data: Counts, prior: Prior
-) -> float:
-    """The terms of the log density of (``theta``, log γ) that ρ, the rate or a scaling of γ can change."""
-    total = log_sum(data.counts.ravel(), stress, latent.ravel(), 1.0) - (latent * data.seen * data.area).sum()
-    total += gamma.size * math.exp(theta[SHAPE]) * theta[RATE] - math.exp(theta[RATE]) * gamma.sum()
-    return total + log_prior(theta, prior)
-
-
-@kernels.kernel
+@entry
 def sweeps(
-    beta: np.ndarray,
-    gamma: np.ndarray,
-    theta: np.ndarray,
+    states: np.ndarray,
+    kernels: np.ndarray,
+    trails: np.ndarray,
     data: Counts,
     prior: Prior,
-    count: int,
-    paper: bool,
+    metric: Metric,
+    allocates: np.ndarray,
     leaps: int,
     steps: np.ndarray,
-    gain: float,
+    gains: np.ndarray,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Update the state in place ``count`` times, and return the expected counts after each.
+) -> None:
+    """Fill in each row of ``states`` after the first from the one before, with that sweep's gain.
 
-    The paper's sweep allocates the cracks, draws β and γ, and walks on ρ. Ours also moves ρ with γ summed
-    out, rescales γ as ρ walks so that each γ causes as many cracks as before, and trades β against γ.
-    ``leaps`` is the length of a Hamiltonian move in each sweep, or zero for none.
+    A sweep that ``allocates`` the cracks draws everything given those. Then comes a trajectory of ``leaps``.
+    With none it is the paper's scheme, whose walk on ρ is :func:`walk_rho`.
     """
-    specimens, regions = gamma.shape
-    design = np.empty((gamma.size, beta.size))
-    totals = np.zeros(beta.size)
-    for k in range(gamma.size):
-        for j in range(beta.size):
-            design[k, j] = data.covariates[k % regions, j]
-            totals[j] += design[k, j] * data.seen[k // regions, k % regions] * data.area[k % regions]
-    area, means = data.area.reshape(1, regions), np.empty((count, specimens, regions))
-    omega = kernel(data, math.exp(theta[RHO]))
-    for sweep in range(count):
-        owed, sourced, squares = _allocate(beta, gamma, omega, data, rng)
-        first = SHAPE if paper else RHO
-        omega, exposure = _move_collapsed(
-            theta, omega, sourced, squares, data, prior, first, steps, gain, rng
-        )
-        draw_beta(beta, owed, totals, prior, rng)
-        shape, rate = math.exp(theta[SHAPE]), math.exp(theta[RATE])
-        for i in range(specimens):
-            for k in range(regions):
-                drawn = rng.standard_gamma(shape + sourced[i, k]) / (rate + exposure[i, k])
-                gamma[i, k] = max(drawn, SMALLEST_GAMMA)
+    for sweep in range(gains.size):
+        state = states[sweep + 1]
+        for m in range(state.size):
+            state[m] = states[sweep, m]
+        if allocates[sweep]:
+            omega = kernels[0]
+            fill_kernel(state[prior.beta_shape.size + RHO], data.distance2, omega, kernels[1])
+            owed, sourced, squares = _allocate(state, omega, data, rng)
+            _draw_given_allocations(
+                state, kernels, owed, sourced, squares, data, prior, leaps == 0, steps, gains[sweep], rng
+            )
         if leaps:
-            leapfrog(beta, gamma, theta, data, prior, leaps, steps, gain, rng)
-            shape, omega = math.exp(theta[SHAPE]), kernel(data, math.exp(theta[RHO]))
+            leapfrog(state, kernels, trails[sweep], data, prior, metric, leaps, steps, gains[sweep], rng)
 
-        latent, stress = smooth(gamma, omega, data.span), measured(design, beta)
-        if prior.spread[RHO] > 0:
-            current = _given_gamma(theta, gamma, latent, stress, data, prior)
-            moved = theta.copy()
-            moved[RHO] += steps[FREE_RHO] * rng.standard_normal()
-            new_omega, factors = kernel(data, math.exp(moved[RHO])), np.ones((1, regions))
-            if not paper:
-                factors = smooth(area, omega, data.span) / smooth(area, new_omega, data.span)
-            shift = np.log(factors).mean()
-            moved[RATE] -= shift if prior.spread[RATE] > 0 else 0.0
-            new_gamma = gamma * factors
-            new_latent = smooth(new_gamma, new_omega, data.span)
-            proposed = _given_gamma(moved, new_gamma, new_latent, stress, data, prior)
-            if accept(proposed - current + shape * gamma.size * shift, steps, FREE_RHO, gain, rng):
-                overwrite(gamma.ravel(), new_gamma.ravel())
-                overwrite(theta, moved)
-                omega, latent = new_omega, new_latent
-        if not paper:
-            part = Latent(latent.ravel(), (latent * data.seen * area).sum(), shape * gamma.size, gamma.sum())
-            factor = trade(beta, theta, data.counts.ravel(), design, totals, part, prior, steps, gain, rng)
-            gamma *= factor
-            latent *= factor
-        overwrite(means[sweep].ravel(), ((latent + measured(data.covariates, beta)) * area).ravel())
-    return means
+
+def densities(states: np.ndarray, data: Counts) -> np.ndarray:
+    """λ in each of these states, as state × specimen × region."""
+    p, shape = data.covariates.shape[1], data.counts.shape
+    found, distance2 = np.empty((len(states), *shape)), data.distance2.reshape(shape[1], -1)
+    for state, density in zip(states, found, strict=True):
+        half = 0.5 * np.exp(-2 * state[p + RHO])
+        omega = np.exp(-np.minimum(half * distance2, 200)) * (half * distance2 < 200) * (half / np.pi)
+        density[:] = state[p + 3 :].reshape(shape) @ omega + data.covariates @ state[:p]
+    return found
+
+
+def walk_rho(
+    state: np.ndarray, data: Counts, prior: Prior, steps: np.ndarray, gain: float, rng: np.random.Generator
+) -> None:
+    """The paper's random walk of ρ given γ, in place."""
+    p, both = len(prior.beta_shape), np.array([state, state])
+    both[1, p + RHO] += steps[FREE_RHO] * rng.standard_normal()
+    density = densities(both, data)
+    logs = (data.counts * np.log(density + 1e-300) - data.watched * density).sum(axis=(1, 2))
+    ratio = logs[1] - logs[0] + log_prior(both[1, p:], prior) - log_prior(both[0, p:], prior)
+    if accept(ratio, steps, FREE_RHO, gain, rng):
+        state[:] = both[1]

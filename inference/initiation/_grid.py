@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..kernels import kernel
+from ._moves import entry
 
 # A cell's mass acts from its centre, so a kernel must not be narrower than the scatter of points within a
 # cell. That floor enters in the fourth power: adding the variances would bias ρ by 4 % at ρ = one cell.
@@ -48,7 +49,7 @@ class Pattern(NamedTuple):
 
 
 def pixel_weights(cells: int, pixels: int, sigma: float) -> np.ndarray:
-    """Along one axis, the share of each cell's kernel that falls into each pixel, with ``pixels`` to a cell."""
+    """Along one axis, the share of each cell's kernel in each pixel, with ``pixels`` to a cell."""
     offsets = np.arange(-pixels * cells, pixels * cells + 1) / pixels - 0.5
     shares = np.diff(ndtr(offsets / sigma))
     shares[shares < 1e-30] = 0.0  # Subnormal products are slow.
@@ -70,13 +71,13 @@ def tabulate_exposure(covers: list[np.ndarray], pixels: int) -> np.ndarray:
     return np.array([np.concatenate([integrals(cover, sigma) for cover in covers]) for sigma in widths])
 
 
-@kernel
+@entry
 def width(log_rho: float, cell: float) -> float:
     """The kernel's standard deviation on the grid."""
     return ((math.exp(log_rho) / cell) ** 4 + CELL_VARIANCE**2) ** 0.25
 
 
-@kernel(fastmath=True)
+@entry
 def exposure_at(exposures: np.ndarray, sigma: float) -> np.ndarray:
     """Each cell's kernel integral, by cubic interpolation in log σ. Beyond the table it falls as σ⁻²."""
     place = max((math.log(sigma) - _LOG_FIRST) / _LOG_STEP, 1.0)
@@ -87,9 +88,8 @@ def exposure_at(exposures: np.ndarray, sigma: float) -> np.ndarray:
     w2, w3 = -3 * (t + 1) * t * (t - 2), (t + 1) * t * (t - 1)
     rows, exposure = exposures[node - 1 : node + 3], np.empty(exposures.shape[1])
     for c in range(exposure.size):
-        exposure[c] = max(
-            scale * (w0 * rows[0, c] + w1 * rows[1, c] + w2 * rows[2, c] + w3 * rows[3, c]), 0.0
-        )
+        value = scale * (w0 * rows[0, c] + w1 * rows[1, c] + w2 * rows[2, c] + w3 * rows[3, c])
+        exposure[c] = value if value > 0 else 0.0
     return exposure
 
 
@@ -108,7 +108,7 @@ def _axis(x: float, cells: int, sigma: float, weights: np.ndarray) -> tuple[int,
     return low, high - low
 
 
-@kernel(fastmath=True)
+@entry
 def latent_at(
     field: np.ndarray, data: Pattern, sigma: float, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,147 +1,221 @@
 """A Hamiltonian move of the discrete model's whole state, with the allocations summed out.
 
 Allocations tie each γ to its last value, so Gibbs alone creeps. The position here is log β, then
-``theta``, then z, where log γ = log(shape / rate) + 0.7 + z · shape^−0.68. That keeps a Gamma's quantiles
-nearly in place as its shape changes. A free rate is measured against the shape and the kernel's sum, so
-that neither changes the expected number of cracks. The move is exact whatever those two constants are.
+``theta``, then w, where log γ = log(shape / rate) + 0.7 + z · shape^−0.68. That keeps a Gamma's quantiles
+nearly in place as its shape changes, and z = 0.3 + 1.25 w − 0.8 √(w² + 3) makes w nearly normal. A free rate
+is measured against the shape and the kernel's sum, so that neither changes the expected number of cracks.
+The move is exact whatever those constants are.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag, orth
 
-from ..kernels import kernel
-from ._moves import FIRST_BETA, FREE_RHO, LEAP, RATE, RHO, SHAPE, Prior, accept, log_prior, overwrite
+from ._moves import LEAP, RATE, RHO, SHAPE, Prior, accept, log_prior, overwrite, part, quick_exp
+from ._regions import SMALLEST_GAMMA, Counts, fill_kernel, smooth
 
-if TYPE_CHECKING:
-    from ._counts import Counts
-
-SMALLEST_GAMMA = 1e-200
 _PIVOT, _POWER = 0.7, 0.68
+_SHIFT, _SLOPE, _BEND, _ROUND = 0.3, 1.25, 0.8, 3.0
+_LENGTH = 2.3
 
 
-@kernel(error_model="numpy")
-def _fill_kernel(log_rho: float, data: "Counts", omega: np.ndarray, slope: np.ndarray) -> tuple[float, float]:
-    """Fill in ω and its derivative by log ρ; return the logarithm of ω's sum, and that one's derivative."""
-    distance2, half, total, change = data.distance2, 0.5 * np.exp(-2 * log_rho), 0.0, 0.0
-    for j in range(len(omega)):
-        for k in range(np.uint64(j), np.uint64(data.span[j, 1])):
-            power = min(half * distance2[j, k], 200.0)
-            weight = omega[j, k] = omega[k, j] = half / math.pi * math.exp(-power) if power < 200 else 0.0
-            slope[j, k] = slope[k, j] = weight * (2 * power - 2)
-            total += weight * (1 + (j != k))
-            change += slope[j, k] * (1 + (j != k))
-    return np.log(total), change / total
+class Metric(NamedTuple):
+    """How momentum becomes velocity, and a trajectory's ``length``.
+
+    Each coordinate has a ``scale``. The parameters and the γs' common levels lie along ridges, so the rows of
+    ``basis`` span those, and a step along one of them gains that row of ``correction``.
+    """
+
+    scale: np.ndarray
+    basis: np.ndarray
+    correction: np.ndarray
+    length: float
+
+    @classmethod
+    def guessed(cls, data: Counts, prior: Prior) -> Self:
+        """Scales from the counts alone."""
+        p, theta = (
+            len(prior.beta_shape),
+            np.minimum(prior.spread, [0.08, 0.1, 1.5 / np.sqrt(1 + data.counts.sum())]),
+        )
+        scale = np.concatenate([np.full(p, 0.1), theta, (1 + data.counts.ravel() / 6) ** -0.5])
+        patterns = np.column_stack(
+            [np.ones(data.counts.size), np.tile(data.covariates, (len(data.counts), 1))]
+        )
+        levels = orth(patterns / np.maximum(patterns.max(axis=0), 1e-300)).T
+        basis = np.ascontiguousarray(block_diag(np.eye(p + 3)[scale[: p + 3] > 0], levels))
+        return cls(scale, basis, np.zeros_like(basis), 4.0)
+
+    def learned(self, positions: np.ndarray, gradients: np.ndarray) -> "Metric":
+        """The geometric mean of the positions' covariance and the inverse of the gradients'."""
+        spread, pull, scale = positions.std(axis=0), np.sqrt(np.mean(gradients**2, axis=0)), self.scale.copy()
+        known = (scale > 0) & (spread > 1e-6) & (pull > 0)
+        scale[known] = np.sqrt(spread[known] / pull[known])
+        along = positions / np.where(scale > 0, scale, np.inf) @ self.basis.T
+        slopes, unit = gradients * scale @ self.basis.T, np.eye(len(self.basis))
+        places, forces = (np.cov(rows.T) + 3 / len(rows) * unit for rows in (along, slopes))
+        root, inverse = _power(forces, 0.5), _power(forces, -0.5)
+        product = _power(root @ places @ root, 0.5)
+        correction = (_power(inverse @ product @ inverse, 0.5) - unit) @ self.basis
+        return Metric(scale, self.basis, correction, _LENGTH * float(np.linalg.eigvalsh(product)[-1]) ** 0.5)
 
 
-@kernel(error_model="numpy")
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(values, 1e-12) ** exponent @ vectors.T
+
+
+@part
+def _corrected(vector: np.ndarray, metric: Metric, result: np.ndarray) -> None:
+    overwrite(result, vector)
+    for row in range(metric.basis.shape[0]):
+        along = 0.0
+        for m in range(vector.size):
+            along += metric.basis[row, m] * vector[m]
+        for m in range(vector.size):
+            result[m] += along * metric.correction[row, m]
+
+
+@part
 def _density(
     position: np.ndarray,
     gradient: np.ndarray,
-    state: tuple[np.ndarray, np.ndarray, np.ndarray],
-    kernels: tuple[np.ndarray, np.ndarray],
-    data: "Counts",
+    state: np.ndarray,
+    kernels: np.ndarray,
+    work: np.ndarray,
+    data: Counts,
     prior: Prior,
     wanted: bool,
 ) -> float:
     """Fill in the ``gradient`` and the ``state`` at a position; return its log density if ``wanted``."""
-    (beta, gamma, theta), (omega, slope), (counts, seen, area, covariates, _, _) = state, kernels, data
-    p, regions = beta.size, len(area)
-    log_sum, log_sum_slope = _fill_kernel(position[p + RHO], data, omega, slope)
-    overwrite(theta, position[p:])
-    theta[RATE] += theta[SHAPE] + log_sum if prior.spread[RATE] > 0 else 0.0
-    shape, rate, stretch = np.exp(theta[SHAPE]), np.exp(theta[RATE]), np.exp(-_POWER * theta[SHAPE])
-    z, by_z, flat = position[p + 3 :], gradient[p + 3 :], gamma.ravel()
-    total, logs, mass = log_prior(theta, prior), 0.0, 0.0
-    for c in range(p):
-        beta[c] = np.exp(position[c])
-        gradient[c] = prior.beta_shape[c] - prior.beta_rate[c] * beta[c]
-        total += prior.beta_shape[c] * position[c] - prior.beta_rate[c] * beta[c]
-    for m in range(z.size):
-        logarithm = theta[SHAPE] - theta[RATE] + _PIVOT + stretch * z[m]
-        flat[m] = np.exp(logarithm)
-        logs, mass = logs + logarithm, mass + flat[m]
-
-    excess, latent_slope, by_rho = gamma @ omega, gamma @ slope, 0.0
-    for i in range(len(gamma)):
-        for j in range(regions):
-            density = excess[i, j]
-            for c in range(p):
-                density += beta[c] * covariates[j, c]
-            excess[i, j] = (counts[i, j] / density if counts[i, j] else 0.0) - seen[i, j] * area[j]
-            by_rho += excess[i, j] * latent_slope[i, j]
-            for c in range(p):
-                gradient[c] += excess[i, j] * beta[c] * covariates[j, c]
-            if wanted:
-                total += counts[i, j] * np.log(density) if counts[i, j] else 0.0
-                total -= seen[i, j] * area[j] * density
-
-    pull, by_level, by_stretch = (excess @ omega).ravel(), 0.0, 0.0
-    for m in range(z.size):
-        by_log = flat[m] * (pull[m] - rate) + shape
-        by_z[m], by_level, by_stretch = stretch * by_log, by_level + by_log, by_stretch + by_log * z[m]
-    digamma = (math.lgamma(1.0001 * shape) - math.lgamma(0.9999 * shape)) / (0.0002 * shape)
-    by_theta = gradient[p : p + 3]
-    by_theta[RHO], by_theta[RATE] = by_rho, z.size * shape - rate * mass - by_level
-    by_theta[SHAPE] = by_level - _POWER * (stretch * by_stretch + z.size)
-    by_theta[SHAPE] += shape * (logs + z.size * (theta[RATE] - digamma))
+    counts, watched, covariates, distance2 = data
+    p, size = covariates.shape[1], counts.size
+    log_sum, log_sum_slope = fill_kernel(position[p + RHO], distance2, kernels[0], kernels[1])
+    theta, by_theta, flat, w, by_w = (
+        state[p:],
+        gradient[p:],
+        state[p + 3 :],
+        position[p + 3 :],
+        gradient[p + 3 :],
+    )
     for i in range(3):
-        by_theta[i] -= (theta[i] - prior.centre[i]) / prior.spread[i] ** 2 if prior.spread[i] > 0 else 0.0
+        theta[i] = position[p + i]
+    theta[RATE] += theta[SHAPE] + log_sum if prior.spread[RATE] > 0 else 0.0
+    shape, rate, stretch = math.exp(theta[SHAPE]), math.exp(theta[RATE]), math.exp(-_POWER * theta[SHAPE])
+    total, level, logs, mass = log_prior(theta, prior), theta[SHAPE] - theta[RATE] + _PIVOT, 0.0, 0.0
+    for m in range(size):
+        root = work[2, m] = math.sqrt(w[m] * w[m] + _ROUND)
+        logarithm = level + stretch * (_SHIFT + _SLOPE * w[m] - _BEND * root)
+        value = flat[m] = quick_exp(logarithm)
+        logs, mass = logs + logarithm, mass + value
+
+    gamma, excess, other = (
+        flat.reshape(counts.shape),
+        work[0].reshape(counts.shape),
+        work[1].reshape(counts.shape),
+    )
+    smooth(gamma, kernels[0], excess)
+    smooth(gamma, kernels[1], other)
+    for c in range(p):
+        beta = state[c] = math.exp(position[c])
+        total += prior.beta_shape[c] * position[c] - prior.beta_rate[c] * beta
+        for i in range(counts.shape[0]):
+            for j in range(counts.shape[1]):
+                excess[i, j] += beta * covariates[j, c]
+    # The densities become the derivatives of the log-likelihood by them.
+    slopes, counted, areas, by_rho = work[0], counts.reshape(size), watched.reshape(size), 0.0
+    for m in range(size if wanted else 0):
+        total += counted[m] * math.log(slopes[m] + 1e-300) - areas[m] * slopes[m]
+        total += math.log(_SLOPE - _BEND * w[m] / work[2, m])
+    for m in range(size):
+        slopes[m] = counted[m] / (slopes[m] + 1e-300) - areas[m]
+        by_rho += slopes[m] * work[1, m]
+    for c in range(p):
+        pull = -prior.beta_rate[c]
+        for i in range(counts.shape[0]):
+            for j in range(counts.shape[1]):
+                pull += excess[i, j] * covariates[j, c]
+        gradient[c] = prior.beta_shape[c] + pull * state[c]
+
+    smooth(excess, kernels[0], other)
+    by_level = by_stretch = 0.0
+    for m in range(size):
+        by_log = flat[m] * (work[1, m] - rate) + shape
+        root = work[2, m]
+        slope = _SLOPE - _BEND * w[m] / root
+        by_w[m] = stretch * by_log * slope - _BEND * _ROUND / (slope * root * root * root)
+        by_level, by_stretch = (
+            by_level + by_log,
+            by_stretch + by_log * (_SHIFT + _SLOPE * w[m] - _BEND * root),
+        )
+    digamma = (math.lgamma(1.0001 * shape) - math.lgamma(0.9999 * shape)) / (0.0002 * shape)
+    by_theta[RHO], by_theta[RATE] = by_rho, size * shape - rate * mass - by_level
+    by_theta[SHAPE] = by_level - _POWER * (stretch * by_stretch + size)
+    by_theta[SHAPE] += shape * (logs + size * (theta[RATE] - digamma))
+    for i in range(3):
+        if prior.spread[i] > 0:
+            by_theta[i] -= (theta[i] - prior.centre[i]) / (prior.spread[i] * prior.spread[i])
     if prior.spread[RATE] > 0:
         by_theta[SHAPE] += by_theta[RATE]
         by_theta[RHO] += by_theta[RATE] * log_sum_slope
-    total += z.size * (shape * theta[RATE] - math.lgamma(shape) - _POWER * theta[SHAPE])
-    return total + shape * logs - rate * mass if wanted else np.nan
+    total += size * (shape * theta[RATE] - math.lgamma(shape) - _POWER * theta[SHAPE])
+    return total + shape * logs - rate * mass
 
 
-@kernel(error_model="numpy")
+@part
 def leapfrog(
-    beta: np.ndarray,
-    gamma: np.ndarray,
-    theta: np.ndarray,
-    data: "Counts",
+    state: np.ndarray,
+    kernels: np.ndarray,
+    trail: np.ndarray,
+    data: Counts,
     prior: Prior,
+    metric: Metric,
     leaps: int,
     steps: np.ndarray,
     gain: float,
     rng: np.random.Generator,
 ) -> None:
-    """Update the state in place by one trajectory. Its scales come from the other moves' tuned widths."""
-    p, flat, counts = beta.size, gamma.ravel(), data.counts.ravel()
-    if flat.min() <= SMALLEST_GAMMA:  # That γ stands for any smaller one, so its logarithm is unknown.
-        return
-    kernels = np.zeros_like(data.distance2), np.zeros_like(data.distance2)
-    size = p + 3 + flat.size
-    position, gradient, momentum, stride = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    step = steps[LEAP] * (0.7 + 0.6 * rng.random())
-    for c in range(p):
-        position[c], stride[c] = np.log(beta[c]), 0.5 * step * min(steps[FIRST_BETA + c], 1.5)
-    overwrite(position[p : p + 3], theta)
-    log_sum = _fill_kernel(theta[RHO], data, kernels[0], kernels[1])[0]
-    position[p + RATE] -= theta[SHAPE] + log_sum if prior.spread[RATE] > 0 else 0.0
-    stride[p + RHO], stride[p + SHAPE] = 0.5 * step * steps[FREE_RHO], 0.35 * step * steps[SHAPE]
-    stride[p + RATE] = step * min(prior.spread[RATE], 1.5 / math.sqrt(1 + counts.sum()))
-    for m in range(flat.size):
-        centred = np.log(flat[m]) - theta[SHAPE] + theta[RATE] - _PIVOT
-        position[p + 3 + m] = centred * np.exp(_POWER * theta[SHAPE])
-        stride[p + 3 + m] = step / math.sqrt(1 + counts[m] / 6)
+    """Update the ``state``, which is β, ``theta`` and γ in turn, by one trajectory.
 
-    state = beta.copy(), gamma.copy(), theta.copy()
-    ratio = 0.0
+    ``kernels`` is room for ω and its slope. The rows of ``trail`` get the first position and its gradient.
+    """
+    p, size, scale = prior.beta_shape.size, state.size, metric.scale
+    rows, work = np.zeros((5, size)), np.zeros((3, size - p - 3))
+    position, gradient, momentum, moved, change = rows[0], rows[1], rows[2], rows[3], rows[4]
+    level, squeeze = state[p + SHAPE] - state[p + RATE] + _PIVOT, math.exp(_POWER * state[p + SHAPE])
+    for m in range(size):
+        if m >= p + 3 and state[m] <= SMALLEST_GAMMA:  # It stands for any smaller γ, of unknown logarithm.
+            return
+        position[m] = state[m] if p <= m < p + 3 else math.log(state[m])
+        if m >= p + 3:
+            z, gap = (position[m] - level) * squeeze - _SHIFT, _SLOPE * _SLOPE - _BEND * _BEND
+            position[m] = (_SLOPE * z + _BEND * math.sqrt(z * z + _ROUND * gap)) / gap
+    if prior.spread[RATE] > 0:
+        position[p + RATE] -= (
+            state[p + SHAPE] + fill_kernel(state[p + RHO], data.distance2, kernels[0], kernels[1])[0]
+        )
+
+    step, ratio = steps[LEAP] * (0.7 + 0.6 * rng.random()), 0.0
     for leap in range(leaps + 1):
         end = leap == 0 or leap == leaps
-        density = _density(position, gradient, state, kernels, data, prior, end)
+        density = _density(position, gradient, moved, kernels, work, data, prior, end)
         ratio += -density if leap == 0 else density if end else 0.0
-        for m in range(position.size):
-            if leap == 0:
-                momentum[m] = rng.standard_normal()
-                ratio += 0.5 * momentum[m] ** 2
-            momentum[m] += (0.5 if end else 1.0) * stride[m] * gradient[m]
-            position[m] += stride[m] * momentum[m]
-            ratio -= 0.5 * momentum[m] ** 2 if leap == leaps else 0.0
-    usable = ratio < np.inf and state[1].min() > SMALLEST_GAMMA and (p == 0 or state[0].min() > 0)
-    if accept(ratio if usable else -np.inf, steps, LEAP, gain, rng):
-        overwrite(beta, state[0])
-        overwrite(flat, state[1].ravel())
-        overwrite(theta, state[2])
+        for m in range(size if leap == 0 else 0):
+            momentum[m] = rng.standard_normal()
+            ratio += 0.5 * momentum[m] * momentum[m]
+            trail[0, m], trail[1, m] = position[m], gradient[m]
+        for m in range(size):
+            gradient[m] *= scale[m] * (0.5 * step if end else step)
+        _corrected(gradient, metric, change)
+        for m in range(size):
+            momentum[m] += change[m]
+        _corrected(momentum, metric, change)
+        for m in range(size):
+            position[m] += step * scale[m] * change[m]
+    for m in range(size):
+        usable = p <= m < p + 3 or (0 if m < p else SMALLEST_GAMMA) < moved[m] < 1e200
+        ratio -= 0.5 * momentum[m] * momentum[m] if usable else math.inf
+    if accept(ratio if ratio < math.inf else -math.inf, steps, LEAP, gain, rng):
+        overwrite(state, moved)

@@ -72,11 +72,11 @@ class Kriging:
         log_volume, log_precision, centre, log_scale = self._table(log_phi).T
         return log_volume, np.exp(log_precision), centre + self.prior.mean, np.exp(log_scale)
 
-    def draw(self, rng: np.random.Generator) -> State:
-        """An independent draw: φ from its marginal distribution, then σ² and the mean."""
-        log_phi = np.interp(rng.random() * self._cdf[-1], self._cdf, self._edges)
+    def draw(self, rng: np.random.Generator, size: int | None = None) -> State:
+        """Independent draws: φ from its marginal distribution, then σ² and the mean."""
+        log_phi = np.interp(rng.random(size) * self._cdf[-1], self._cdf, self._edges)
         _, precision, centre, scale = self.conditional(log_phi)
-        sigma2 = scale / rng.standard_gamma(self.shape)
+        sigma2 = scale / rng.standard_gamma(self.shape, size)
         return {
             "mean": rng.normal(centre, np.sqrt(sigma2 / precision)),
             "sigma2": sigma2,
@@ -123,6 +123,9 @@ class KrigingStep(KernelStep):
 
     def sweep(self, state: State) -> None:
         state |= self.kriging.gibbs(state, self.rng) if self.paper else self.kriging.draw(self.rng)
+
+    def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
+        return super().sweeps(state, count) if self.paper else self.kriging.draw(self.rng, count)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return copy(self)  # The table is only read.

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
-from ._grid import Pattern, exposure_at, width
-from ._moves import RATE, RHO, SHAPE, Prior, accept, log_prior, overwrite, pick
+from ._grid import Pattern
+from ._moves import Prior, part, pick
 
 
 class Sources(NamedTuple):
@@ -32,7 +31,7 @@ class Sources(NamedTuple):
     size: np.ndarray
 
 
-@kernel
+@part
 def seat(cause: np.ndarray, data: Pattern, shape: float, rng: np.random.Generator) -> Sources:
     """Split each cell's cracks among sources. ``cause`` holds each crack's cell, or −1 − j."""
     room = 2 * cause.size
@@ -67,7 +66,7 @@ def seat(cause: np.ndarray, data: Pattern, shape: float, rng: np.random.Generato
     return sources
 
 
-@kernel(error_model="numpy")
+@part
 def reseat(
     sources: Sources,
     group: int,
@@ -86,7 +85,9 @@ def reseat(
     """
     cause, owed, cell, xy, size = sources
     places, design, first_cell = data.xy, data.design, data.first[group % len(data.shape)]
-    beta_shape, beta_yield = prior.beta_shape, 1 / (prior.beta_rate + data.totals)
+    beta_shape, beta_yield = prior.beta_shape, np.zeros(owed.size)
+    for c in range(owed.size):
+        beta_yield[c] = 1 / (prior.beta_rate[c] + data.totals[c])
     low, high, window = data.start[group], data.start[group + 1], group % len(data.shape)
     nx, ny, p = data.shape[window, 0], data.shape[window, 1], owed.size
     reach = sigma * math.sqrt(12 + 4 * rng.standard_exponential())
@@ -162,7 +163,7 @@ def reseat(
             size[own] += 1
 
 
-@kernel(error_model="numpy")
+@part
 def relocate(
     sources: Sources, group: int, data: Pattern, sigma: float, yields: np.ndarray, rng: np.random.Generator
 ) -> float:
@@ -203,81 +204,3 @@ def relocate(
             t = cause[k] = number[cause[k] - 2 * low]
             squares += (data.xy[k, 0] - xy[t, 0]) ** 2 + (data.xy[k, 1] - xy[t, 1]) ** 2
     return squares
-
-
-@kernel(fastmath=True)
-def _log_sums(rate: float, exposure: np.ndarray, held: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
-    """Σ log(1 + K/b) over the cells, and Σ n log(b + K) over the sources, whose exposures are ``held``."""
-    cells = sourced = 0.0
-    inverse, whole = 1 / rate, exposure.size - exposure.size % 8
-    for first in range(0, whole, 8):
-        product = 1.0
-        for c in range(first, first + 8):
-            product *= 1 + inverse * exposure[c]
-        cells += math.log(product)
-    for c in range(whole, exposure.size):
-        cells += math.log1p(inverse * exposure[c])
-    for t in range(held.size):
-        sourced += sizes[t] * math.log(rate + held[t])
-    return cells, sourced
-
-
-@kernel(error_model="numpy")
-def move_shape_and_rate(
-    theta: np.ndarray,
-    exposure: np.ndarray,
-    held: np.ndarray,
-    sizes: np.ndarray,
-    data: Pattern,
-    prior: Prior,
-    steps: np.ndarray,
-    gain: float,
-    rng: np.random.Generator,
-) -> None:
-    """Move whichever is free. The shape follows the rate, so that as many sources are expected as before."""
-    area = data.cell**2 * ((len(data.start) - 1) // len(data.shape))
-    cells, sourced = _log_sums(math.exp(theta[RATE]), exposure, held, sizes)
-    for move in (SHAPE, RATE, SHAPE, RATE, SHAPE):
-        if prior.spread[move] == 0:
-            continue
-        moved, new_cells, new_sourced = theta.copy(), cells, sourced
-        moved[move] += steps[move] * rng.standard_normal()
-        if move == RATE:
-            new_cells, new_sourced = _log_sums(math.exp(moved[RATE]), exposure, held, sizes)
-            moved[SHAPE] += np.log(cells / new_cells) if prior.spread[SHAPE] > 0 else 0.0
-        ratio = log_prior(moved, prior) - log_prior(theta, prior) + sourced - new_sourced
-        ratio += sizes.size * (moved[SHAPE] - theta[SHAPE])
-        ratio -= area * (math.exp(moved[SHAPE]) * new_cells - math.exp(theta[SHAPE]) * cells)
-        if accept(ratio, steps, move, gain, rng):
-            overwrite(theta, moved)
-            cells, sourced = new_cells, new_sourced
-
-
-@kernel(error_model="numpy")
-def move_rho(
-    theta: np.ndarray,
-    exposure: np.ndarray,
-    cell: np.ndarray,
-    sizes: np.ndarray,
-    squares: float,
-    data: Pattern,
-    prior: Prior,
-    steps: np.ndarray,
-    gain: float,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Move ρ given the sources, and return the cells' exposures."""
-    shape = math.exp(theta[SHAPE]) * data.cell**2 * ((len(data.start) - 1) // len(data.shape))
-    current = 0.0
-    for turn in range(4):  # The first turn only measures the present state.
-        moved = theta.copy()
-        moved[RHO] += steps[RHO] * rng.standard_normal() if turn else 0.0
-        sigma = width(moved[RHO], data.cell)
-        new_exposure = exposure_at(data.exposures, sigma) if turn else exposure
-        cells, sourced = _log_sums(math.exp(theta[RATE]), new_exposure, new_exposure[cell], sizes)
-        proposed = log_prior(moved, prior) - shape * cells - sourced
-        proposed -= 2 * sizes.sum() * math.log(sigma) + 0.5 * squares / sigma**2
-        if turn == 0 or accept(proposed - current, steps, RHO, gain, rng):
-            overwrite(theta, moved)
-            exposure, current = new_exposure, proposed
-    return exposure

@@ -60,8 +60,9 @@ def _neighbours(data: CountData, residuals: np.ndarray) -> list[Check]:
             0.2 * float(np.median(scatter[1:])),
             "Neighbouring counts differ by {:.2f} Poisson standard deviations, against about {:.2f} in "
             "replicates.",
-            "The counts are more even than the model allows, as where each crack relieves the stress about it. "
-            "Its intervals are then too wide, and high densities too likely. No model here has cracks that repel.",
+            "The counts are more even than the model allows, as where each crack relieves the stress about "
+            "it. Its intervals are then too wide, and high densities too likely. No model here has cracks "
+            "that repel.",
         ),
         compared(
             "clustering",
@@ -70,8 +71,8 @@ def _neighbours(data: CountData, residuals: np.ndarray) -> list[Check]:
             0.2,
             "The residuals of neighbouring regions have the correlation {:.2f}, against about {:.2f} in "
             "replicates.",
-            "One ρ does not describe how these cracks cluster, so ρ and the latent share are likely wrong. Add "
-            "a covariate for what varies slowly, or give the cracks' places to CrackField.",
+            "One ρ does not describe how these cracks cluster, so ρ and the latent share are likely wrong. "
+            "Add a covariate for what varies slowly, or give the cracks' places to CrackField.",
         ),
     ]
 
@@ -87,8 +88,8 @@ def _largest(data: CountData, counts: np.ndarray, usual: np.ndarray) -> Check:
         "outlying counts",
         tail_probability(scores[0], scores[1:], "high"),
         matters=count > 2 * usual[worst % len(usual)],
-        seen=f"The count that stands out most is {count:,}, in region {region} of specimen {specimen}, against "
-        f"a mean of {usual[worst % len(usual)]:.3g}.",
+        seen=f"The count that stands out most is {count:,}, in region {region} of specimen {specimen}, "
+        f"against a mean of {usual[worst % len(usual)]:.3g}.",
         advice="One count then sets how much latent causes vary, so high densities are too likely everywhere "
         "else. Check it, and leave it empty if it is wrong or has a cause of its own.",
     )

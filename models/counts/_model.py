@@ -178,7 +178,7 @@ class CrackCounts(Initiation):
     @cached_property
     def _problem(self) -> Counts:  # pyright: ignore[reportIncompatibleVariableOverride]
         data = self._data
-        return Counts.of(data.values, data.seen, data.area, data.design, data.distance2)
+        return Counts.of(data.values, data.seen * data.area, data.design, data.distance2)
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         return {"target_accept": 0.9} if sampler == "pymc" else {"tune": 250 if sampler == "auto" else 1000}

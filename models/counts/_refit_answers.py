@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from ...inference import compat
-from ...inference.initiation import Counts, Prior, expected_counts, start
+from ...inference.initiation import Counts, Prior, chain_densities, start
 from ...inference.steps import progress
 from ..initiation import Draws, count_intervals, position
 from ._data import CountData
@@ -49,11 +49,11 @@ def left_out(
     with progress("Leaving counts out", len(places)) as report:
         for column, place in enumerate(places):
             at = rng.integers(len(gamma))
-            others = problem.keeping(np.arange(problem.seen.size).reshape(problem.seen.shape) != place)
-            chain = expected_counts(
+            others = problem.keeping(np.arange(problem.counts.size).reshape(problem.counts.shape) != place)
+            chain = chain_densities(
                 fit.at(at)._asdict() | {"gamma": gamma[at]}, others, prior, 50, draws, rng
             )
-            means[:, column] = chain.reshape(draws, -1)[:, place]
+            means[:, column] = chain.reshape(draws, -1)[:, place] * problem.watched.flat[place]
             report(column + 1)
     return means
 
@@ -115,8 +115,8 @@ def profile(
         raise ValueError("'draws' must be at least 1.")
     prior, table = prior._replace(spread=prior.spread * [0, 1, 1]), np.empty((len(rhos), len(specimens)))
     for (row, i), _ in np.ndenumerate(table):
-        one = problem._replace(counts=problem.counts[i : i + 1], seen=problem.seen[i : i + 1])
+        one = problem._replace(counts=problem.counts[i : i + 1], watched=problem.watched[i : i + 1])
         state = start(prior, one, rng) | {"rho": rhos[row]}
-        means = expected_counts(state, one, prior, max(200, draws // 2), draws, rng)
-        table[row, i] = stats.poisson.logpmf(one.counts, means * one.seen).sum() / draws
+        density = chain_densities(state, one, prior, max(200, draws // 2), draws, rng)
+        table[row, i] = stats.poisson.logpmf(one.counts, density * one.watched).sum() / draws
     return pd.DataFrame(table, pd.Index(rhos, name="rho"), specimens)

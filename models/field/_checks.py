@@ -115,7 +115,8 @@ def _neighbours(
             "spacing",
             "low",
         ): "The cracks keep apart, as where each relieves the stress about it, or where close ones "
-        "were recorded as one. No model here does that. The mean density holds, but groups of close cracks are too likely.",
+        "were recorded as one. No model here does that. The mean density holds, but groups of close "
+        "cracks are too likely.",
         (
             "clustering",
             "high",
@@ -128,9 +129,7 @@ def _neighbours(
     ]
     names = [f"{radius:.2g}" if radius < 100 else f"{radius:.0f}" for radius in radii]
     across = f"Distance{f' ({unit})' if unit else ''}"
-    return found, [
-        View("Spacing and clustering", across, "Cracks with a neighbour so near (%)", names, close)
-    ]
+    return found, [View("Spacing and clustering", across, "Have a neighbour so near (%)", names, close)]
 
 
 def _grid(data: CrackMap, rho: np.ndarray) -> Check:

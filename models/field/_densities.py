@@ -13,9 +13,9 @@ from ._data import CrackMap
 # PyTensor's symbolic functions are annotated as returning None.
 pt: Any = tensor
 _NOT_KEPT = (
-    "This fit of CrackField does not keep log_field for every cell and draw, which PyMC's tools need. Use the "
-    "model's own sample_posterior_predictive(), log_likelihood(), loo() and prior_sensitivity(), or keep "
-    "every field with fit(var_names=['log_field'])."
+    "This fit of CrackField does not keep log_field for every cell and draw, which PyMC's tools need. Use "
+    "the model's own sample_posterior_predictive(), log_likelihood(), loo() and prior_sensitivity(), or "
+    "keep every field with fit(var_names=['log_field'])."
 )
 
 

@@ -17,7 +17,7 @@ def add_maps(
     found.notes += [
         f"The data are {len(data.cracks):,} cracks in {some(len(data.specimens), 'specimen')} of "
         f"{some(len(data.windows), 'window')}. The covariates are: {', '.join(data.names) or 'none'}.",
-        f"The field has cells of {data.layout.cell:.3g}, and goes {data.layout.margin:.3g} beyond each window.",
+        f"The field has cells of {data.layout.cell:.3g}, and a margin of {data.layout.margin:.3g}.",
     ]
     if truncation:
         found.notes.append(

@@ -50,7 +50,7 @@ class CrackField(Initiation):
         As for :class:`CrackCounts`.
     cell, margin
         The side of the field's cells, which must be below ρ, and how far the field reaches beyond a window.
-        A fit widens a margin that was not given until it suits ρ, and then coarsens cells that were not given.
+        Unless they are given, a fit widens the margin until it suits ρ, and then coarsens the cells too.
     truncation
         The share of the field's mean mass that ``sampler="paper"`` leaves out.
 

@@ -5,6 +5,7 @@ of the fit has latent causes of its own, since the fitted ones would follow what
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..base import FAILED, LEVEL, PASSED, Check, tail_probability
 
 REPLICATES = 300
 LATENT_CAUSE = "the evidence for a latent cause"
-_FOUND = 0.01
+_FOUND, _PLAIN = 0.01, 0.05
 _BLOCK = 1_000_000
 
 
@@ -102,8 +103,10 @@ def latent_cause(
         return Check(LATENT_CAUSE, PASSED, seen), views
     usual = (replicated(typical) - centre) / spread
     plainest = usual[:, np.argmax(np.median(usual[1:], axis=0))]
-    if (p_value := tail_probability(*_split(plainest), "low")) >= LEVEL:
-        why = f"{seen}, which chance could make. These data are too few to rule a latent cause out."
+    # Latent causes differ widely in how much they cluster. Where nearly all would show, that is enough.
+    level = _PLAIN if np.quantile(plainest[1:], _PLAIN) > 0.5 else LEVEL
+    if (p_value := tail_probability(*_split(plainest), "low")) >= level:
+        why = f"{seen}, which chance could make. These data cannot rule a latent cause out."
         return Check.cannot_tell(LATENT_CAUSE, why), views
     seen += f", which chance could make. A usual latent cause would give about {np.median(plainest[1:]):.0f}."
     advice = (
@@ -147,10 +150,11 @@ def _zeros(bins: Bins, counts: np.ndarray, noun: str) -> tuple[Check, View]:
         "Leave out whatever was not inspected, or cannot crack."
     )
     seen_counts = counts[:, bins.seen > 0]
-    edges = np.unique(np.r_[0, 1, np.quantile(seen_counts[1:], np.linspace(0.1, 0.99, 9)).astype(int) + 1])
+    step = 1 + int(np.quantile(seen_counts[1:], 0.98)) // 10
+    edges = np.r_[0, 1 + step * np.arange(10)]
     ranks = np.searchsorted(edges, seen_counts, side="right") - 1
     table = np.array([np.bincount(row, minlength=len(edges)) for row in ranks])
-    names = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in zip(edges, edges[1:], strict=False)]
+    names = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in pairwise(edges)]
     view = View("Counts", f"Cracks in a {noun}", f"{noun.capitalize()}s", [*names, f"{edges[-1]}+"], table)
     return compared("zeros", empty, "high", 5, seen, advice), view
 

@@ -26,7 +26,7 @@ def causes(shares: pd.DataFrame, rho: np.ndarray, checks: Checks, unit: str | No
     elif status == FAILED:
         parts.append(f"No latent cause was found, having looked for {sought}.")
     else:
-        parts.append(f"Cannot tell whether there is a latent cause: the cracks are too few to show {sought}.")
+        parts.append(f"Cannot tell whether there is a latent cause: these cracks show no clear {sought}.")
     parts += ["Ranges are 95 % credible intervals."] * (several or status == PASSED)
     caption = "The share of the cracks owed to each cause, with its 95 % credible interval."
     return Findings(" ".join(parts), tables={caption: shares} if several else {})

@@ -53,7 +53,8 @@ def checks(
         i for i in order if standing[0, i] > limit and abs(errors[0, i]) > material and abs(z[0, i]) > 3
     ]
     listed = "; ".join(
-        f"row {nodes.rows[i]} has {nodes.stress[i]:.3g}, against {nodes.stress[i] - errors[0, i]:.3g} ± {sd[i]:.2g}"
+        f"row {nodes.rows[i]} has {nodes.stress[i]:.3g}, "
+        f"against {nodes.stress[i] - errors[0, i]:.3g} ± {sd[i]:.2g}"
         for i in outlying[:3] or order[:1]
     )
     patches = KDTree(nodes.xy).query(nodes.xy, k=int(np.clip(count // 8, 4, 30)))[1]
@@ -66,24 +67,24 @@ def checks(
             far,
             matters=bool(outlying),
             seen=f"Of the nodes predicted from the others, {listed}.",
-            advice="The stress near such a node is likely wrong, and its sd too wide elsewhere. Check the value; "
-            "if it is a true peak, add nodes about it.",
+            advice="The stress near such a node is likely wrong, and its sd too wide elsewhere. Check the "
+            "value; if it is a true peak, add nodes about it.",
         ),
         Check.judge(
             names[1],
             tail_probability(size[0], size[1:], "high"),
             matters=size[0] > 1.25,
             seen=f"The errors of nodes that are left out are {size[0]:.2f} times their sd.",
-            advice="The kriged sd is too small. Give a nugget if the stresses are noisy, or use default priors.",
+            advice="The kriged sd is too small. Give noisy stresses a nugget, or use default priors.",
         ),
         Check.judge(
             names[2],
             tail_probability(patch[0, worst], patch[1:].max(axis=1), "high"),
             matters=patch[0, worst] * size[0] > 1.5 and there > material,
-            seen=f"Errors are largest about row {nodes.rows[worst]}, at {patch[0, worst] * size[0]:.1f} times "
-            "their sd.",
-            advice="The stress changes faster there than one covariance allows, so peaks between the nodes are "
-            "likely missed. Add nodes there, or krige the parts apart.",
+            seen=f"Errors are largest about row {nodes.rows[worst]}, at {patch[0, worst] * size[0]:.1f} "
+            "times their sd.",
+            advice="The stress changes faster there than one covariance allows, so peaks between the nodes "
+            "are likely missed. Add nodes there, or krige the parts apart.",
         ),
     ]
     return found, LeftOut(errors[0], sd)

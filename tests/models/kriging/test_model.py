@@ -1,11 +1,13 @@
 """Kriging against textbook formulas, and against the true stress."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from strucbayes.models import ExtrapolationWarning, StressKriging
+from strucbayes import datasets
+from strucbayes.models import ExtrapolationWarning, MisfitWarning, StressKriging
 
 XY = np.random.default_rng(0).uniform(0, 10, (15, 2))
 STRESS = 3 * np.sin(XY[:, 0] / 2) + XY[:, 1] / 4 - 1
@@ -54,7 +56,8 @@ def test_nodes_are_met_and_then_split(kriging):
         kriging.predict([5, 500], [5, 5])
 
 
-def test_the_experiment_s_stress_lies_within_its_intervals(experiment):
+def test_the_experiment_s_stress_lies_within_its_intervals():
+    experiment = datasets.bone_cement_experiment(random_seed=1)
     nodes, regions = experiment.stress, experiment.regions
     model = StressKriging(nodes.x, nodes.y, nodes.stress)
     model.fit(100, random_seed=1)
@@ -63,6 +66,7 @@ def test_the_experiment_s_stress_lies_within_its_intervals(experiment):
     assert found["sd"].max() < 0.2 * nodes.stress.std()
     assert len(model.plot(regions).axes[0].collections[0].get_paths()) == 44
     assert "falls to 1/e" in model.findings().headline
+    assert model.check().status == "passed"
 
 
 def test_the_pointwise_likelihood_is_that_of_a_node_given_the_rest():
@@ -72,6 +76,7 @@ def test_the_pointwise_likelihood_is_that_of_a_node_given_the_rest():
     gaps, density = STRESS - float(draw["mean"]), stats.multivariate_normal.logpdf
     expected = density(gaps, cov=covariance) - density(gaps[1:], cov=covariance[1:, 1:])
     assert float(model.log_likelihood()["stress"][0, 0, 0]) == pytest.approx(expected)
+    assert model._total_log_likelihood()[0, 0] == pytest.approx(density(gaps, cov=covariance))
 
 
 @pytest.mark.parametrize("sampler", ["paper", pytest.param("pymc", marks=pytest.mark.slow)])
@@ -93,3 +98,32 @@ def test_the_samplers_agree(kriging, sampler, assert_same_posterior):
 def test_bad_nodes(arguments, message):
     with pytest.raises(ValueError, match=message):
         StressKriging(*arguments)
+
+
+MESH = pd.DataFrame(np.mgrid[0:12, 0:10].reshape(2, -1).T, np.arange(120) + 1000, ["x", "y"])
+
+
+def checked(stress, **options):
+    model = StressKriging(MESH.x, MESH.y, stress, **options)
+    with pytest.warns(MisfitWarning):
+        model.fit(random_seed=1)
+    return model.check()
+
+
+def test_a_node_of_the_wrong_sign_is_named():
+    stress = 5 * np.sin(MESH.x / 3) + MESH.y
+    stress[1055] *= -1
+    checks = checked(stress)
+    assert checks["outlying nodes"].status == "failed"
+    assert "row 1055 has -9.98" in checks["outlying nodes"].seen
+    assert checks.plot().axes[0].lines[0].get_ydata()[55] == pytest.approx(-20, rel=0.1)
+
+
+def test_a_rough_corner_fails():
+    noise = np.random.default_rng(1).normal(0, 3, 120) * ((MESH.x < 4) & (MESH.y < 5))
+    assert checked(MESH.x / 2 + noise)["patches of large residuals"].status == "failed"
+
+
+def test_priors_that_forbid_the_noise_fail():
+    checks = checked(np.random.default_rng(1).normal(size=120), priors={"a": 1000, "b": 100})
+    assert checks["the size of the residuals"].status == "failed"

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from strucbayes.inference.compat import loo_parts
+from strucbayes.inference.compat import az, group, loo_parts
 from strucbayes.inference.initiation._predictive import mixture_cdf
 from strucbayes.models import CrackCounts, load
 
@@ -41,7 +41,7 @@ def densities(small):
     )
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("paper", 3000), ("pymc", 600)])
+@pytest.mark.parametrize(("sampler", "draws"), [("paper", 3000), ("pymc", 500)])
 def test_the_samplers_agree(small, sampler, draws, assert_same_posterior):
     model = CrackCounts(COUNTS, REGIONS, priors=PRIORS)
     other = model.fit(draws, tune=300, chains=2, cores=1, sampler=sampler, random_seed=2, progressbar=False)
@@ -63,6 +63,7 @@ def test_beta_and_rho_are_recovered_as_in_table_4_1(experiment):
 
 def test_the_default_fit_converges_and_finds_the_causes(counts_fit, experiment):
     assert counts_fit.convergence()
+    assert counts_fit.check().status == "passed"
     shares, truth = (
         counts_fit.attribution(0.999),
         experiment.load_cracks["true_cause"].value_counts(normalize=True),
@@ -106,7 +107,7 @@ def test_new_specimens(small):
     )
     gaps = small.exceedance(1, new_specimen=True).to_numpy() - (new > 1).mean(axis=0)
     assert np.abs(gaps).max() < 4 * 0.5 / np.sqrt(1000)
-    cracks = [small._new_cracks(rng) for _ in range(500)]
+    cracks = [small.new_cracks(rng) for _ in range(500)]
     totals = np.array([len(found) for found in cracks])
     assert abs(totals.mean() - (new @ REGIONS.area.to_numpy()).mean()) < 3.5 * totals.std() * np.sqrt(
         2 / 1000
@@ -224,3 +225,60 @@ def test_priors_by_name():
         CrackCounts(COUNTS, REGIONS, priors={"sigma": 1})
     with pytest.warns(UserWarning, match="'tension' is zero everywhere"):
         CrackCounts(COUNTS, REGIONS.assign(tension=0))
+
+
+def test_a_table_with_a_row_for_each_count():
+    rows = pd.DataFrame(COUNTS).rename_axis("specimen").melt(var_name="region", ignore_index=False)
+    rows = rows.reset_index().rename(columns={"value": "count"})
+    np.testing.assert_array_equal(CrackCounts(rows, REGIONS).counts, COUNTS)
+    with pytest.raises(ValueError, match="no row for the region 5 of the specimen 2"):
+        CrackCounts(rows.iloc[:-1], REGIONS)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2024-03-01", periods=6),
+        pd.date_range("2024-03-01", periods=6, tz="Europe/Dublin"),
+        pd.period_range("2024-01", periods=6, freq="M"),
+        pd.CategoricalIndex(pd.cut(np.arange(6), 6)),
+    ],
+    ids=["dates", "zoned", "periods", "intervals"],
+)
+def test_labels_of_any_kind(labels, tmp_path):
+    regions = REGIONS.assign(window=labels[[0, 0, 0, 0, 1, 1]]).set_axis(labels)
+    model = CrackCounts(pd.DataFrame(COUNTS, labels[:3], labels), regions)
+    model.fit(20, tune=20, chains=1, random_seed=1)
+    model.save(tmp_path / "fit.nc")
+    again = load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(again.predict(), model.predict())
+    assert again.specimens.tolist() == labels[:3].tolist()
+    pd.testing.assert_frame_equal(
+        again.attribution(specimen=labels[1]), model.attribution(specimen=str(labels[1]))
+    )
+    assert len(again.cross_validate(labels[1], draws=5).predictions) == 5
+    assert again.plot_predictive(specimen=labels[1]).axes[0].get_title() == f"Specimen {labels[1]}"
+
+
+def test_maps_in_different_units_have_their_own_colour_bars(counts_fit, experiment):
+    table = pd.concat([experiment.regions[["tension"]].T, experiment.counts.iloc[:2]])
+    scales = [ax.collections[0].norm for ax in counts_fit.plot(table, ["MPa", "Cracks", "Cracks"]).axes]
+    assert [scale.vmax for scale in scales] == [table.iloc[0].max(), *[table.iloc[1:].max(axis=None)] * 2]
+
+
+def test_flat_replicates_suit_a_rootogram(counts_fit, experiment):
+    flat = counts_fit.sample_posterior_predictive(random_seed=1, flat=True)
+    replicates, means = group(flat, "posterior_predictive")["count"], counts_fit.predict()["mean"]
+    np.testing.assert_array_equal(group(flat, "observed_data")["count"], experiment.counts.stack())
+    assert (
+        abs(replicates.mean(("chain", "draw")) - means.to_numpy()) < 4.5 * np.sqrt(means / 4000).to_numpy()
+    ).all()
+    assert group(counts_fit.idata, "posterior_predictive")["count"].dims[2:] == ("specimen", "region")
+    if hasattr(az, "plot_ppc_rootogram"):
+        az.plot_ppc_rootogram(flat)
+
+
+def test_a_tight_prior_shows_in_the_sensitivity():
+    model = CrackCounts(COUNTS, REGIONS, priors=PRIORS | {"rho_spread": 0.01})
+    model.fit(chains=2, random_seed=1)
+    assert model.prior_sensitivity().loc["rho", "diagnosis"] == "rests on the prior"

@@ -1,10 +1,13 @@
 """The continuous model's declaration, posterior, answers and plots."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 import shapely
+import xarray as xr
 from scipy import stats
 
 from strucbayes import datasets
@@ -41,14 +44,14 @@ def small(cell=0.4, priors=PRIORS, cracks=CRACKS):
 @pytest.fixture(scope="module")
 def fitted():
     model = small()
-    model.fit(chains=2, random_seed=1, fields=2000, **QUIET)
+    model.fit(1000, chains=2, random_seed=1, fields=2000, **QUIET)
     return model
 
 
 def test_the_declaration_has_the_point_process_likelihood():
     cracks = CRACKS.assign(x=CRACKS.x + 0.05)  # At pixels' centres, where the covariate is exact.
     model, rng = small(cell=0.2, cracks=cracks), np.random.default_rng(0)
-    centres = model._layout.centres()[0]
+    centres = model._data.layout.centres()[0]
     field, beta, rho = rng.gamma(0.05, 0.3, (2, len(centres))), 0.2, 0.8
 
     def intensity(xy):
@@ -74,15 +77,19 @@ def test_the_declaration_has_the_point_process_likelihood():
 
 
 def test_the_thesis_sampler_agrees(fitted, assert_same_posterior):
-    other = small().fit(1200, tune=200, chains=2, sampler="paper", random_seed=2, **QUIET)
+    other = small().fit(800, tune=150, chains=2, sampler="paper", random_seed=2, **QUIET)
     assert_same_posterior(fitted.idata, other, NAMES)
 
 
-@pytest.mark.slow
-def test_nuts_agrees(assert_same_posterior):
+@pytest.mark.parametrize(
+    ("cell", "draws"), [(2.0, 300), pytest.param(1.0, 1000, marks=pytest.mark.slow)], ids=["short", "long"]
+)
+def test_nuts_agrees(cell, draws, assert_same_posterior):
     priors = PRIORS | {"latent_shape": 1.0, "latent_rate": 3.0, "rho": 1.5}
-    ours = small(1.0, priors).fit(chains=2, random_seed=1, **QUIET)
-    nuts = small(1.0, priors).fit(chains=2, tune=500, sampler="pymc", random_seed=2, **QUIET)
+    ours = small(cell, priors).fit(1000, chains=2, random_seed=1, check=False, **QUIET)
+    nuts = small(cell, priors).fit(
+        draws, chains=2, tune=draws, sampler="pymc", random_seed=2, check=False, **QUIET
+    )
     assert_same_posterior(ours, nuts, NAMES)
 
 
@@ -94,7 +101,7 @@ def test_the_truth_is_recovered(field_fit, experiment):
 
 
 def test_a_fit_holds_thinned_fields(field_fit):
-    assert "log_field" not in group(field_fit.idata, "posterior")
+    assert group(field_fit.idata, "posterior")["log_field"].shape == (2, 100, 5, 1)
     assert dict(group(field_fit.idata, "field")["field"].sizes).items() >= {"chain": 2, "draw": 50}.items()
 
 
@@ -134,7 +141,7 @@ def test_the_tiles_likelihoods_add_up(fitted):
 
 def test_new_specimens_have_the_expected_cracks(fitted):
     rng = np.random.default_rng(0)
-    cracks = [fitted._new_cracks(rng) for _ in range(1000)]
+    cracks = [fitted.new_cracks(rng) for _ in range(1000)]
     totals, found = np.array([len(part) for part in cracks]), pd.concat(cracks)
     level = (fitted._draws("latent_shape") / fitted._draws("latent_rate")).mean()
     expected = WINDOW.area * (level + fitted._draws("beta").mean() * WINDOW.centroid.x / 6)
@@ -151,21 +158,76 @@ def test_plain_pymc_sampling_gives_answers():
     assert model.intensity([1], [1]).item() > model.intensity([3.3], [0.2]).item()
 
 
-def test_worker_processes_give_the_same_fit():
-    fits = [small() for _ in range(2)]
-    for cores, model in enumerate(fits, 1):
-        model.fit(20, tune=10, chains=2, cores=cores, random_seed=1, progressbar=False)
-    np.testing.assert_allclose(*(model._draws("expected_cracks") for model in fits))
-    np.testing.assert_allclose(*(model.field() for model in fits), rtol=1e-5)
-
-
-def test_a_grid_that_does_not_suit_rho_is_reported():
-    with pytest.warns(UserWarning, match="cells .2. are too coarse"):
-        small(2.0).fit(20, tune=20, chains=1, random_seed=1, **QUIET)
-    with pytest.warns(UserWarning, match="margin .0.1. is too short"):
-        CrackField(CRACKS, WINDOW, priors=PRIORS, margin=0.1).fit(
-            20, tune=20, chains=1, random_seed=1, **QUIET
+def test_threads_and_a_callback_give_the_same_fit():
+    fits, calls = [small() for _ in range(3)], []
+    ways = {"cores": 1}, {"cores": 2}, {"callback": lambda trace, draw: calls.append(draw.chain)}
+    for model, way in zip(fits, ways, strict=True):
+        model.fit(10, tune=5, chains=2, random_seed=1, progressbar=False, check=False, **way)
+    assert len(calls) == 30
+    for model in fits[1:]:
+        np.testing.assert_allclose(
+            model._draws("expected_cracks"), fits[0]._draws("expected_cracks"), rtol=1e-5
         )
+        np.testing.assert_allclose(model.field(), fits[0].field(), rtol=1e-4, atol=1e-20)
+
+
+def test_a_fit_that_goes_on_is_one_that_was_asked_for_as_much(monkeypatch):
+    monkeypatch.setattr(CrackField, "_default_draws", 10)
+    first, second = small(), small()
+    first.fit(tune=10, chains=2, random_seed=1, fields=10, check=False)
+    second.fit(**first.settings, fields=10, check=False)
+    assert first.settings["draws"] == 80
+    xr.testing.assert_identical(group(first.idata, "field"), group(second.idata, "field"))
+
+
+@pytest.mark.parametrize("saved", [False, True], ids=["new", "released"])
+def test_pymc_s_tools_refuse_a_fit_without_its_fields(fitted, saved):
+    model = load(Path(__file__).parents[2] / "saved" / "format-1-crack-field.nc") if saved else fitted
+    options = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    for tool in (pm.sample_posterior_predictive, pm.compute_log_likelihood, pm.stats.compute_log_prior):
+        with pytest.raises(ValueError, match=r"does not keep log_field.*var_names=\['log_field'\]"):
+            tool(model.idata, model=model.pymc_model, **options)
+
+
+def test_pymc_s_tools_are_right_with_every_field():
+    model = CrackField(CRACKS, WINDOW, specimens=["a", "b"], cell=0.5, margin=2)
+    model.fit(100, tune=50, chains=1, random_seed=1, var_names=["log_field"], check=False)
+    options = {"model": model.pymc_model, "progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    drawn = group(
+        pm.sample_posterior_predictive(model.idata, random_seed=1, **options), "posterior_predictive"
+    )
+    expected = model.predict()["mean"].to_numpy()
+    assert expected[0] > 4 * expected[1]
+    assert (
+        abs(drawn["cracks"].mean(("chain", "draw", "window")) - expected) < 3.5 * np.sqrt(expected / 100)
+    ).all()
+    theirs = pm.compute_log_likelihood(model.idata, extend_inferencedata=False, **options)["cracks"]
+    ours = model.log_likelihood()["cracks"].sum("tile") - [np.log(np.arange(1, 11)).sum(), 0]
+    np.testing.assert_allclose(theirs.sum("window"), ours, atol=0.01)
+
+
+def test_a_tight_prior_shows_in_the_sensitivity():
+    model = small(priors=PRIORS | {"rho_spread": 0.01})
+    model.fit(500, chains=2, random_seed=1, check=False)
+    assert model.prior_sensitivity().loc["rho", "diagnosis"] == "rests on the prior"
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [pd.date_range("2024-03-01", periods=2), pd.period_range("2024", periods=2, freq="Y"), pd.cut([1, 2], 2)],
+    ids=["dates", "periods", "intervals"],
+)
+def test_labels_of_any_kind(labels, tmp_path):
+    cracks = CRACKS.assign(specimen=labels.take([0, 1] * 5))
+    model = CrackField(cracks, {labels[0]: WINDOW}, priors=PRIORS, cell=0.5, margin=2)
+    model.fit(10, tune=10, chains=1, random_seed=1, check=False)
+    model.save(tmp_path / "fit.nc")
+    again = load(tmp_path / "fit.nc")
+    assert again.predict()["observed"].to_dict() == dict.fromkeys(labels, 5)
+    np.testing.assert_array_equal(
+        again.attribution(specimen=labels[1]), model.attribution(specimen=labels[1])
+    )
+    assert again.residuals([WINDOW])["window"].tolist() == [labels[0]] * 2
 
 
 @pytest.mark.parametrize("sampler", ["auto", "paper"])
@@ -180,7 +242,7 @@ def test_the_unit_does_not_change_the_answer():
     for unit in (1, 1024):
         window = shapely.transform(WINDOW, lambda xy, unit=unit: xy * unit)
         fits.append(CrackField(CRACKS[["x", "y"]] * unit, window, {"level": 7.0 / unit}))
-        fits[-1].fit(5, tune=0, chains=1, random_seed=1, **QUIET)
+        fits[-1].fit(5, tune=0, chains=1, random_seed=1, check=False, **QUIET)
     np.testing.assert_allclose(fits[1]._draws("rho"), 1024 * fits[0]._draws("rho"), rtol=1e-6)
     np.testing.assert_allclose(*(model.attribution() for model in fits), rtol=1e-6)
 

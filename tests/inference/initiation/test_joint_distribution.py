@@ -11,7 +11,8 @@ from scipy.spatial.distance import cdist
 from strucbayes.inference import geweke_test
 from strucbayes.inference.initiation import _atoms, _counts, _field, _kriging
 from strucbayes.inference.initiation._grid import width
-from strucbayes.inference.initiation._hamiltonian import leapfrog
+from strucbayes.inference.initiation._hamiltonian import Metric
+from strucbayes.inference.initiation._moves import quick_exp
 from strucbayes.inference.initiation._steps import named, unnamed
 from strucbayes.models import CrackCounts, CrackField
 
@@ -37,6 +38,10 @@ def counts_test(priors, move, **options):
     model = CrackCounts(np.where(SEEN, 0, np.nan), regions, priors=priors)
     prior, distance2 = model._prior, np.where(WINDOW[:, None] == WINDOW, cdist(XY, XY) ** 2, np.inf)
 
+    # Any metric is valid.
+    metric = Metric.guessed(model._problem, prior).learned(*np.random.default_rng(0).normal(size=(2, 30, 15)))
+    metric = metric._replace(scale=metric.scale * np.r_[[0.2] * 5, [0.6] * 10])
+
     def draw(rng):
         beta, theta = shared(prior, rng)
         return named(beta, theta, prior) | {"gamma": rng.gamma(np.exp(theta[1]), np.exp(-theta[2]), (2, 5))}
@@ -46,9 +51,9 @@ def counts_test(priors, move, **options):
         return AREA * (STRESS @ state["beta"] + state["gamma"] @ omega)
 
     def kernel(state, counts, rng):
-        (beta, theta), gamma = unnamed(state, prior), state["gamma"].copy()
-        move(beta, gamma, theta, model._data._replace(counts=counts), prior, 1.5 * prior.first_steps(), rng)
-        return named(beta, theta, prior) | {"gamma": gamma}
+        flat = np.concatenate([*unnamed(state, prior), state["gamma"].ravel()])
+        flat = move(flat, model._problem._replace(counts=counts), prior, metric, rng)
+        return named(flat[:2], flat[2:5], prior) | {"gamma": flat[5:].reshape(2, 5)}
 
     def statistics(state, counts):
         return {"misfit": (SEEN * (counts - means(state)) ** 2 / means(state)).sum()}
@@ -58,28 +63,35 @@ def counts_test(priors, move, **options):
     )
 
 
-def sweeping(paper, leaps, error=1.0):
-    def move(beta, gamma, theta, data, prior, steps, rng):
-        data = data._replace(area=error * data.area)
-        _counts.sweeps(beta, gamma, theta, data, prior, 3, paper, leaps, steps, 0.0, rng)
+def sweeping(allocates, leaps, error=1.0):
+    def move(state, data, prior, metric, rng):
+        data, states, steps = (
+            data._replace(watched=error * data.watched),
+            np.tile(state, (4, 1)),
+            prior.first_steps(),
+        )
+        room = np.empty((2, 25)), np.empty((3, 2, 15))
+        _counts.sweeps(
+            states, *room, data, prior, metric, np.full(3, allocates), leaps, steps, np.zeros(3), rng
+        )
+        if not leaps:
+            _counts.walk_rho(states[-1], data, prior, steps, 0.0, rng)
+        return states[-1]
 
     return move
-
-
-def hamiltonian(beta, gamma, theta, data, prior, steps, rng):
-    leapfrog(beta, gamma, theta, data, prior, 12, steps / 2, 0.0, rng)
 
 
 @pytest.mark.parametrize(
     ("priors", "move"),
     [
-        (FREE, sweeping(False, 6)),
-        (FIXED, sweeping(False, 6)),
+        (FREE, sweeping(True, 6)),
+        (FIXED, sweeping(True, 6)),
         (FREE, sweeping(True, 0)),
-        (FREE, hamiltonian),
-        (FIXED | {"latent_shape_spread": 0.5}, hamiltonian),
+        (FREE, sweeping(True, 1)),
+        (FREE, sweeping(False, 12)),
+        (FIXED | {"latent_shape_spread": 0.5}, sweeping(False, 12)),
     ],
-    ids=["auto", "auto-fixed", "paper", "hamiltonian", "hamiltonian-fixed-rate"],
+    ids=["auto", "auto-fixed", "paper", "allocations", "hamiltonian", "hamiltonian-fixed-rate"],
 )
 def test_the_discrete_kernels_keep_the_joint_distribution(priors, move):
     assert counts_test(priors, move, replicates=700)
@@ -87,11 +99,11 @@ def test_the_discrete_kernels_keep_the_joint_distribution(priors, move):
 
 @pytest.mark.slow
 def test_the_discrete_kernel_at_length():
-    assert counts_test(FREE, sweeping(False, 18), replicates=6000)
+    assert counts_test(FREE, sweeping(True, 18), replicates=6000)
 
 
 def test_a_discrete_kernel_with_wrong_areas_fails():
-    assert not counts_test(FREE, sweeping(False, 6, error=1.1), replicates=700)
+    assert not counts_test(FREE, sweeping(True, 6, error=1.1), replicates=700)
 
 
 WINDOWS = [shapely.box(0, 0, 3, 2).difference(shapely.box(1, 0.5, 2, 1.5)), shapely.box(5, 0, 7, 2)]
@@ -105,7 +117,7 @@ class Patterns:
         none = pd.DataFrame({"x": [], "y": []})
         options = {"specimens": [0, 1], "priors": priors | {"latent_shape": 0.3}, "cell": cell, "margin": 1}
         self.model = CrackField(none, WINDOWS, covariates, **options)
-        self.prior, self.layout, self.cell = self.model._prior, self.model._layout, cell
+        self.prior, self.layout, self.cell = self.model._prior, self.model._data.layout, cell
 
     def simulate(self, beta, places, masses, groups, sigma, rng):
         children = rng.poisson(masses)
@@ -119,14 +131,14 @@ class Patterns:
         group = np.concatenate([groups.repeat(children), np.arange(4).repeat(stressed)])
         kept = np.flatnonzero(shapely.contains_xy(np.array(WINDOWS)[group % 2], *xy.T))
         kept = kept[np.argsort(group[kept])]
-        return self.model._data._replace(
+        return self.model._problem._replace(
             xy=self.layout.in_cells(xy[kept], group[kept] % 2),
             design=self.cell**2 * (xy[kept, 1:] > 1.0),
             start=np.searchsorted(group[kept], np.arange(5)),
         )
 
 
-def field_test(priors, replicates, edges=True):
+def field_test(priors, replicates, rounds=2, count=3, edges=True):
     patterns = Patterns(priors, cell=1.0)
     prior, (centres, window) = patterns.prior, patterns.layout.centres()
     places, groups = np.tile(centres, (2, 1)), np.concatenate([window, window + 2])
@@ -144,7 +156,7 @@ def field_test(priors, replicates, edges=True):
         (beta, theta), log_field = unnamed(state, prior), state["log_field"].copy()
         if not edges:
             data = data._replace(exposures=np.full_like(data.exposures, data.exposures[15].mean()))
-        _field.sweeps(beta, log_field, theta, data, prior, 3, 2 * prior.first_steps(), 0.0, rng)
+        _field.sweeps(beta, log_field, theta, data, prior, rounds, count, 2 * prior.first_steps(), 0.0, rng)
         return named(beta, theta, prior) | {"log_field": log_field}
 
     def statistics(state, data):
@@ -166,6 +178,16 @@ def field_test(priors, replicates, edges=True):
 )
 def test_the_continuous_kernel_keeps_the_joint_distribution(priors, replicates):
     assert field_test(priors, replicates)
+
+
+@pytest.mark.parametrize("priors", [FREE, FIXED | {"latent_shape_spread": 0.5}], ids=["free", "fixed-rate"])
+def test_the_moves_given_the_field_keep_the_joint_distribution(priors):
+    assert field_test(priors, 400, rounds=6, count=0)
+
+
+def test_the_quick_exponential():
+    for x in np.linspace(-470, 470, 95):
+        assert quick_exp(x) == pytest.approx(np.exp(x), rel=1e-10, abs=0)
 
 
 def test_a_continuous_kernel_that_ignores_the_edges_fails():

@@ -1,17 +1,18 @@
-"""One simulated experiment, and its fits."""
+"""One simulated experiment, and its fit."""
 
 import warnings
 
 import pytest
 
 from strucbayes import datasets
-from strucbayes.models import ConvergenceWarning, CrackCounts, CrackField
+from strucbayes.models import ConvergenceWarning, CrackCounts, MisfitWarning
 
 
 @pytest.fixture(autouse=True)
 def _short_chains_are_meant():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", MisfitWarning)
         yield
 
 
@@ -24,13 +25,4 @@ def experiment():
 def counts_fit(experiment):
     model = CrackCounts(experiment.counts, experiment.regions, unit="mm")
     model.fit(random_seed=1)
-    return model
-
-
-@pytest.fixture(scope="session")
-def field_fit(experiment):
-    model = CrackField(experiment.load_cracks, experiment.windows, experiment.covariates, unit="mm")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        model.fit(150, tune=60, chains=2, cores=1, random_seed=1, progressbar=False, fields=100)
     return model

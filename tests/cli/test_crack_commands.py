@@ -30,7 +30,7 @@ def built(monkeypatch):
     """The model that a command builds. The run ends there."""
     models = []
 
-    def stop(self, model, out):
+    def stop(self, model, out=None):
         models.append(model)
         raise SystemExit(0)
 
@@ -87,7 +87,7 @@ def test_other_column_names_wkt_and_covariates(command, built):
     pores = "x,y,pores\n0,0,0\n8,0,8\n8,4,8\n0,4,0\n"
     command("crack-field", "u,v,part,x\n1,2,a,99\n3,1,b,99\n", *options, windows=windows, covariates=pores)
     assert built[0].cracks.to_dict("list") == {"x": [1, 3], "y": [2, 1], "specimen": ["a", "b"]}
-    assert built[0]._integrals.item() == pytest.approx(32 * 4, rel=1e-3)
+    assert built[0]._data.integrals.item() == pytest.approx(32 * 4, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -118,3 +118,19 @@ def test_bad_input(command, name, table, files, message):
     status, _, err = command(name, table, **files)
     assert status == 2
     assert message in err.splitlines()[-1]
+
+
+def test_a_misfit_of_the_kriging_is_passed_on(command, built):
+    nodes = pd.DataFrame(np.mgrid[0:9, 0:5].reshape(2, -1).T, columns=["x", "y"]).eval("stress = x - 3")
+    nodes.loc[22, "stress"] = 100
+    _, _, err = command("crack-field", "x,y\n1,1\n", windows=CORNERS, stress=nodes.to_csv(index=False))
+    assert "stress.csv failed a check" in err
+    assert "row 24 has 100" in err
+
+
+def test_an_input_is_never_overwritten(run, tmp_path):
+    (tmp_path / "predictions.csv").write_text(LONG)
+    (tmp_path / "regions.csv").write_text(REGIONS)
+    files = tmp_path / "predictions.csv", "--regions", tmp_path / "regions.csv"
+    assert run("crack-counts", *files, "--out", tmp_path)[0] == 2
+    assert (tmp_path / "predictions.csv").read_text() == LONG

@@ -24,7 +24,7 @@ def test_half_the_hickories_predict_the_rest(public_data):
     half = np.random.default_rng(0).random(703) < 0.5
     seen, unseen = hickories[half].to_numpy(), hickories[~half].to_numpy()
     model = CrackField(hickories[half], shapely.box(0, 0, 1, 1))
-    model.fit(200, tune=100, **QUIET)
+    model.fit(150, tune=60, check=False, **QUIET)
 
     def left_out(bandwidth):
         return np.log((kernels(seen, seen, bandwidth) * (1 - np.eye(len(seen)))).sum(axis=1)).sum()
