@@ -1,12 +1,19 @@
-"""The initiation models on the simulated experiment: against nutpie, against the clock, and at scale.
+"""The initiation models on the simulated experiment: against nutpie, against commit 712bb57, and at scale.
 
-Every fit runs on one core and is timed in CPU seconds, tuning included and compilation left out.
+Times are on the wall, with tuning included and compilation and the verdict left out, and each side has all
+cores. ``--released FOLDER`` compares the field and the first fit with a checkout of 712bb57, which takes
+minutes. ``--full`` adds the counts under the default priors, where nutpie is slow.
 """
 
 import os
-import resource
+import shutil
+import subprocess
 import sys
+import tempfile
+import time
 import warnings
+from pathlib import Path
+from statistics import median
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,42 +21,113 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 import shapely
-from _measure import QUICK, heading, headline, least_ess, table, timed
+from _measure import QUICK, heading, headline, least_ess, seconds, table
 
 from strucbayes import datasets
-from strucbayes.models import ConvergenceWarning, CrackCounts, CrackField
+from strucbayes.models import CrackCounts, CrackField
 
 EXPERIMENT = datasets.bone_cement_experiment(random_seed=1)
 NAMES = ["beta", "rho"]
 SEEDS = [1] if QUICK else [1, 2, 3]
 DRAWS = 50 if QUICK else 1000
+CORES = os.cpu_count() or 1
+RELEASED = sys.argv[sys.argv.index("--released") + 1] if "--released" in sys.argv else None
+
+# These run under either version, and print one number.
+PREAMBLE = """
+import statistics, time, warnings, arviz
+warnings.simplefilter("ignore")
+from strucbayes import datasets, models
+e = datasets.bone_cement_experiment(random_seed=1)
+"""
+FIRST_FIT = """
+began = time.perf_counter()
+models.CrackCounts(e.counts, e.regions).fit(random_seed=1, progressbar=False)
+print(time.perf_counter() - began)
+"""
+FIELD = f"""
+model, speeds = models.CrackField(e.load_cracks, e.windows, e.covariates), []
+model.fit(2, tune=2, chains=1, progressbar=False)
+for seed in {SEEDS}:
+    began = time.perf_counter()
+    fit = model.fit({DRAWS // 2}, chains=2, random_seed=seed, progressbar=False)
+    spent, ess = time.perf_counter() - began, arviz.ess(fit, var_names={NAMES})
+    speeds.append(min(float(ess[name].min()) for name in {NAMES}) / spent)
+print(statistics.median(speeds))
+"""
 
 
-def fit(model: Any, draws: int, **options: Any) -> tuple[Any, float]:
-    """A fit and its time. That of the verdict is taken off, since nutpie gives none."""
-    model.fit(2, tune=2, chains=1, progressbar=False, sampler=options.get("sampler", "auto"))
-    idata, whole = timed(model.fit, draws, cores=1, progressbar=False, **options)
-    return idata, whole - timed(model.convergence)[1]
+def run(checkout: str | Path, script: str) -> float:
+    """Run a script on a fresh copy of that checkout's package, with nothing compiled."""
+    with tempfile.TemporaryDirectory() as root:
+        for folder in ("package", "cli", "datasets", "inference", "models", "reports"):
+            target = Path(root, "strucbayes", "" if folder == "package" else folder)
+            shutil.copytree(Path(checkout, folder), target, ignore=shutil.ignore_patterns("__pycache__"))
+        cold = {"PYTHONPATH": root, "NUMBA_CACHE_DIR": root, "PYTENSOR_FLAGS": f"base_compiledir={root}"}
+        printed = subprocess.check_output([sys.executable, "-c", PREAMBLE + script], env=os.environ | cold)
+    return float(printed.split()[-1])
+
+
+def fit(model: Any, draws: int, seed: int, **options: Any) -> tuple[float, float]:
+    """The least ESS, and the seconds. Those of the verdict are taken off, since nutpie gives none."""
+    spent = seconds(lambda: model.fit(draws, random_seed=seed, progressbar=False, check=False, **options))
+    return least_ess(model.idata, NAMES), max(spent - seconds(model.convergence), 1e-3)
+
+
+def counts(priors: str) -> None:
+    import nutpie
+
+    model = CrackCounts(EXPERIMENT.counts, EXPERIMENT.regions, priors=priors)
+    compiled = nutpie.compile_pymc_model(model.pymc_model)
+    fit(model, 5, 0)
+
+    def peer(seed: int) -> tuple[float, float]:
+        began = time.perf_counter()
+        idata = nutpie.sample(compiled, draws=DRAWS, chains=4, cores=CORES, seed=seed, progress_bar=False)
+        spent = time.perf_counter() - began
+        return least_ess(idata, NAMES), spent
+
+    found = {"auto": [fit(model, DRAWS, seed) for seed in SEEDS], "nutpie": [peer(seed) for seed in SEEDS]}
+    speed = {name: median(ess / spent for ess, spent in pairs) for name, pairs in found.items()}
+    table(
+        [f"`CrackCounts`, {priors} priors", "least ESS of β and ρ", "seconds", "ESS a second"],
+        [[name, *np.median(pairs, axis=0), speed[name]] for name, pairs in found.items()],
+    )
+    ratio, task = speed["auto"] / speed["nutpie"], f"220 simulated counts, {priors} priors"
+    headline(
+        "CrackCounts", task, "nutpie", f"{ratio:.1f}× the ESS a second", "3×, aiming for 10×", ratio >= 3
+    )
+    checks(model)
+
+
+def checks(model: Any, **options: Any) -> None:
+    whole = seconds(lambda: model.fit(random_seed=1, progressbar=False, check=False, **options))
+    share = seconds(model.check) / whole
+    headline(
+        type(model).__name__, "the checks", "its fit", f"{share:.0%} more time", "at most 25%", share <= 0.25
+    )
 
 
 def field() -> None:
     model = CrackField(EXPERIMENT.load_cracks, EXPERIMENT.windows, EXPERIMENT.covariates)
-    idata, spent = fit(model, DRAWS * 3 // 4, random_seed=1)
-    ess = least_ess(idata, NAMES)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    paper, slow = fit(model, DRAWS // 2, tune=DRAWS // 5, chains=2, sampler="paper", random_seed=1)
-    rows = [["auto", ess, spent], ["paper", least_ess(paper, NAMES), slow]]
+    fit(model, 2, 0, tune=2, chains=1)
+    found = [fit(model, DRAWS // 2, seed, chains=2) for seed in SEEDS]
+    speed, task = median(ess / spent for ess, spent in found), f"{len(model.cracks):,} simulated cracks"
     table(
-        ["`CrackField` sampler", "least ESS of β and ρ", "seconds", "ESS a second"],
-        [[*row, row[1] / row[2]] for row in rows],
+        ["`CrackField`", "least ESS of β and ρ", "seconds", "ESS a second"],
+        [["auto", *np.median(found, axis=0), speed]],
     )
+    checks(model, draws=DRAWS // 2)
+    if RELEASED:
+        ratio = speed / run(RELEASED, FIELD)
+        headline("CrackField", task, "commit 712bb57", f"{ratio:.1f}× the ESS a second", "3×", ratio >= 3)
+
+
+def first_fit(released: str) -> None:
+    now, then = (run(checkout, FIRST_FIT) for checkout in (Path(__file__).resolve().parents[1], released))
+    found = f"{now:.0f} s against {then:.0f} s"
     headline(
-        "CrackField",
-        f"{len(model.cracks):,} simulated cracks, one core",
-        "none",
-        f"ESS {ess:.0f} in {spent:.0f} s and {peak:.2f} GB",
-        "ESS 400 in 60 s and 1 GB",
-        ess >= 400 and spent <= 60 and peak <= 1,
+        "CrackCounts", "the first fit after installing", "commit 712bb57", found, "half", now <= then / 2
     )
 
 
@@ -62,62 +140,27 @@ def sweep_cost(area: float, rng: np.random.Generator) -> tuple[int, float]:
     cracks = np.vstack([latent % side, rng.uniform(0, side, (rng.poisson(0.09 * area), 2))])
     window = shapely.box(0, 0, side, side)
     model = CrackField(pd.DataFrame(cracks, columns=["x", "y"]), window, {"even": 1}, cell=0.9, margin=5)
-    (step,), point = model.steps(), model._declaration.default_point
+    (step,) = model.steps()
     step.begin_chain(rng)
-    times = []
-    for _ in range(10 if QUICK else 60):
-        (point, _), spent = timed(step.step, point)
-        times.append(spent)
-    return len(cracks), float(np.median(times[len(times) // 2 :]))
+    state = step.start()
+    times = [seconds(lambda: step.sweep(state)) for _ in range(4 if QUICK else 40)]
+    return len(cracks), median(times[len(times) // 2 :])
 
 
 def scaling() -> None:
     rng = np.random.default_rng(1)
     (few, small), (many, large) = sweep_cost(7500, rng), sweep_cost(75_000, rng)
     table(["area (mm²)", "cracks", "ms a draw"], [["7,500", few, 1e3 * small], ["75,000", many, 1e3 * large]])
-    found, task = f"{large / small:.1f} times the cost", "a sweep at ten times the area and cracks"
-    headline("CrackField", task, "itself", found, "about 10 times (at most 13)", large / small <= 13)
-
-
-def counts(priors: str) -> None:
-    import nutpie
-
-    model = CrackCounts(EXPERIMENT.counts, EXPERIMENT.regions, priors=priors)
-    compiled = nutpie.compile_pymc_model(model.pymc_model)
-    runs = {
-        "auto": lambda seed: fit(model, DRAWS, random_seed=seed),
-        "paper": lambda seed: fit(model, 2 * DRAWS, sampler="paper", random_seed=seed),
-        "nutpie": lambda seed: timed(
-            nutpie.sample, compiled, draws=DRAWS, chains=4, cores=1, seed=seed, progress_bar=False
-        ),
-    }
-    found: dict[str, list[tuple[float, float]]] = {name: [] for name in runs}
-    for seed in SEEDS:
-        for name, run in runs.items():
-            idata, spent = run(seed)
-            found[name].append((least_ess(idata, NAMES), spent))
-    means = {name: np.mean(pairs, axis=0) for name, pairs in found.items()}
-    speed = {name: ess / spent for name, (ess, spent) in means.items()}
-    table(
-        [
-            f"`CrackCounts`, {priors} priors",
-            "least ESS of β and ρ",
-            "seconds",
-            "ESS a second",
-            "times nutpie",
-        ],
-        [[name, *means[name], speed[name], speed[name] / speed["nutpie"]] for name in runs],
-    )
-    ratio, task = speed["auto"] / speed["nutpie"], f"220 simulated counts, {priors} priors"
-    headline(
-        "CrackCounts", task, "nutpie", f"{ratio:.1f} times the ESS a second", "1, aiming for 3", ratio >= 1
-    )
+    found, task = f"{large / small:.1f}× the cost", "a sweep at ten times the area and cracks"
+    headline("CrackField", task, "itself", found, "about 10× (at most 13×)", large / small <= 13)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
     heading("Crack initiation: the simulated bone-cement experiment", "nutpie")
-    field()  # First, so that the peak memory is its own.
+    for priors in ["paper", *["default"] * ("--full" in sys.argv)]:
+        counts(priors)
+    field()
     scaling()
-    counts("default")
-    counts("paper")
+    if RELEASED:
+        first_fit(RELEASED)

@@ -32,7 +32,7 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
     counts = rng.poisson(expected)
 
     model = CrackCounts(np.where(SEEN, counts, np.nan), REGIONS, priors=PRIORS)
-    model.fit(600, tune=150, chains=1, random_seed=rng)
+    model.fit(600, tune=150, chains=1, random_seed=rng, check=False)
     draws = {name: model._draws(name) for name in truth}
 
     def quantities(state: dict[str, Any], expected: np.ndarray) -> dict[str, Any]:

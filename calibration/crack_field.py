@@ -40,5 +40,5 @@ def replicate(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]
 
     covariates = {"tension": lambda x, y: x / 8}
     model = CrackField(cracks, WINDOW, covariates, specimens=[0, 1], priors=PRIORS, cell=0.4, margin=MARGIN)
-    model.fit(200, tune=40, chains=1, cores=1, random_seed=rng, progressbar=False, fields=1)
+    model.fit(200, tune=40, chains=1, cores=1, random_seed=rng, progressbar=False, fields=1, check=False)
     return truth, {name: model._draws(name) for name in truth}

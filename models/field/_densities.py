@@ -54,7 +54,9 @@ def point_pattern(name: str, expected: Any, places: Any, **options: Any) -> Any:
 
 
 def _whole(log_field: Any, cells: int) -> Any:
-    return CheckAndRaise(ValueError, _NOT_KEPT)(log_field, pt.eq(log_field.shape[-1], cells))
+    # The values are counted, since PyMC would take the shape from the declaration.
+    count = (pt.isnan(log_field[0]) | (log_field[0] <= np.inf)).sum()
+    return CheckAndRaise(ValueError, _NOT_KEPT)(log_field, pt.eq(count, cells))
 
 
 def _kernel(x: np.ndarray, cells: int, sigma: Any) -> Any:

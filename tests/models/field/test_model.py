@@ -209,7 +209,9 @@ def test_pymc_s_tools_are_right_with_every_field():
 def test_a_tight_prior_shows_in_the_sensitivity():
     model = small(priors=PRIORS | {"rho_spread": 0.01})
     model.fit(500, chains=2, random_seed=1, check=False)
-    assert model.prior_sensitivity().loc["rho", "diagnosis"] == "rests on the prior"
+    found = model.prior_sensitivity().loc["rho"]
+    print(model.prior_sensitivity())
+    assert found["prior"] > max(0.05, found["likelihood"])
 
 
 @pytest.mark.parametrize(
