@@ -139,11 +139,15 @@ def _split(values: np.ndarray) -> tuple[Any, np.ndarray]:
 
 
 def _zeros(bins: Bins, counts: np.ndarray, noun: str) -> tuple[Check, View]:
-    weights = bins.seen * (covariates_alone(bins) if bins.counts.any() else bins.area)
-    empty = 100 * ((counts == 0) * weights).sum(axis=(1, 2)) / weights.sum()
+    # Latent causes can make any number of zeros, but then they make small counts too.
+    means = bins.seen * (covariates_alone(bins) if bins.counts.any() else bins.area)
+    none, few = (
+        ((counts <= top) * means).sum(axis=(1, 2)) / means.sum() for top in (0, np.maximum(means / 2, 1))
+    )
+    empty = 100 * none / np.maximum(few, 0.1)
     seen = (
-        f"Weighted by the cracks expected there, {{:.0f}} % of the {noun}s have none, against about "
-        "{:.0f} % in replicates."
+        f"Of the {noun}s with under half the cracks expected, weighted by those, {{:.0f}} % have none at all, "
+        "against about {:.0f} % in replicates."
     )
     advice = (
         "The density is likely too low where cracks do start, and latent causes get too large a share. "
@@ -156,7 +160,7 @@ def _zeros(bins: Bins, counts: np.ndarray, noun: str) -> tuple[Check, View]:
     table = np.array([np.bincount(row, minlength=len(edges)) for row in ranks])
     names = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in pairwise(edges)]
     view = View("Counts", f"Cracks in a {noun}", f"{noun.capitalize()}s", [*names, f"{edges[-1]}+"], table)
-    return compared("zeros", empty, "high", 5, seen, advice), view
+    return compared("zeros", empty, "high", 15, seen, advice), view
 
 
 def _specimens(counts: np.ndarray, specimens: Sequence[Any]) -> tuple[Check, View]:
