@@ -1,6 +1,12 @@
 """The papers' tables, simulators, file readers and signal preparation."""
 
-from .bone_cement import BoneCementExperiment, bone_cement_experiment, count_cracks, cut_regions
+from .bone_cement import (
+    BoneCementExperiment,
+    begun_under_load,
+    bone_cement_experiment,
+    count_cracks,
+    cut_regions,
+)
 from .crack_lengths import simulate_crack_growth, simulate_lengths
 from .crack_width import simulate_crack_log, simulate_crack_width
 from .cycles import RainflowCounter, StressSpectrum, rainflow
@@ -39,6 +45,7 @@ __all__ = [
     "VibrationCase",
     "ambient_record",
     "astm_e739",
+    "begun_under_load",
     "bone_cement_experiment",
     "count_cracks",
     "cut_regions",

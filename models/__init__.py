@@ -15,8 +15,10 @@ from .base import (
     plot_style,
 )
 from .changepoints import OnlineDetector, VarianceChangePoints
+from .counts import CrackCounts, CrossValidation
 from .detectors import Detection, cmad, error_rate, lcp, mvcp, run_detector, vcp
 from .extremes import ExtremePeaks
+from .field import CrackField, gamma_field, plot_gamma_field
 from .growth import CrackGrowth, HalfSampleCheck
 from .identification import (
     IdentificationWarning,
@@ -35,7 +37,7 @@ from .identification import (
     singular_values,
     suggest_bands,
 )
-from .initiation import CrackCounts, CrackField, CrossValidation, StressKriging, gamma_field, plot_gamma_field
+from .kriging import StressKriging
 from .life import CodeCurve, RemainingLife, code_curve, count_cycles
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
 from .monitoring import Monitor
