@@ -20,14 +20,21 @@ def command(
     reading: Reading,
     files: Annotated[list[str], Argument(help="Files, folders, or patterns such as 'bridge/**/*.csv'.")],
     out: Out = RESULTS,
-    method: Annotated[str, Option(metavar="NAME", help="bayes, lcp, vcp, mvcp or cmad.")] = "bayes",
+    method: Annotated[
+        str, Option(metavar="NAME", help="bayes, lcp, vcp, mvcp, cmad, or monitor for steps and growth too.")
+    ] = "bayes",
     column: Annotated[
         list[str] | None,
         Option(
             "--column", metavar="COLUMN", help="A sensor. Repeatable. The default is every numeric column."
         ),
     ] = None,
-    draws: Annotated[int | None, Option(help="bayes: draws kept from each chain.")] = None,
+    draws: Annotated[int | None, Option(help="bayes, monitor: draws kept from each chain.")] = None,
+    limit: Annotated[float | None, Option(help="monitor: give the probability of passing this.")] = None,
+    below: Annotated[bool, Option("--below", help="monitor: the limit is a lower one.")] = False,
+    horizon: Annotated[
+        str | None, Option(metavar="TIME", help="monitor: years, or such as '90 days'.")
+    ] = None,
     workers: Annotated[
         int | None, Option(help="Local processes, by default one a core. 0 works without Dask.")
     ] = None,
@@ -38,7 +45,7 @@ def command(
     progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
     strict: Annotated[bool, Option("--strict", help="Exit with 4 if a record fails a check.")] = False,
 ) -> None:
-    """Find the anomalous sequences in every sensor of many files. Run it again to resume."""
+    """Find the anomalous sequences or movements in every sensor of many files. Run it again to resume."""
     from ..models import scan
     from ..models.campaign import find_files
     from ..reports import SCAN_FILES, write_scan
@@ -49,6 +56,7 @@ def command(
             f"{clash[0]} is among the files to scan, but also a result. Give --out another folder."
         )
     out = invocation.results(out, *SCAN_FILES, fit=False, reads=names)
+    more = {"draws": draws, "limit": limit, "below": below or None, "horizon": horizon}
     try:
         campaign = scan(
             names,
@@ -62,7 +70,7 @@ def command(
             scheduler=scheduler,
             random_seed=seed,
             progress=progress,
-            **tuning.given() | ({} if draws is None else {"draws": draws}),
+            **tuning.given() | {name: value for name, value in more.items() if value is not None},
         )
     except KeyboardInterrupt:
         invocation.say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
@@ -70,7 +78,8 @@ def command(
     findings = write_scan(campaign, out, command=invocation.command())
     kept = f"Kept from an earlier scan: {campaign.reused:,} of {len(campaign.coverage):,} records."
     invocation.finish(findings.headline, campaign.check().message, kept if campaign.reused else "")
-    errors = campaign.errors.drop_duplicates(["file", "message"]).groupby("file").head(_MOST_ERRORS_A_FILE)
+    errors = campaign.errors.assign(file=lambda rows: rows["file"].fillna(rows["column"]))
+    errors = errors.drop_duplicates(["file", "message"]).groupby("file").head(_MOST_ERRORS_A_FILE)
     for file, message in zip(errors["file"], errors["message"], strict=True):
         invocation.say(f"Error: {file}: {message}", error=True)
     if status := 2 if len(errors) else 4 if strict and not campaign.check() else 3 * (not campaign.converged):

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..models.base import Findings, Verdict
-from ..models.detectors import BAYES, Detection
+from ..models.detectors import Detection
 from ..models.scanning import Campaign
 from ._csv import write_csv
 from ._page import with_checks, write_page
 
 _TABLES = ("anomalies", "jumps", "coverage", "checks", "problems")
-SCAN_FILES = ("report.html", *(f"{name}.csv" for name in _TABLES))
+_MONITORED = ("sensors", "changes")
+SCAN_FILES = ("report.html", *(f"{name}.csv" for name in (*_TABLES, *_MONITORED)))
 
 
 def write_scan(campaign: Campaign, folder: str | os.PathLike[str], *, command: str | None = None) -> Findings:
@@ -22,12 +23,12 @@ def write_scan(campaign: Campaign, folder: str | os.PathLike[str], *, command: s
     command
         The command line that repeats the scan. Without it the page gives the method's options.
     """
-    for name in _TABLES:
+    for name in (*_TABLES, *(_MONITORED if "limit" in campaign.settings else ())):
         write_csv(getattr(campaign, name), Path(folder, f"{name}.csv"))
-    checks, trouble = campaign.check(), campaign.trouble()
+    checks, trouble = campaign.check(), campaign.trouble
     findings = with_checks(campaign.findings(), checks)
     sound = campaign.errors.empty and campaign.converged
-    fits = ", and every fit converged" if campaign.settings["method"] == BAYES else ""
+    fits = ", and every fit converged" if "draws" in campaign.settings else ""
     verdict = Verdict(sound, f"Every file was read{fits}." if sound else trouble, float("nan"), float("nan"))
     call = ", ".join(f"{name}={value!r}" for name, value in campaign.settings.items())
     write_page(

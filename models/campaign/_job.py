@@ -42,14 +42,20 @@ class Job(ABC):
         The columns that go with every sensor, such as a temperature, and are not sensors themselves.
     slow
         Whether a record is worth a task of its own. Otherwise one task takes a whole file.
+    coarse
+        Whether neighbouring readings may share a time, as where 100 a second are stamped to the second.
     follows
         Whether :meth:`across` is run.
+    question
+        The options that only :meth:`across` uses. A change in them keeps the records' results.
     """
 
     options: Mapping[str, Any] = {}
     covariates: Sequence[str] = ()
     slow: bool = False
+    coarse: bool = False
     follows: bool = False
+    question: Mapping[str, Any] = {}
 
     @abstractmethod
     def each(self, record: Record) -> dict[str, Any]:

@@ -63,7 +63,9 @@ def _follow(
     """Each sensor's outcome across its files. It is stored under a hash of them all."""
     found, queue = {}, deque[Sequel]()
     for column, parts in followed.items():
-        digest = hashlib.sha256(ascii([column, *(digests[part.file] for part in parts)]).encode()).hexdigest()
+        digest = hashlib.sha256(
+            ascii([column, job.question, *(digests[part.file] for part in parts)]).encode()
+        ).hexdigest()
         found[column] = store.load(name := f"sensors/{digest[:32]}")
         if not found[column]:
             queue.append(Sequel(column, name, job, [dict(part.result) for part in parts]))

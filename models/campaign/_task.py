@@ -110,7 +110,9 @@ def _ordered(table: pd.DataFrame, names: list[Any], plan: Plan) -> Timed:
         table[name] = pd.to_numeric(table[name], errors="coerce").astype(float).where(np.isfinite)
     if not names:
         return timed(np.zeros(len(table)))
-    return timed(table, names, time=plan.timed and plan.time, keep_codes=True, dated=True)
+    return timed(
+        table, names, time=plan.timed and plan.time, keep_codes=True, coarse=plan.job.coarse, dated=True
+    )
 
 
 def _column(table: pd.DataFrame, name: Any) -> np.ndarray:

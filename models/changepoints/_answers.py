@@ -122,9 +122,12 @@ def left_out_blocks(
 
 
 def effects(readings: Readings) -> pd.DataFrame:
-    """Each covariate's ``effect`` for one unit, and its ``lag``: in seconds for dates, or else in rows."""
+    """Each covariate's ``effect`` for one unit, and its ``lag``: in hours, if there are dates."""
     found, names = readings.effects, readings.covariates.names if readings.covariates else []
-    columns = {"effect": found.effect if found else [], "lag": found.lag if found else []}
+    columns = {
+        "effect": found.effect if found else [],
+        "lag": found.lag / (3600 if readings.dated else 1) if found else [],
+    }
     return pd.DataFrame(columns, pd.Index(names, name="covariate"))
 
 

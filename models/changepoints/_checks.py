@@ -114,7 +114,7 @@ def _level(readings: Readings, evidence: Evidence, size: int) -> Check:
 
 
 def _days(readings: Readings) -> float:
-    if readings.times is None or readings.times.dtype.kind not in "mM":
+    if not readings.dated:
         return np.inf
     return (readings.times[-1] - readings.times[0]).total_seconds() / 86_400
 

@@ -70,6 +70,11 @@ class Readings:
         """The name of the series."""
         return str(self.series.name)
 
+    @property
+    def dated(self) -> bool:
+        """Whether the times are dates or durations."""
+        return self.times is not None and self.times.dtype.kind in "mM"
+
     def where(self, row: Any) -> str:
         """A row in words."""
         return _where(self.times, row)

@@ -49,8 +49,7 @@ def posterior(
     if len(readings.stuck):
         findings.tables["Stuck stretches."] = readings.frame(readings.stuck)
     if readings.covariates:
-        dated = readings.times is not None and readings.times.dtype.kind in "mM"
-        lag = "seconds" if dated else "rows" if readings.times is None else "the unit of the times"
+        lag = "hours" if readings.dated else "rows" if readings.times is None else "the unit of the times"
         findings.tables[f"Taken out first: the effect of one unit, and its lag in {lag}."] = effects(readings)
     return findings
 

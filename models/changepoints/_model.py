@@ -62,8 +62,6 @@ class VarianceChangePoints(Model):
         The step in force.
     stuck, jumps
         Frames of the stretches where the sensor was stuck, and of jumps in the level.
-    effects
-        Each covariate's ``effect`` for one unit, and its ``lag``: in seconds if the times are dates.
     """
 
     _default_draws = 400  # They are nearly independent.
@@ -91,7 +89,7 @@ class VarianceChangePoints(Model):
         self.series, self.resolution, self.jumps = readings.series, parts.resolution, parts.jumps
         self.trend = readings.by_row(parts.trend + readings.explained[readings.present], "trend")
         self.residuals = readings.by_row(parts.residuals, "residual")
-        self.stuck, self.effects = readings.frame(readings.stuck), _answers.effects(readings)
+        self.stuck = readings.frame(readings.stuck)
         grid = np.full(readings.slots[-1] + 1, np.nan)
         grid[readings.slots] = self.residuals
         self._problem = Problem(grid, _priors.scales(self._priors), parts.resolution)
@@ -158,6 +156,10 @@ class VarianceChangePoints(Model):
         definition = self._definition.amended(factor, min_length, usual)
         return _answers.anomalous(self._readings, self._paths, definition, threshold, prob)
 
+    def effects(self) -> pd.DataFrame:
+        """Each covariate's ``effect`` for one unit, and its ``lag``: in hours, if there are dates."""
+        return _answers.effects(self._readings)
+
     def masked(self, threshold: float = 0.5, **definition: Any) -> pd.Series:
         """The series with NaN in the sequences that :meth:`anomalous` gives for these arguments."""
         spans = self.anomalous(threshold, **definition)[["start", "stop"]].to_numpy()
@@ -170,7 +172,7 @@ class VarianceChangePoints(Model):
         """
         learned: dict[str, Any] = {name: float(self._draws(name).mean()) for name in _NAMES}
         gauge = {"resolution": self.resolution, "window": self.window, "keep_codes": self._keeps_codes}
-        gauge |= {"effects": self.effects} | asdict(self._with_usual({}))
+        gauge |= {"effects": self.effects()} | asdict(self._with_usual({}))
         return OnlineDetector(**learned | gauge | options)
 
     def plot(self, threshold: float = 0.5, **definition: Any) -> Figure:

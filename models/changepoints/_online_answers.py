@@ -46,7 +46,7 @@ class OnlineDetector:
     hazard, outlier_share
         The model's parameters. The defaults suit our simulated crack widths.
     effects
-        The covariates to take out, as in :attr:`VarianceChangePoints.effects`.
+        The covariates to take out, as in :meth:`VarianceChangePoints.effects`.
     keep_codes
         Take a logger's code for a gap, such as −9999, for a reading.
 
@@ -196,6 +196,7 @@ class OnlineDetector:
             return np.where(known, 0.0, np.nan)
         then, before = self._felt or (times[known][0], beside[known][0])
         since, rows = np.append(0, clock(times[known], origin=then)), np.vstack([before, beside[known]])
+        since /= 3600 if times.dtype.kind in "mM" else 1
         felt = np.column_stack(
             [lagged(x, since, lag)[1:] for x, lag in zip(rows.T, self._effects["lag"], strict=True)]
         )

@@ -2,6 +2,17 @@
 
 from ._detection import Detection, error_rate
 from ._detectors import cmad, lcp, mvcp, run_detector, vcp
-from ._methods import BAYES, method_options
+from ._methods import BAYES, METHODS, method_options
 
-__all__ = ["BAYES", "Detection", "cmad", "error_rate", "lcp", "method_options", "mvcp", "run_detector", "vcp"]
+__all__ = [
+    "BAYES",
+    "METHODS",
+    "Detection",
+    "cmad",
+    "error_rate",
+    "lcp",
+    "method_options",
+    "mvcp",
+    "run_detector",
+    "vcp",
+]

@@ -6,14 +6,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...datasets.tables import listed
-from ..base import CANNOT_TELL, FAILED, PASSED, Check, Checks, Findings, some
-from ..campaign import ERROR, SKIPPED
-from ..detectors import BAYES
+from ..base import Checks, Findings
+from ..campaign import ERROR
+from . import _findings, _plots
 from ._jobs import UNCONVERGED
-from ._plots import picture
-
-_LONGEST, _MOST_PROBLEMS = 20, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +42,16 @@ class Campaign:
         ``readings_since`` in that file.
     checks
         A row for each check of each record: ``file``, ``column``, ``check``, ``status``, what was ``seen``,
-        and any ``advice``.
+        and any ``advice``. Those of a sensor across its files have no ``file``.
+    sensors
+        From the monitor, a row for each sensor: its ``status``, ``checks``, number of ``files`` and
+        ``changes``, present ``rate`` (a year, if there are dates) with a 95 % interval, whether that is clearly
+        ``moving``, the probability of ``exceedance`` of a limit, and the ``finding`` in words.
+    changes
+        From the monitor, each step and change of rate as :meth:`TrendChangePoints.changes` gives it, with its
+        ``column``, and the ``file`` in which its ``position`` counts.
+    trends
+        From the monitor, some hundred points a sensor: the ``reading`` without covariates, and the ``trend``.
     """
 
     anomalies: pd.DataFrame
@@ -58,6 +63,9 @@ class Campaign:
     reused: int
     jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trends: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def errors(self) -> pd.DataFrame:
@@ -67,140 +75,49 @@ class Campaign:
     @property
     def converged(self) -> bool:
         """Whether every fit has converged."""
-        return not (self.coverage["status"] == UNCONVERGED).any()
+        return UNCONVERGED not in self._statuses
+
+    @property
+    def trouble(self) -> str:
+        """The :attr:`problems` in a sentence or two, or nothing."""
+        return _findings.trouble(self.problems, self.errors, self._statuses)
 
     def check(self) -> Checks:
         """Each kind of check over all the records. It fails if it fails in any."""
-        if self.checks.empty:
-            return Checks([Check.cannot_tell("every check", "Nothing could be scanned.")])
-        found = []
-        for name, rows in self.checks.groupby("check", sort=False):
-            status = next(
-                s for s in (FAILED, CANNOT_TELL, PASSED) if s == PASSED or (rows["status"] == s).any()
-            )
-            worst = rows[rows["status"] == status]
-            first, share = worst.iloc[0], f"{len(worst):,} of {some(len(rows), 'record')}"
-            place = first["column"] if pd.isna(first["file"]) else f"{first['column']} in {first['file']}"
-            seen = {
-                PASSED: f"It passed in {some(len(worst), 'record')}.",
-                FAILED: f"The check of {name!r} failed in {share}, such as {place}: {first['seen']}",
-                CANNOT_TELL: f"It is open in {share}, such as {place}: {first['seen']}",
-            }
-            found.append(Check(str(name), status, seen[status], first["advice"]))
-        return Checks(found)
+        return _findings.gathered(self.checks)
 
     def plot(self) -> Figure:
         """The anomalous share of the readings, by sensor and day, or by file if any has no dates."""
-        return picture(self.days, self.coverage, self.jumps)
+        return _plots.picture(self.days, self.coverage, [self.jumps, self.changes])
 
     def findings(self) -> Findings:
-        """The answer, with the tables and figure of a report."""
-        findings = Findings(self._headline(), self._notes())
+        """The answer, with the tables and figures of a report."""
+        findings = Findings(self._headline(), _findings.notes(self.settings, self.coverage, self.ignored))
+        if len(self.trends):
+            caption = "The trend of each sensor, without covariates and cycles. Those that moved come first."
+            findings.figures[caption] = _plots.trends(
+                self.trends, _findings.most_moved(self.sensors), self.changes
+            )
         if len(self.days):
             findings.figures["The share of each sensor's readings that lie in anomalous sequences."] = (
                 self.plot()
             )
-            findings.tables["By sensor."] = self._by_sensor()
-        if len(found := self.anomalies):
-            longest = (found["stop"] - found["start"]).nlargest(_LONGEST).index
-            which = "The sequences, longest first" if len(found) <= _LONGEST else f"The {_LONGEST} longest"
-            caption = f"{which}. Positions count readings from 0, and a stop is the first one after."
-            findings.tables[caption] = found.loc[longest].dropna(axis=1, how="all")
-        if len(self.jumps):
-            caption = (
-                f"Jumps of the level, the {_LONGEST} largest at most. One with few readings since may pass."
-            )
-            largest = self.jumps["size"].abs().nlargest(_LONGEST).index
-            findings.tables[caption] = self.jumps.loc[largest].dropna(axis=1, how="all")
-        if len(self.checks) and len(unmet := self.checks[self.checks["status"] != PASSED]):
-            caption = f"Checks that did not pass, the first {_MOST_PROBLEMS} at most."
-            unmet = unmet.sort_values("status", ascending=False, kind="stable")
-            findings.tables[caption] = unmet.drop(columns="advice")[:_MOST_PROBLEMS]
-        if total := len(self.problems):
-            which = (
-                f"The first {_MOST_PROBLEMS} of {total:,} problems" if total > _MOST_PROBLEMS else "Problems"
-            )
-            findings.tables[f"{which}."] = self.problems.sort_values("level", kind="stable")[:_MOST_PROBLEMS]
+        findings.tables = _findings.movement_tables(self.sensors, self.changes) | _findings.tables(
+            self.coverage, self.anomalies, self.jumps, self.checks, self.problems
+        )
         return findings
 
     def __repr__(self) -> str:
         return f"<Campaign: {self._headline()}>"
 
+    @property
+    def _statuses(self) -> list[str]:
+        return [*self.coverage["status"], *self.sensors.get("status", ())]
+
     def _headline(self) -> str:
-        scanned = self.coverage[self.coverage["readings"] > 0]
-        if scanned.empty:
-            return "Nothing could be scanned."
-        files, given = scanned["file"].nunique(), self.coverage["file"].nunique()
-        where = f"a scan of {some(scanned['column'].nunique(), 'sensor')} and "
-        where += some(given, "file") if files == given else f"{files:,} of {given:,} files"
-        opening = ""
-        if len(self.jumps):
-            jump = self.jumps.loc[self.jumps["size"].abs().idxmax()]
-            when = f"position {jump['position']}" if pd.isna(jump["time"]) else jump["time"]
-            more = f", the largest of {len(self.jumps):,} jumps"
-            opening = (
-                f"The level of {jump['column']} jumps by {jump['size']:+.3g} at {when} in {jump['file']}"
-            )
-            opening += f"{more if len(self.jumps) > 1 else ''}. "
-        if self.anomalies.empty:
-            return f"{opening}No anomalous sequence was found in {where}: no long stretch of raised noise."
-        most = scanned.groupby("column", sort=False)[["anomalous", "readings"]].sum()
-        shares = most["anomalous"] / most["readings"]
-        return (
-            f"{opening}{some(len(self.anomalies), 'anomalous sequence')} in {where}. "
-            f"The most affected is {shares.idxmax()}, with {100 * shares.max():.3g} % of its readings."
+        parts = (
+            _findings.movements(self.sensors),
+            _findings.jump(self.jumps, self.changes),
+            _findings.noise(self.coverage),
         )
-
-    def _notes(self) -> list[str]:
-        given = self.settings
-        if given["method"] == BAYES:
-            usual = "the record's own usual one" if given["usual"] is None else "the usual one that you gave"
-            notes = [
-                f"Anomalous means a volatility of at least {given['factor']:g} times {usual}, for at least "
-                f"{given['min_length']} readings, with a probability of {given['threshold']:g} or more."
-            ]
-        else:
-            notes = [
-                f"{given['method'].upper()} judges each record against itself alone, so it may flag an "
-                "ordinary day. It gives no probabilities."
-            ]
-            if swamped := int((2 * self.coverage["anomalous"] > self.coverage["readings"]).sum()):
-                notes.append(
-                    f"It flags over half the readings in {some(swamped, 'record')}. That usually means a "
-                    "quiet day, whose ordinary noise it has split. Check those with the Bayesian model."
-                )
-        notes.append("Each column of each file is analysed alone: a sequence ends where its file does.")
-        if self.ignored:
-            notes.append(f"Not taken for sensors, being text or counters: {listed(self.ignored)}.")
-        return notes
-
-    def trouble(self) -> str:
-        """The problems in a sentence or two, or nothing."""
-        if self.problems.empty:
-            return ""
-        statuses, errors = self.coverage["status"].value_counts(), self.errors
-        counts = {
-            f"{some(errors['file'].nunique(), 'file')} failed in whole or in part": len(errors),
-            f"{some(statuses.get(UNCONVERGED, 0), 'fit')} did not converge": statuses.get(UNCONVERGED),
-            f"{some(statuses.get(SKIPPED, 0), 'record')} had to be skipped": statuses.get(SKIPPED),
-        }
-        first = (errors if len(errors) else self.problems).iloc[0]
-        summary = "".join(f"{text}. " for text, count in counts.items() if count)
-        which = f"The first of {len(self.problems):,} problems" if len(self.problems) > 1 else "The problem"
-        return f"{summary}{which} is in {first['file']}: {first['message']}"
-
-    def _by_sensor(self) -> pd.DataFrame:
-        rows = self.coverage.assign(scanned=self.coverage["readings"] > 0, hit=self.coverage["sequences"] > 0)
-        rows["misfit"] = rows["checks"] == FAILED
-        sums = rows.groupby("column", sort=False)[
-            ["scanned", "hit", "sequences", "anomalous", "readings", "jumps", "misfit"]
-        ].sum()
-        columns = {
-            "files scanned": sums["scanned"],
-            "files with anomalies": sums["hit"],
-            "sequences": sums["sequences"],
-            "anomalous readings, %": 100 * sums["anomalous"] / sums["readings"],
-            "jumps": sums["jumps"],
-            "files that failed a check": sums["misfit"],
-        }
-        return pd.DataFrame(columns).rename_axis("sensor")
+        return " ".join(filter(None, parts))

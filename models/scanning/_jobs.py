@@ -26,10 +26,8 @@ class Sequences(Job):
         if method == BAYES:
             draws = given.pop("draws", None)
             more["draws"] = None if draws is None else whole(draws, "draws")
-            if isinstance(given.get("usual"), Mapping | pd.Series):
-                more["usual"] = {
-                    str(name): above(scale, "usual") for name, scale in given.pop("usual").items()
-                }
+            usual = given.pop("usual", None)
+            more["usual"] = None if usual is None else per_column(usual, "usual", 0)
         self.options = {"method": method} | method_options(method, given) | more
 
     def each(self, record: Record) -> dict[str, Any]:
@@ -39,7 +37,7 @@ class Sequences(Job):
         """The result of one series."""
         options = dict(self.options) | {"covariates": covariates, "keep_codes": True}
         if (method := options.pop("method")) == BAYES:
-            options["usual"] = self._usual(str(series.name))
+            options["usual"] = for_column(options["usual"], "usual", str(series.name))
             draws, seed, threshold = map(options.pop, ("draws", "random_seed", "threshold"))
         try:
             if method != BAYES:
@@ -52,12 +50,21 @@ class Sequences(Job):
         summary = _summary(model.anomalous(threshold), model.jumps, model.residuals, model.check())
         return summary | status(model) | {"usual_scale": model.usual_scale()}
 
-    def _usual(self, column: str) -> float | None:
-        if not isinstance(given := self.options["usual"], dict):
-            return given
-        if not (found := [scale for name, scale in given.items() if key(name) == key(column)]):
-            raise ValueError(f"'usual' has no scale for {column!r}. Add one, or leave the column out.")
-        return given.get(column, found[0])
+
+def per_column(given: Any, name: str, bound: float) -> float | dict[str, float]:
+    """One number above ``bound``, or one for each column."""
+    if isinstance(given, Mapping | pd.Series):
+        return {str(column): above(value, name, bound) for column, value in given.items()}
+    return above(given, name, bound)
+
+
+def for_column(given: Any, name: str, column: str) -> float | None:
+    """The one that holds for this column."""
+    if not isinstance(given, dict):
+        return given
+    if not (found := [value for other, value in given.items() if key(other) == key(column)]):
+        raise ValueError(f"{name!r} has no value for {column!r}. Add one, or leave the column out.")
+    return given.get(column, found[0])
 
 
 def status(model: Model) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The sensor-by-day picture."""
+"""The sensor-by-day picture, and the sensors' trends."""
 
 import os
 from typing import Any
@@ -13,15 +13,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from ..base import BLUE, FAILED, INK, PURPLE, literal, panels
+from ..base import BLUE, FAILED, GREY, INK, PURPLE, literal, panels
+from ..changepoints import time_axis
 from ._jobs import UNCONVERGED
 
 _CLEAR, _UNKNOWN = "#FFFFFF", "#BDBDBD"
 _STRIP = 366  # Any more cells side by side would be too thin to see.
-_MOST_LABELS = 60
+_MOST_LABELS, _MOST_PANELS = 60, 8
 
 
-def picture(days: pd.DataFrame, coverage: pd.DataFrame, events: pd.DataFrame) -> Figure:
+def picture(days: pd.DataFrame, coverage: pd.DataFrame, events: list[pd.DataFrame]) -> Figure:
     """A row for each sensor and a cell for each day, in strips of a year. Grey is never "no anomaly"."""
     if days.empty:
         raise ValueError("Nothing could be scanned, so there is no picture. See the campaign's problems.")
@@ -79,10 +80,27 @@ def picture(days: pd.DataFrame, coverage: pd.DataFrame, events: pd.DataFrame) ->
     return figure
 
 
-def _on_cells(events: pd.DataFrame, across: str, cells: pd.Index) -> pd.Series:
+def trends(points: pd.DataFrame, sensors: pd.DataFrame, changes: pd.DataFrame) -> Figure:
+    """A panel for each of the first few sensors."""
+    names = sensors["column"][:_MOST_PANELS]
+    figure, axes = panels(len(names), size=(8.5, 0.9 + 1.6 * len(names)), squeeze=False)
+    for name, ax in zip(names, axes.flat, strict=True):
+        own = points[points["column"] == name]
+        index = pd.Index(own["time"].tolist())
+        x = time_axis(ax, index if index.dtype.kind == "M" else index.rename("reading"))
+        ax.plot(x, own["reading"], ".", color=GREY, markersize=2, label="readings")
+        ax.plot(x, own["trend"], color=BLUE, linewidth=1.2, label="trend")
+        at = index.isin(changes.loc[changes["column"] == name, "time"])
+        ax.plot(x[at], own["trend"][at], "^", color=PURPLE, label="a change")
+        ax.set_ylabel(_short(name))
+    axes.flat[0].legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, borderpad=0)
+    return figure
+
+
+def _on_cells(events: list[pd.DataFrame], across: str, cells: pd.Index) -> pd.Series:
     """Whether each cell holds one of the events."""
     held = set()
-    for event in events.to_dict("records"):
+    for event in (row for table in events for row in table.to_dict("records")):
         day = event["time"].tz_localize(None).normalize() if isinstance(event["time"], pd.Timestamp) else None
         held.add((event["column"], day if across == "day" else event["file"]))
     return pd.Series([cell in held for cell in cells], cells)

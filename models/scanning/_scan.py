@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from ...datasets.columns import warn, whole
+from ...datasets.columns import choice, warn, whole
 from ..base import MisfitWarning
 from ..campaign import Files, run_campaign
-from ..detectors import BAYES
+from ..detectors import BAYES, METHODS
 from ._campaign import Campaign
 from ._jobs import Sequences
+from ._monitor import MONITOR, Movements
 from ._tables import assemble
 
 
@@ -30,7 +31,7 @@ def scan(
 ) -> Campaign:
     """Find the anomalous sequences in every sensor of every file, on Dask.
 
-    Each column of each file is analysed alone. A broken file is recorded, and the rest go on.
+    Each column of each file is analysed alone, unless by the monitor. A broken file is recorded, and the rest go on.
     ``strucbayes.reports.write_scan`` writes the result as the command does. In a script, call this under
     ``if __name__ == "__main__":``, since each new worker imports the script.
 
@@ -43,6 +44,7 @@ def scan(
         new, changed or unfinished.
     method
         ``"bayes"`` for :class:`VarianceChangePoints`, or ``"lcp"``, ``"vcp"``, ``"mvcp"`` or ``"cmad"``.
+        ``"monitor"`` also follows each sensor across its files, for steps and growth.
     columns
         The sensors. The default is every numeric column but the time and counters.
     time
@@ -63,7 +65,8 @@ def scan(
     **options
         A detector's keywords. For ``"bayes"``: the model's ``window``, ``resolution`` and ``priors``; the
         ``threshold``, ``factor``, ``min_length`` and ``usual`` of its ``anomalous``, the last also as a
-        mapping by column; and ``draws``.
+        mapping by column; and ``draws``. For ``"monitor"``: a ``limit``, also by column, with ``horizon``
+        and ``below`` as in :meth:`TrendChangePoints.exceedance`; and ``draws``.
 
     Warns
     -----
@@ -73,7 +76,11 @@ def scan(
         If a record fails a check. :attr:`Campaign.checks` lists them all.
     """
     names = [covariates] if isinstance(covariates, str) else list(covariates or ())
-    job = Sequences(method, options, whole(random_seed, "random_seed", 0), names)
+    seed, follows = (
+        whole(random_seed, "random_seed", 0),
+        choice(method, "method", [*METHODS, MONITOR]) == MONITOR,
+    )
+    job = Movements(options, seed, names) if follows else Sequences(method, options, seed, names)
     results = run_campaign(
         files,
         job,
@@ -85,8 +92,8 @@ def scan(
         scheduler=scheduler,
         progress=progress,
     )
-    campaign = assemble(results, dict(job.options))
-    if verdict := campaign.trouble():
+    campaign = assemble(results, {**job.options, **job.question, **({"covariates": names} if names else {})})
+    if verdict := campaign.trouble:
         warn(verdict)
     if not (checks := campaign.check()):
         warn(checks.message, MisfitWarning)

@@ -5,11 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import Check, Checks
+from ..base import CANNOT_TELL, Check, Checks
 from ..campaign import WARNING, Results
 from ._campaign import Campaign
 from ._jobs import JUMP, SEQUENCE
+from ._monitor import CHANGE, TREND
 
+_SENSOR = [
+    "status",
+    "checks",
+    "files",
+    "changes",
+    "rate",
+    "rate_lower",
+    "rate_upper",
+    "moving",
+    "exceedance",
+    "finding",
+]
 _COUNTS = {"readings": "int64", "anomalous": "int64"}
 
 
@@ -17,8 +30,14 @@ def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
     """The campaign, in the order of the files and their columns."""
     rows: dict[str, list[Any]] = {"sequences": [], "jumps": [], "days": [], "checks": []}
     coverage, doubts = [], []
+    later = {
+        (record.file, column): found
+        for column, sensor in results.sensors.items()
+        for record, found in zip(results.followed[column], sensor.result.get("records", ()), strict=False)
+    }
     for record in results.records:
-        place, result = (record.file, record.column), record.result
+        place = record.file, record.column
+        result = {**record.result, **later.get(place, {})}
         for name, found in rows.items():
             found += [(*place, *row) for row in result.get(name, ())]
         totals = [sum(row[i] for row in result.get("days", ())) for i in (1, 2)]
@@ -27,6 +46,21 @@ def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
         state = result.get("status", record.status)
         coverage.append((*place, state, *totals, sequences, result.get("usual_scale"), jumps, checks))
         doubts += [(*place, WARNING, result["reason"])] if "reason" in result else []
+
+    sensors, changes, trends = [], [], []
+    for column, sensor in results.sensors.items():
+        result, files = sensor.result, [record.file for record in results.followed[column]]
+        unknown = [["trend", CANNOT_TELL, sensor.reason, ""]]
+        rows["checks"] += [(None, column, *row) for row in result.get("checks", unknown)]
+        owners = (files[owner] for owner in result.get("owners", ()))
+        changes += [(file, column, *row) for file, row in zip(owners, result.get("changes", ()), strict=True)]
+        trends += [(None, column, *row) for row in result.get("trend", ())]
+        checks = Checks(Check(*row) for row in result.get("checks", unknown)).status
+        facts = result.get("status", sensor.status), checks, len(files), len(result.get("changes", ()))
+        sensors.append(
+            (None, column, *facts, *result.get("summary", [None, None, None, False, None, sensor.reason]))
+        )
+        doubts += [(None, column, WARNING, result["reason"])] if "reason" in result else []
 
     names = ["status", *_COUNTS, "sequences", "usual_scale", "jumps", "checks"]
     table = _table(coverage, names, _COUNTS | {"usual_scale": float})
@@ -45,6 +79,11 @@ def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
         reused=results.reused,
         jumps=_table(rows["jumps"], JUMP, {"position": "int64", "size": float}),
         checks=_table(rows["checks"], ["check", "status", "seen", "advice"], {}),
+        sensors=_table(sensors, _SENSOR, dict.fromkeys([*_SENSOR[4:7], "exceedance"], float)).drop(
+            columns="file"
+        ),
+        changes=_table(changes, CHANGE, {"position": "int64", "size": float}),
+        trends=_table(trends, TREND, {"reading": float, "trend": float}).drop(columns="file"),
     )
 
 

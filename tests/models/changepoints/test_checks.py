@@ -114,7 +114,7 @@ def test_the_temperature_cures_false_alarms_and_a_miss(tmp_path):
     assert model.check().status == "passed"
     assert np.abs(model.anomalous()[["start", "stop"]].to_numpy() - [[700, 900]]).max() <= 5
     assert model.jumps.position.tolist() == [1500]
-    assert model.effects.loc["air"].tolist() == pytest.approx([-5, 4 * 3600], rel=0.05)
+    assert model.effects().loc["air"].tolist() == pytest.approx([-5, 4], rel=0.05)
     assert np.allclose((model.trend + model.residuals - width).dropna(), 0)
     model.save(tmp_path / "fit.nc")
     for twin in (load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(model))):
