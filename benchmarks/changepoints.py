@@ -1,39 +1,50 @@
-"""The five methods' errors over 50 simulated days, their speed against ruptures, and long series."""
+"""The five methods' errors over 50 simulated days, their speed, and long series.
+
+Without ``--full`` there are 15 days, and ruptures gets a quarter of a day. ``--released FOLDER`` times the
+same day in a checkout of commit 712bb57.
+"""
 
 import json
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import ruptures
-from _measure import QUICK, heading, headline, seconds, table
+from _measure import QUICK, heading, headline, least_ess, seconds, table
 
 from strucbayes.datasets import simulate_crack_width
 from strucbayes.inference import pelt_variance
 from strucbayes.models import VarianceChangePoints, cmad, error_rate, lcp, mvcp, vcp
 
 DETECTORS = {"LCP": lcp, "VCP": vcp, "MVCP": mvcp, "CMAD": cmad}
-KINDS = {"clear": 1, "quiet": 1, "hard": 1} if QUICK else {"clear": 30, "quiet": 10, "hard": 10}
+FULL = "--full" in sys.argv
+KINDS = dict(
+    zip(("clear", "quiet", "hard"), (1, 1, 1) if QUICK else (30, 10, 10) if FULL else (9, 3, 3), strict=True)
+)
 # No default was chosen on the days of this seed. Keep it so: tune on others.
 SCORED = 2018
 report = partial(headline, "VarianceChangePoints")
 
 
-def posterior(width: pd.Series) -> tuple[VarianceChangePoints, pd.DataFrame]:
+def posterior(width: pd.Series, seed: int = 1) -> tuple[VarianceChangePoints, pd.DataFrame]:
     """All that a user waits for: the model, its default fit and the anomalous sequences."""
     model = VarianceChangePoints(width)
-    model.fit(random_seed=1, progressbar=False)
+    model.fit(random_seed=seed, progressbar=False)
     return model, model.anomalous()
 
 
 def warm_up() -> None:
     width = simulate_crack_width(random_seed=0).width[:2000]
-    posterior(width)[0].online().update(width)
+    posterior(simulate_crack_width(random_seed=0).width[:5000])[0].online().update(width)
     for detector in DETECTORS.values():
         detector(width)
 
@@ -89,7 +100,7 @@ def accuracy() -> pd.DataFrame:
 
 def speed(converged: bool) -> None:
     """ruptures gets the residuals in steps of the gauge, since its cost assumes a unit near 1."""
-    width = simulate_crack_width(random_seed=0).width[: 2000 if QUICK else None]
+    width = simulate_crack_width(random_seed=0).width[: 2000 if QUICK else None if FULL else 10_800]
     model = posterior(width)[0]
     steps = np.rint(model.residuals.to_numpy() / model.resolution)
     with warnings.catch_warnings(action="ignore"):
@@ -101,10 +112,63 @@ def speed(converged: bool) -> None:
         "the Bayesian model: build, `fit()` and `anomalous()`": ours,
         "the online detector": seconds(lambda: model.online().update(width)),
     }
-    table(["one day", "seconds", "times faster than ruptures"], [[n, t, peer / t] for n, t in times.items()])
+    table(
+        [f"{len(width):,} readings", "seconds", "times faster than ruptures"],
+        [[n, t, peer / t] for n, t in times.items()],
+    )
     met = peer >= 10 * ours and converged and bool(model.convergence())
-    report("a converged posterior of a day", "ruptures' Pelt", f"{peer / ours:.1f}× faster", "10×", met)
-    report("exact PELT on a day", "ruptures' Pelt", f"{peer / pelt:.0f}× faster", "100×", peer >= 100 * pelt)
+    report(
+        f"a converged posterior of {len(width):,} readings",
+        "ruptures' Pelt",
+        f"{peer / ours:.1f}× faster",
+        "10×",
+        met,
+    )
+    report(
+        f"exact PELT on {len(width):,} readings",
+        "ruptures' Pelt",
+        f"{peer / pelt:.0f}× faster",
+        "100×",
+        peer >= 100 * pelt,
+    )
+
+
+def one_day() -> list[float]:
+    """Medians over three days: the seconds from the readings to the sequences, and the least ESS a second."""
+    rows, results = [], []
+    for seed in (1,) if QUICK else (1, 2, 3):
+        width = simulate_crack_width(random_seed=seed).width
+        taken = seconds(lambda width=width, seed=seed: results.append(posterior(width, seed)[0]))
+        rows.append((taken, least_ess(results[-1].idata, ["hazard", "outlier_share"]) / taken))
+    return [median(column) for column in zip(*rows, strict=True)]
+
+
+def against_release() -> None:
+    rows = {"now": one_day()}
+    if "--released" in sys.argv:
+        checkout = Path(sys.argv[sys.argv.index("--released") + 1]).resolve()
+        with tempfile.TemporaryDirectory() as folder:
+            (package := Path(folder, "strucbayes")).mkdir()
+            for part in ("package/__init__.py", "datasets", "inference", "models"):
+                (package / Path(part).name).symlink_to(checkout / part)
+            command = [sys.executable, __file__, "--day", *["--quick"] * QUICK]
+            found = subprocess.run(
+                command, env=os.environ | {"PYTHONPATH": folder}, capture_output=True, check=True
+            )
+        rows["712bb57"] = json.loads(found.stdout)
+        gain = rows["now"][1] / rows["712bb57"][1]
+        report(
+            "ESS a second, from a day's readings to its sequences",
+            "commit 712bb57",
+            f"{gain:.1f}×",
+            "3×",
+            gain >= 3,
+        )
+    table(["a day", "seconds", "least bulk ESS a second"], [[name, *row] for name, row in rows.items()])
+    model = VarianceChangePoints(simulate_crack_width(random_seed=1).width)
+    fit = seconds(lambda: model.fit(random_seed=1, check=False))
+    share = seconds(model.check) / fit
+    report("the default checks", "the fit", f"{100 * share:.0f} %", "25 %", share <= 0.25)
 
 
 def one_length(days: int) -> None:
@@ -118,7 +182,7 @@ def one_length(days: int) -> None:
 
 def lengths() -> None:
     rows = []
-    for days in (1, 2) if QUICK else (1, 3, 10):
+    for days in (1, 2) if QUICK else (1, 3, 10) if FULL else (1, 10):
         command = [sys.executable, __file__, *sys.argv[1:], "--days", str(days)]
         rows.append(json.loads(subprocess.run(command, check=True, capture_output=True).stdout))
     table(["days", "seconds", "seconds a day", "peak MB of the process", "converged"], rows)
@@ -129,11 +193,16 @@ def lengths() -> None:
 
 
 if __name__ == "__main__":
-    if "--days" in sys.argv:
+    warnings.simplefilter("ignore", UserWarning)
+    if "--day" in sys.argv:
+        posterior(simulate_crack_width(random_seed=0).width)
+        print(json.dumps(one_day()))
+    elif "--days" in sys.argv:
         warm_up()
         one_length(int(sys.argv[-1]))
     else:
         heading("Change points", "ruptures")
         lengths()
         warm_up()
+        against_release()
         speed(bool(accuracy().converged.all()))

@@ -1,6 +1,6 @@
 """``strucbayes scan`` on a simulated bridge: 16 sensors, 43,200 readings a day, a raw 16-bit file a day.
 
-The Bayesian model gets 8 sensor-days. With --full it gets all 30 days too, which takes most of an hour.
+The Bayesian model gets 5 days. With --full it gets 3 and 30, and so does CMAD, which shows the memory's growth.
 """
 
 import json
@@ -19,9 +19,10 @@ from _measure import QUICK, heading, headline, table
 
 from strucbayes.datasets import simulate_crack_width
 
-SENSORS, DAYS, FEW_DAYS = (2, 2, 1) if QUICK else (16, 30, 3)
+FULL = "--full" in sys.argv
+SENSORS, DAYS, FEW_DAYS = (2, 2, 1) if QUICK else (16, 30 if FULL else 5, 3)
 STEP = 0.0005
-MOST_GROWTH = 1.1
+MOST_GROWTH, GAIN = 1.1, 1.7
 
 
 class Run(NamedTuple):
@@ -31,6 +32,7 @@ class Run(NamedTuple):
     workers: int
     seconds: float
     rate: float
+    steady_rate: float
     main_memory: float
     worker_memory: float
 
@@ -70,14 +72,20 @@ def run(folder: Path, method: str, sensors: int, days: int, workers: int) -> Run
     scanned = (pd.read_csv(out / "coverage.csv")["status"] == "scanned").sum()
     if scanned != sensors * days:
         raise RuntimeError(f"Only {scanned} of {sensors * days} sensor-days were scanned.")
+    # From the file that was finished first to the last, which leaves out starting the workers and the report.
+    stored = sorted(path.stat().st_mtime for path in out.glob("store/*/*.json"))
+    steady = sensors * (days - 1) / (stored[-1] - stored[0]) if days > 1 else np.nan
     main = peaks.pop(process.pid)
-    return Run(method, sensors, days, workers, seconds, scanned / seconds, main, max(peaks.values()))
+    return Run(method, sensors, days, workers, seconds, scanned / seconds, steady, main, max(peaks.values()))
 
 
 def report(few: Run | None, one: Run, two: Run) -> None:
     task = f"{one.method}, {one.sensors * one.days} sensor-days"
-    found = f"{two.rate:.3g} sensor-days a second on two workers, {one.rate:.3g} on one"
-    headline("scan", task, "one worker", found, "faster on two", two.rate > one.rate)
+    gains = {"the whole command": two.rate / one.rate, "once started": two.steady_rate / one.steady_rate}
+    for part, gain in gains.items():
+        headline(
+            "scan", f"{task} on two workers, {part}", "one worker", f"{gain:.2f}×", f"{GAIN}×", gain >= GAIN
+        )
     if few is not None:
         growth = max(two.main_memory / few.main_memory, two.worker_memory / few.worker_memory)
         found, target = f"{growth:.2f} × the peak memory", f"no growth ({MOST_GROWTH} ×)"
@@ -87,14 +95,19 @@ def report(few: Run | None, one: Run, two: Run) -> None:
 def main() -> None:
     heading("Scanning a simulated campaign", "dask", "distributed")
     whole = [(SENSORS, FEW_DAYS, 2), (SENSORS, DAYS, 1), (SENSORS, DAYS, 2)]
-    plans = {
-        "cmad": whole,
-        "bayes": whole if "--full" in sys.argv else [(SENSORS // 2, 1, n) for n in (1, 2)],
-    }
+    plans = {"cmad": whole, "bayes": whole} if FULL else {"bayes": whole[1:]}
     with tempfile.TemporaryDirectory() as name:
         write_bridge(folder := Path(name))
         runs = [[run(folder, method, *size) for size in sizes] for method, sizes in plans.items()]
-    header = ["method", "sensors", "days", "workers", "s, with start-up", "sensor-days a second"]
+    header = [
+        "method",
+        "sensors",
+        "days",
+        "workers",
+        "s, with start-up",
+        "sensor-days a second",
+        "once started",
+    ]
     table([*header, "main process, MB", "largest worker, MB"], [each for some in runs for each in some])
     for *few, one, two in runs:
         report(few[0] if few else None, one, two)

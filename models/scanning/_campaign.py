@@ -45,8 +45,8 @@ class Campaign:
         and any ``advice``. Those of a sensor across its files have no ``file``.
     sensors
         From the monitor, a row for each sensor: its ``status``, ``checks``, number of ``files`` and
-        ``changes``, present ``rate`` (a year, if there are dates) with a 95 % interval, whether that is clearly
-        ``moving``, the probability of ``exceedance`` of a limit, and the ``finding`` in words.
+        ``changes``, present ``rate`` (a year, if there are dates) with a 95 % interval, whether it is
+        clearly ``moving``, the probability of ``exceedance`` of a limit, and the ``finding`` in words.
     changes
         From the monitor, each step and change of rate as :meth:`TrendChangePoints.changes` gives it, with its
         ``column``, and the ``file`` in which its ``position`` counts.

@@ -48,7 +48,8 @@ def jump(jumps: pd.DataFrame, changes: pd.DataFrame) -> str:
     largest = max(rest, key=lambda row: abs(row["size"]))
     when = f"position {largest['position']}" if pd.isna(largest["time"]) else largest["time"]
     more = f", the largest of {len(rest):,} jumps" * (len(rest) > 1)
-    return f"The level of {largest['column']} jumps by {largest['size']:+.3g} at {when} in {largest['file']}{more}."
+    column, size, file = largest["column"], largest["size"], largest["file"]
+    return f"The level of {column} jumps by {size:+.3g} at {when} in {file}{more}."
 
 
 def noise(coverage: pd.DataFrame) -> str:
@@ -73,7 +74,7 @@ def notes(given: Mapping[str, Any], coverage: pd.DataFrame, ignored: list[str]) 
     """What the answer rests on."""
     if given["method"] == MONITOR:
         notes = [
-            "Steps and growth come from each sensor's files joined in time. Readings under five minutes apart "
+            "Steps and growth come from each sensor's joined files. Readings under five minutes apart "
             "enter as medians, and their noise is then judged in each file alone.",
             "Anomalous means a volatility of at least 3 times the usual one, for 80 readings or an eighth of "
             "a shorter series.",

@@ -97,7 +97,7 @@ class Movements(Job):
         model.fit(self.options["draws"], random_seed=self.options["random_seed"], cores=1, progressbar=False)
         checks = list(model.check())
         if any(thinned) and not all(thinned):
-            why = f"It was not judged in {thinned.count(False):,} files, which have far fewer readings than others."
+            why = f"It was not judged in the {thinned.count(False):,} files with few readings."
             checks.append(Check.cannot_tell("noise", why))
 
         found = model.assessment(
@@ -152,9 +152,7 @@ def _joined(column: str, parts: list[dict[str, Any]]) -> tuple[np.ndarray, pd.In
         points[:, 2] += np.cumsum([0, *(part["rows"] for part in parts)])[points[:, 0].astype(int)]
     _, first, place = np.unique(points[:, 2], return_index=True, return_inverse=True)
     if (differ := points[:, 3] != points[first[place], 3]).any():
-        warn(
-            f"Files overlap, and differ in {differ.sum():,} readings of {column!r}. The earlier file's were taken."
-        )
+        warn(f"Files overlap and differ in {differ.sum():,} readings. The earlier file's were taken.")
     points = _medians(points[first], _MOST if any(part["thinned"] for part in parts) else len(points))
     if zoned is None:
         return points, pd.Index(points[:, 2])

@@ -31,7 +31,7 @@ def scan(
 ) -> Campaign:
     """Find the anomalous sequences in every sensor of every file, on Dask.
 
-    Each column of each file is analysed alone, unless by the monitor. A broken file is recorded, and the rest go on.
+    A broken file is recorded, and the rest go on.
     ``strucbayes.reports.write_scan`` writes the result as the command does. In a script, call this under
     ``if __name__ == "__main__":``, since each new worker imports the script.
 
