@@ -1,6 +1,6 @@
 """``strucbayes scan`` on a simulated bridge: 16 sensors, 43,200 readings a day, a raw 16-bit file a day.
 
-The Bayesian model gets 5 days. With --full it gets 3 and 30, and so does CMAD, which shows the memory's growth.
+The Bayesian model gets 5 days. With --full it and CMAD get 3 and 30, which shows any growth of memory.
 """
 
 import json
