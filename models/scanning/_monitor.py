@@ -13,7 +13,7 @@ from ..base import Check, Checks
 from ..campaign import Job, Record, UnsuitableRecordError
 from ..changepoints import FEWEST
 from ..detectors import BAYES
-from ..monitor import Monitor
+from ..monitoring import Monitor
 from ..trend import TrendChangePoints, duration
 from ._jobs import (
     SCANNED,

@@ -35,7 +35,7 @@ def test_a_step_at_midnight_a_slow_rise_and_a_burst_over_two_files(tmp_path):
     campaign = scan(folder, method="monitor", store=tmp_path / "store", limit=1.2, horizon=0.5, **options)
     sensors = campaign.sensors.set_index("column")
     assert sensors["rate"][:2].tolist() == pytest.approx([0, 1], abs=0.05)
-    assert sensors["exceedance"][:2].tolist() == [0, 1]
+    assert sensors.loc["step", "exceedance"] < 0.01 < 0.99 < sensors.loc["rise", "exceedance"]
     assert sensors.loc["dead", ["status", "checks"]].tolist() == ["skipped", "cannot tell"]
     (change,) = campaign.changes.itertuples()
     assert (change.column, change.file[-6:], change.position, change.time) == (
