@@ -178,7 +178,7 @@ def count_part(prepared: PreparedRecord, counting: Counting, blocks: int = _BLOC
 def join_parts(name: str, parts: Sequence[Part], counting: Counting) -> StressSpectrum:
     """The spectrum of parts in time order. A residue is carried into the next part, but not over a gap."""
     if len({part.span and part.span[0] for part in parts} - {None}) == len(parts):
-        parts = sorted(parts, key=lambda part: part.span or ())
+        parts = sorted(parts, key=lambda part: tuple(part.span or ()))
     seconds = np.concatenate([part.seconds for part in parts])
     blocks = regroup(seconds, _MOST_BLOCKS)
     joined = [False, *(_follows(*pair) for pair in pairwise(parts))]

@@ -44,11 +44,6 @@ def noise_level(record: Any) -> float:
     return measure_noise(readings(record, LEAST_SAMPLES).to_numpy()).level
 
 
-def noise_prominence(record: Any) -> float:
-    """The prominence that noise alone hardly reaches in n samples: 2√(2 ln n) times its level."""
-    return Noise(noise_level(record), False).reach(len(record))
-
-
 def extract_peaks(record: Any, prominence: float | None = None) -> pd.Series:
     """The record's values at its peaks, under their own labels.
 

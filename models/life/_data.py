@@ -29,7 +29,7 @@ class Service:
     def __post_init__(self) -> None:
         above(self.age, "age", 0, or_equal=True)
         for name in ("growth", "past_growth"):
-            if not (isinstance(value := getattr(self, name), Real) and -0.5 < value < 0.5):
+            if not (isinstance(value := getattr(self, name), Real) and abs(float(value)) < 0.5):
                 raise ValueError(f"{name!r} is a share a year, as in 0.02 for 2 %, but is {value!r}.")
 
     @property
@@ -107,8 +107,9 @@ def as_spectrum(
     pieces = isinstance(record, Iterator) or (
         isinstance(record, list | tuple) and len(record) > 0 and not np.isscalar(record[0])
     )
+    given: Any = record if pieces else [record]
     parts, prepared = [], None
-    for piece in record if pieces else [record]:
+    for piece in given:
         prepared = piece if isinstance(piece, PreparedRecord) else prepare_record(piece, fs, **preparation)
         if fs is not None and prepared.fs != fs:
             raise ValueError(f"The record was prepared at {prepared.fs} Hz, but 'fs' is {fs}.")
