@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
+from scipy.special import expit
 
 from ..steps import Declaration, KernelStep, State
 
@@ -44,8 +45,9 @@ def log_density(excess: Any, scale: Any, shape: Any) -> np.ndarray:
 class Excesses:
     """The posterior of scale and shape, and a t that is fitted to it.
 
-    A position is log(scale + shape × the largest excess) and log(scale). Every position keeps the largest
-    excess inside the tail's support, so the posterior has no edge there.
+    With the largest excess as the unit, let e = scale + shape. A position is log e, and the log-odds of
+    scale / (1 + e). Every position keeps that excess inside the tail's support and the shape above −1, where
+    the density is bounded, so the posterior has no edge.
     """
 
     def __init__(self, excess: np.ndarray, prior: Prior) -> None:
@@ -55,11 +57,12 @@ class Excesses:
     def position(self, scale: Any, shape: Any) -> np.ndarray:
         """From the parameters. It is NaN outside the support."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.log([scale / self._largest + shape, scale / self._largest]).T
+            return np.log([scale / self._largest + shape, scale / self._largest / (1 + shape)]).T
 
     def parameters(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scale and the shape."""
-        end, scale = np.exp(positions.T)
+        end = np.exp(positions.T[0])
+        scale = (1 + end) * expit(positions.T[1])
         return scale * self._largest, end - scale
 
     def log_posterior(self, positions: np.ndarray) -> np.ndarray:
@@ -69,7 +72,8 @@ class Excesses:
             scale, shape = self.parameters(positions)
             shape = np.where(shape == 0, 1e-100, shape)
             logs = np.log1p(np.outer(shape * self._largest / scale, self._values)) @ self._counts
-            found = positions[:, 0] - self._size * positions[:, 1] - (1 + 1 / shape) * logs
+            found = positions[:, 0] - np.logaddexp(0, positions[:, 1])  # The Jacobian, over the scale.
+            found -= self._size * np.log(scale / self._largest) + (1 + 1 / shape) * logs
             found -= 0.5 * (np.log(scale / p.scale_median) / p.scale_sd) ** 2
             found -= 0.5 * ((shape - p.shape_mu) / p.shape_sd) ** 2
         return np.where(np.isfinite(found), found, -np.inf)
@@ -85,7 +89,7 @@ class Excesses:
         step = 0.1 / np.sqrt(self._size)
         curvature = optimize.approx_fprime(mode, lambda x: optimize.approx_fprime(x, depth, step), step)
         values, vectors = np.linalg.eigh(np.nan_to_num(curvature + curvature.T) / 2)
-        return stats.multivariate_t(mode, 1.2 * vectors / np.maximum(values, 0.25) @ vectors.T, _DF)
+        return stats.multivariate_t(mode, 1.2 * vectors / values.clip(0.25, 1e8) @ vectors.T, _DF)
 
     def moves(self, start: np.ndarray, proposal: Any, count: int, rng: np.random.Generator) -> np.ndarray:
         """That many positions of a chain from ``start``, each a few Metropolis tests after the last."""

@@ -37,10 +37,13 @@ def _draw(scale: Any, shape: Any, size: Any) -> Any:
 
 
 def _logp(excess: Any, scale: Any, shape: Any) -> Any:
-    """The generalised Pareto density. Each branch gets harmless values where the other is used."""
+    """The generalised Pareto density. Each branch gets harmless values where the other is used.
+
+    A shape under −1 is ruled out: its density has no bound, and tied peaks would leave no posterior.
+    """
     z = excess / scale
     t = shape * z
     inside, small = t > -1, pt.abs(t) < 1e-5
     safe = pt.switch(inside & ~small, t, 1.0)
     hazard = z * pt.switch(small, 1 - t / 2 + t * t / 3, pt.log1p(safe) / safe)
-    return pt.switch(inside & (z >= 0), -pt.log(scale) - (1 + shape) * hazard, -np.inf)
+    return pt.switch(inside & (z >= 0) & (shape > -1), -pt.log(scale) - (1 + shape) * hazard, -np.inf)

@@ -77,6 +77,7 @@ class _Groups(NamedTuple):
     z: np.ndarray
     square: np.ndarray
     chance: np.ndarray
+    variance: np.ndarray
     sd: np.ndarray
     words: Any
 
@@ -84,7 +85,8 @@ class _Groups(NamedTuple):
     def of(cls, table: pd.DataFrame, keys: Any, describe: Any) -> "_Groups":
         codes = pd.factorize(keys)[0]
         n, z = np.bincount(codes), table["z"].to_numpy()
-        means = (np.bincount(codes, values) / n for values in (z, z**2, table["chance"], table["sd"]))
+        variance = table.groupby("load")["chance"].transform("var", ddof=0)
+        means = (np.bincount(codes, values) / n for values in (z, z**2, table["chance"], variance, table["sd"]))
         return cls._make([n, *means, lambda k: f"the {n[k]:,} {describe(table[codes == k])}"])
 
 
@@ -141,12 +143,12 @@ def _growth(name: str, groups: _Groups, advice: str) -> Check:
 
 
 def _jumps(name: str, groups: _Groups, advice: str) -> Check:
-    """A chance scatters less than a count of the same mean, so the counts' test is safe for it."""
+    """The test for counts, allowing that a chance scatters less than a count of the same mean."""
     share = groups.chance
     overall = np.clip(np.average(share, weights=groups.n), 1e-12, 1 - 1e-12)
     return _judge(
         name,
-        2 * groups.n * (rel_entr(share, overall) + rel_entr(np.maximum(1 - share, 0), 1 - overall)),
+        2 * groups.n * (rel_entr(share, overall) + rel_entr(np.maximum(1 - share, 0), 1 - overall)) / (groups.variance / (overall * (1 - overall))).clip(0.4, 1),
         (share > _RATIO * overall) | (overall > _RATIO * share),
         lambda k: (
             f"Of {groups.words(k)}, {100 * share[k]:.3g} % seem to jump, against {100 * overall:.3g} % "

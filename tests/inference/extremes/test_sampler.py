@@ -21,7 +21,7 @@ def test_the_density_and_the_hazard_are_scipys(shape):
 def test_the_chain_has_the_moments_of_quadrature(shape):
     rng = np.random.default_rng(1)
     excess = stats.genpareto.rvs(shape, 0, 2, 40, random_state=rng)
-    logs, shapes = np.meshgrid(np.linspace(-1, 2.5, 300), np.linspace(-1, 1.5, 300))
+    logs, shapes = np.meshgrid(np.linspace(-1, 2.5, 300), np.linspace(-0.996, 1.5, 300))
     weights = np.exp(log_density(excess[:, None, None], np.exp(logs), shapes).sum(axis=0))
     weights *= stats.norm.pdf(logs, np.log(1.5), 0.6) * stats.norm.pdf(shapes, 0.05, 0.3)
     posterior = Excesses(excess, PRIOR)

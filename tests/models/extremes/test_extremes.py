@@ -139,6 +139,15 @@ def test_a_misfit_fails_its_check(spoil, options, name):
     assert model.check()[name].status == "failed"
 
 
+@pytest.mark.parametrize("limit", [28, 29.5, 31])
+def test_a_heavily_clipped_tail_still_converges(limit):
+    model = ExtremePeaks(np.minimum(traffic(np.random.default_rng(2)), limit))
+    with pytest.warns(MisfitWarning, match="clipping"):
+        model.fit(random_seed=1)
+    assert model.convergence()
+    assert model._draws("shape").min() > -1
+
+
 def test_few_clusters_cannot_tell():
     assert fitted(Y[:30]).check().status == "cannot tell"
 
