@@ -86,7 +86,9 @@ class _Groups(NamedTuple):
         codes = pd.factorize(keys)[0]
         n, z = np.bincount(codes), table["z"].to_numpy()
         variance = table.groupby("load")["chance"].transform("var", ddof=0)
-        means = (np.bincount(codes, values) / n for values in (z, z**2, table["chance"], variance, table["sd"]))
+        means = (
+            np.bincount(codes, values) / n for values in (z, z**2, table["chance"], variance, table["sd"])
+        )
         return cls._make([n, *means, lambda k: f"the {n[k]:,} {describe(table[codes == k])}"])
 
 
@@ -148,7 +150,10 @@ def _jumps(name: str, groups: _Groups, advice: str) -> Check:
     overall = np.clip(np.average(share, weights=groups.n), 1e-12, 1 - 1e-12)
     return _judge(
         name,
-        2 * groups.n * (rel_entr(share, overall) + rel_entr(np.maximum(1 - share, 0), 1 - overall)) / (groups.variance / (overall * (1 - overall))).clip(0.4, 1),
+        2
+        * groups.n
+        * (rel_entr(share, overall) + rel_entr(np.maximum(1 - share, 0), 1 - overall))
+        / (groups.variance / (overall * (1 - overall))).clip(0.4, 1),
         (share > _RATIO * overall) | (overall > _RATIO * share),
         lambda k: (
             f"Of {groups.words(k)}, {100 * share[k]:.3g} % seem to jump, against {100 * overall:.3g} % "

@@ -33,7 +33,9 @@ def checks(sample: Sample, peaks: Peaks, draws: Draws) -> list[Check]:
         upper_tail(sample, draws.exceedance, "Use ExtremePeaks for the tail, or try more components."),
         _skew(sample, peaks, draws),
         dependence("dependence between peaks", sample, alike),
-        drift(sample, {level: y > level for level in np.quantile(y, [0.5, 0.75, 0.9, 0.99][: 3 + (n >= 2000)])}),
+        drift(
+            sample, {level: y > level for level in np.quantile(y, [0.5, 0.75, 0.9, 0.99][: 3 + (n >= 2000)])}
+        ),
         *of_gauge,
         stray_values(sample),
     ]

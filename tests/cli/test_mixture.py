@@ -45,6 +45,7 @@ def test_a_clock_without_a_unit_and_a_gap_in_it_are_reported(mixture, name, doub
     assert "1 gap(s), the longest of 60.25 s before row 102" in err
 
 
+@pytest.mark.slow
 def test_a_raw_record_fitted_as_peaks_is_reported(mixture):
     status, out, _ = mixture(RECORD[["strain"]].iloc[:2000], "--components", 1, "--strict", *QUICK)
     assert status == 4

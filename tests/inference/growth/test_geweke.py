@@ -88,9 +88,9 @@ def independence_only(theta, offsets, _, cracks, hyper, rng):
 @pytest.mark.parametrize(
     ("update", "regional"),
     [
-        (paper, False),
+        pytest.param(paper, False, marks=pytest.mark.slow),
         (paper, True),
-        (paper_from_its_own_start, True),
+        pytest.param(paper_from_its_own_start, True, marks=pytest.mark.slow),
         (collapsed, False),
         (collapsed, True),
         (independence_only, False),

@@ -157,6 +157,7 @@ def test_geweke_of_the_gibbs_sweep():
     ],
     ids=["independence", "random walk", "reshape", "relocate", "relocate with no third"],
 )
+@pytest.mark.slow
 def test_geweke_of_each_collapsed_move(shares, components):
     assert geweke(collapsed(shares, components), components)
 

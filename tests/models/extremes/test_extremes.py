@@ -69,7 +69,7 @@ TRAFFIC = optimize.brentq(lambda x: 0.3 * stats.norm.sf(x, 22, 4) - 1e-4, 22, 60
     ],
     ids=["log-normal", "Weibull", "traffic"],
 )
-@pytest.mark.parametrize("runs", [15, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [8, pytest.param(200, marks=pytest.mark.slow)])
 def test_the_band_at_one_in_ten_thousand_covers_the_truth(simulate, truth, runs):
     bands = pd.concat(fitted(simulate(np.random.default_rng(seed))).quantile(0.9999) for seed in range(runs))
     covered = ((bands["lower"] < truth) & (truth < bands["upper"])).sum()

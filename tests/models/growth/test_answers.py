@@ -63,7 +63,8 @@ def test_the_half_sample_check_fails_the_wrong_one():
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
-@pytest.mark.parametrize("spread", [pytest.param(0.0, marks=pytest.mark.slow), 1.0])
+@pytest.mark.parametrize("spread", [0.0, 1.0])
+@pytest.mark.slow
 def test_arviz_prefers_regions_only_where_they_differ(spread):
     cracks = datasets.simulate_crack_growth(900, parameters=CLEAR_JUMPS, jump_spread=spread, random_seed=1)
     models = {"regional": CrackGrowth(cracks, regional=True), "plain": CrackGrowth(cracks)}

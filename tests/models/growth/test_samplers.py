@@ -44,7 +44,9 @@ def test_pymc_scores_and_replicates_the_cracks_as_we_do(regional):
     assert np.isfinite(prior).all()
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("auto", 400), ("paper", 2000)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"), [("auto", 400), pytest.param("paper", 2000, marks=pytest.mark.slow)]
+)
 def test_table_6_1_is_recovered_from_2500_simulated_cracks(sampler, draws):
     model = CrackGrowth(datasets.simulate_crack_growth(2500, random_seed=1), priors="paper")
     model.fit(draws, tune=draws // 2, chains=2, sampler=sampler, random_seed=1)

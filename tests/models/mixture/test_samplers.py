@@ -70,6 +70,7 @@ def test_the_references_of_bayesm_are_met(public_data, sampler, file, column, me
     assert (np.abs(table["sd"][:2] - sds) < 4 * error[:2] + rounding[:2]).all()
 
 
+@pytest.mark.slow
 def test_the_tsing_ma_case_mixes_where_gibbs_does_not():
     model = GaussianMixture(datasets.simulate_mixture("tsing-ma", random_seed=1), 5, priors="paper")
     with pytest.warns(ConvergenceWarning, match="sampler='auto' mixes far faster"):
