@@ -110,7 +110,7 @@ def _windows(hertz: np.ndarray, bands: Sequence[tuple[float, float]]) -> list[sl
 
 def _in_phase(square: np.ndarray) -> np.ndarray:
     """The square of a coherency's real part, from its own square."""
-    return (np.abs(square) + square.real) / 2
+    return (np.abs(square) + np.real(square)) / 2
 
 
 def _coherency(coefficients: np.ndarray, windows: list[slice]) -> tuple[np.ndarray, np.ndarray]:

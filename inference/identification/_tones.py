@@ -72,8 +72,8 @@ def _is_tone(lines: np.ndarray, around: np.ndarray, blur: float) -> bool:
 def _picked_out(inside: np.ndarray, around: np.ndarray) -> np.ndarray:
     """The mix of the channels in which the lines inside stand highest above those around them."""
     peak, background = inside.conj().T @ inside, around.conj().T @ around
-    floor = 0.03 * np.trace(background).real / len(peak) + 1e-12 * np.trace(peak).real + 1e-300
-    return inside @ linalg.eigh(peak, background + floor * np.eye(len(peak)))[1][:, -1]
+    floor = 0.03 * np.real(background.diagonal()) + 1e-12 * np.trace(peak).real + 1e-300
+    return inside @ linalg.eigh(peak, background + np.diag(floor))[1][:, -1]
 
 
 def _in_time(lines: np.ndarray) -> np.ndarray:

@@ -119,7 +119,7 @@ def _log_determinant(residual: np.ndarray, least: float) -> float:
 def _lean(point: Point) -> tuple[float, float]:
     """The log-likelihood that a tail promises to gain, and its standard deviation."""
     spectrum = point.m[:, 0, 0].real
-    others = np.column_stack([*point.m_derivatives[:-1, :, 0, 0].real, np.ones(len(spectrum))])
+    others = np.column_stack([*np.real(point.m_derivatives[:-1, :, 0, 0]), np.ones(len(spectrum))])
     own = 2 * abs(point.modes.force_root[0, 0]) ** 2 * point.h[:, 0].real
     score = _residual(others / spectrum[:, None], own / spectrum)
     size = max(float(np.linalg.norm(score)), 1e-100)

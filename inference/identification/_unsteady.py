@@ -55,10 +55,10 @@ def find_bursts(point: Point) -> Bursts:
     lines = len(force)
     products = np.abs(_lagged(force).sum(1)[1:]) ** 2
     # Where noise hides the force, its estimate shrinks, and so do the products.
-    expected = _lagged(share.reshape(lines, -1)).sum(1).real
+    expected = np.real(_lagged(share.reshape(lines, -1)).sum(1))
     half_width = (point.modes.frequency * point.modes.damping).max() / point.band.spacing
     lags = int(np.clip(4 * half_width, 4, lines // 2))
-    chance = _lagged(np.abs(force) ** 2).sum(1).real[1 : lags + 1].clip(1e-300)
+    chance = np.real(_lagged(np.abs(force) ** 2).sum(1))[1 : lags + 1].clip(1e-300)
     # Against the products' own variance, which stays right where the fit misses the spectrum.
     p_value = float(special.gammaincc(lags, (products[:lags] / chance).sum()))
     overlap = (products / np.maximum(expected[1:], expected[0] / 2).clip(1e-100) ** 2).clip(max=1)

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from ._data import read_records
 
 # In seconds. Longer steps without a unit are more likely milliseconds or counts than a vibration record.
 _LONGEST_STEP = 0.2
+_UNIT = re.compile(r"[\[(](m?g|[mcµu]?m(?:/s(?:\^?2|²)?)?|deg|°|m?rad|m?V|µm/m|µε)[\])]$")
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,9 @@ def recording(
     chosen: list[Any] = list(dict.fromkeys(find_column(table, name).name for name in channels))
     conditions = {name: find_column(table, name) for name in covariates}
     others = table.drop(columns=[*skipped, *chosen, *(column.name for column in conditions.values())])
-    units = table.attrs.get("units", {})
+    units = {name: found[1] for name in table if (found := _UNIT.search(str(name)))} | table.attrs.get(
+        "units", {}
+    )
     weather = [name for name in others if is_weather(name, units.get(name))]
     rising = [name for name in others if name not in weather and _is_elapsed(table[name])]
     clock = time_columns(others, also=rising) if time is None else time_columns(table, time)

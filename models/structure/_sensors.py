@@ -85,7 +85,7 @@ def _weights(place: Any, size: int, dofs: pd.DataFrame | None, first: int) -> di
         place = int(found[1]), found[2].split(",") if "," in found[2] else found[2]
     if np.iterable(place) and not isinstance(place, str) and len(pair := tuple(place)) == 2:
         return _at_node(pair[0], pair[1], dofs)
-    row = abs(place) if first and isinstance(place, int) else place
+    row: Any = abs(place) if first and isinstance(place, int) else place
     if isinstance(place, bool) or not isinstance(place, int | float) or row not in range(first, first + size):
         word = "row" if first else "DOF"
         other = ", or give a node and a direction, as in 12:z" * (dofs is not None)
@@ -93,7 +93,7 @@ def _weights(place: Any, size: int, dofs: pd.DataFrame | None, first: int) -> di
             f"{word} {place!r}, outside the model. Count the {word}s from {first} to "
             f"{first + size - 1}{other}."
         )
-    return {int(row) - first: -1.0 if place < 0 else 1.0}
+    return {round(abs(place)) - first: -1.0 if place < 0 else 1.0}
 
 
 def _at_node(node: Any, direction: Any, dofs: pd.DataFrame | None) -> dict[int, float]:

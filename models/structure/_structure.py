@@ -84,7 +84,7 @@ class Structure:
     ) -> None:
         springs, weights = _matrices.named(stiffness, "stiffness "), _matrices.named(mass_parts, "mass ")
         self.parameters = tuple(_matrices.distinct(springs + weights))
-        self.springs = self._springs = len(springs)
+        self.springs = len(springs)
         if not self.parameters:
             raise ValueError(
                 "There is nothing to update. Give at least one substructure's stiffness or mass."

@@ -104,6 +104,11 @@ def test_a_rate_that_the_times_contradict_warns(name):
         assert recording(table().assign(**{name: ROWS / 16}), 20, None, [], []).fs == 20
 
 
+def test_channels_in_different_units_warn():
+    with pytest.warns(UserWarning, match="different units"):
+        recording(table().set_axis(["deck [g]", "tilt [deg]"], axis=1), 16, None, [], [])
+
+
 def test_channels_are_chosen_or_skipped_by_name():
     frame = table().assign(heat=20.0)
     assert list(recording(frame, 16, None, ["Roof", "floor"], []).channels) == ["roof", "floor"]
