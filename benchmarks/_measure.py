@@ -3,9 +3,11 @@
 import logging
 import os
 import platform
+import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from statistics import median
 from typing import Any
@@ -62,3 +64,32 @@ def least_ess(idata: Any, names: Sequence[str]) -> float:
     draws = idata if isinstance(idata, xr.Dataset) else group(idata, "posterior")
     ess = az.ess(draws[list(names)], method="bulk")
     return min(float(ess[name].min()) for name in names)
+
+
+def peak_memory() -> float:
+    """The most that this process has held, in GB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def against_nutpie(build: Callable[[], Any], draws: int = 1000) -> tuple[float, float]:
+    """The least ESS a second of a default fit and of nutpie on its declaration, as medians of three seeds.
+
+    Both use every core, in wall time, with compilation and the checks left out.
+    """
+    import nutpie
+
+    model, rates = build(), []
+    model.fit(10, tune=10, check=False, progressbar=False)
+    compiled = nutpie.compile_pymc_model(model.pymc_model)
+    names = [rv.name for rv in model.pymc_model.free_RVs]
+    for seed in (1,) if QUICK else (1, 2, 3):
+        runs = (
+            partial(build().fit, random_seed=seed, check=False, progressbar=False),
+            partial(nutpie.sample, compiled, draws=draws, chains=4, seed=seed, progress_bar=False),
+        )
+        for run in runs:
+            start = time.perf_counter()
+            idata = run()
+            spent = time.perf_counter() - start
+            rates.append(least_ess(idata, names) / spent)
+    return median(rates[::2]), median(rates[1::2])

@@ -25,11 +25,9 @@ logging.getLogger("pymc").setLevel(logging.ERROR)
 def pytest_collection_modifyitems(items):
     """Keep a folder's tests on one worker, so that its kernels and fixtures are made once."""
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group(
-                item.path.parent.name if item.path.parent.name != "tests" else item.path.name
-            )
-        )
+        folder = item.path.parent.name
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem if folder in ("tests", "cli") else folder))
 
 
 @pytest.fixture(scope="session")

@@ -39,9 +39,10 @@ def shape_of(kind: int, theta: np.ndarray, ends: np.ndarray) -> tuple[float, ...
         intercept = level + exponent * (reference - _softplus(theta[3]))
         return intercept, exponent, sigma, reference - _softplus(-theta[3]), extra, 0.0
     if kind == KNEE:
-        steep = 1 / (slope * (share + (1 - share) / (1 + extra)))
-        flat, width, knee = steep / (1 + extra), KNEE_WIDTH, ends[2] + share * (ends[3] - ends[2])
-        gap = steep - flat
+        width, knee = KNEE_WIDTH, ends[2] + share * (ends[3] - ends[2])
+        before = 1 / (1 + math.exp(-8 * knee / (ends[3] - ends[2])))
+        flat = (1 + extra) ** -before / slope
+        gap = flat * extra
     else:
         flat, gap = (1 - share) / slope, share / slope + extra
         width, knee = 1 / gap, math.log(share / slope / extra) / gap

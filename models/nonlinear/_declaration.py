@@ -64,15 +64,10 @@ def declare(series: Series, priors: Mapping[str, float]) -> None:
 
 
 def _knee(p: Mapping[str, Any], ends: np.ndarray) -> tuple[Any, ...]:
-    """Two straight pieces, whose mean fall over the tested lives is 1 / slope."""
-    place, ratio = p["knee_place"], 1 + p["flattening"]
-    steep = 1 / (p["slope"] * (place + (1 - place) / ratio))
-    return (
-        steep / ratio,
-        steep - steep / ratio,
-        np.float64(_KNEE_WIDTH),
-        ends[2] + place * (ends[3] - ends[2]),
-    )
+    """Two straight pieces. ``slope`` is their geometric mean, by roughly the share of the tests on each."""
+    knee = ends[2] + p["knee_place"] * (ends[3] - ends[2])
+    flat = (1 + p["flattening"]) ** -pt.sigmoid(8 * knee / (ends[3] - ends[2])) / p["slope"]
+    return flat, flat * p["flattening"], np.float64(_KNEE_WIDTH), knee
 
 
 def _coffin_manson(p: Mapping[str, Any]) -> tuple[Any, ...]:

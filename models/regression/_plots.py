@@ -63,7 +63,8 @@ def fatigue(
     if endless:
         ax.set_xlim(min(band.to_numpy().min(), tests.cycles.min()) / 1.5, edge)
     _plain_ticks(ax.yaxis)
-    ax.legend(frameon=False)
+    above = {"ncols": 3, "loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": "small"}
+    ax.legend(frameon=False, **above if endless else {})
     return figure
 
 

@@ -129,3 +129,28 @@ def test_the_plots_draw_the_design_lives():
     assert np.allclose(lives, models["r=0"].life(loads, 0.1))
     ratios, loads = plot_design_life(models).axes[1].lines[0].get_data()
     assert np.allclose(ratios, models["r=0"].life(loads) / models["r=2"].life(loads))
+
+
+def test_a_misfit_heads_the_output_and_gives_the_command_that_cures_it(fatigue, run, tmp_path):
+    tests = datasets.simulate_fatigue_tests("growing scatter", 60, random_seed=1)
+    status, out, _ = fatigue(tests, "--seed", 1, "--r=2")
+    assert (status, out[:26]) == (0, "Do not rely on this answer")
+    assert fatigue(tests, "--seed", 1, "--strict")[0] == 4
+    page = html.unescape((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
+    status, out, _ = run(*shlex.split(re.search("run: strucbayes (.*)</p>", page)[1]))
+    assert status == 0
+    assert re.search(r"weights: line with growing scatter (0\.[6-9]|1\.0)", out)
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (["--curve", "knee", "--r", "3"], "for the plain line"),
+        (["--curve", "bent"], "Unknown curve"),
+        (["--for-batch", "A"], "--batch"),
+        (["--batch", "batch", "--for-batch", "Z"], "no batch 'Z'"),
+    ],
+)
+def test_flags_that_do_not_go_together_are_refused(fatigue, more, words):
+    status, _, err = fatigue(datasets.simulate_fatigue_tests("batches", 24, random_seed=1), *more)
+    assert (status, words in err) == (2, True)

@@ -1,5 +1,7 @@
 """The contract between our steps and PyMC."""
 
+import signal
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -149,3 +151,35 @@ def test_numpy_transforms_equal_pymcs():
         assert np.allclose(ours.backward(free), value)
     with pytest.raises(ValueError, match="transform of 'f'"):
         Counter(Declaration(declared), [unknown.name])
+
+
+def test_an_interrupt_waits_for_the_end_of_a_sweep():
+    class Interrupted(KernelStep):
+        finished = 0
+
+        def sweep(self, state):
+            if self.finished == 20:
+                signal.raise_signal(signal.SIGINT)
+            self.finished += 1
+
+    with pm.Model() as declared:
+        pm.Normal("x")
+        step = Interrupted(Declaration(declared), ["x"])
+        idata = pm.sample(100, tune=0, chains=1, step=step, **QUIET)
+    assert (step.finished, idata.posterior.sizes["draw"]) == (21, 20)
+
+
+def test_pymc_can_read_and_set_a_steps_state(model):
+    step = model.steps()[0]
+    state = step.sampling_state
+    drawn = step.rng.random()
+    step.sampling_state = state
+    assert step.rng.random() == drawn
+
+
+@pytest.mark.filterwarnings("ignore::strucbayes.models.ConvergenceWarning")
+def test_a_callback_sees_every_draw_and_changes_none(model):
+    seen, options = [], {"chains": 2, "tune": 10, "random_seed": 1, "progressbar": False}
+    watched = model.fit(50, callback=lambda trace, draw: seen.append(draw.tuning), **options)
+    assert (len(seen), sum(seen)) == (120, 20)
+    assert np.allclose(watched.posterior["sigma2"], model.fit(50, **options).posterior["sigma2"], rtol=1e-12)

@@ -1,0 +1,66 @@
+"""``strucbayes crack-life``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ._options import RESULTS, Out
+from ._output import Invocation
+from ._reading import Reading
+from ._sampling import Sampling
+
+
+def command(
+    invocation: Invocation,
+    sampling: Sampling,
+    reading: Reading,
+    file: Annotated[Path, Argument(help="A row for each reading, or a column for each crack.")],
+    limit: Annotated[
+        float | None, Option(metavar="LENGTH", help="The length that must not be passed.")
+    ] = None,
+    specimen: Annotated[
+        str | None, Option(metavar="COLUMN", help="The cracks' names, in a long table.")
+    ] = None,
+    cycles: Annotated[
+        str | None, Option(metavar="COLUMN", help="The cycles or dates. Usually detected.")
+    ] = None,
+    length: Annotated[str | None, Option(metavar="COLUMN", help="The lengths. Usually detected.")] = None,
+    crack: Annotated[str | None, Option(metavar="NAME", help="Answer for this crack alone.")] = None,
+    pof: Annotated[
+        float, Option(help="The chance of passing the limit that an inspection must forestall.")
+    ] = 0.01,
+    stress_range: Annotated[float | None, Option(metavar="MPA", help="The load, for C and m.")] = None,
+    geometry: Annotated[
+        str | None, Option(metavar="NAME", help="centre, edge, or a constant factor.")
+    ] = None,
+    width: Annotated[float | None, Option(metavar="LENGTH", help="The part's full width.")] = None,
+    future_stress_range: Annotated[
+        float | None, Option(metavar="MPA", help="Forecast under this load.")
+    ] = None,
+    cycles_per_day: Annotated[float | None, Option(help="For dates under a stress range.")] = None,
+    error: Annotated[float | None, Option(metavar="LENGTH", help="The sd of a reading, if known.")] = None,
+    unit: Annotated[str, Option(metavar="NAME", help="The unit of the lengths.")] = "mm",
+    out: Out = RESULTS,
+) -> None:
+    """Forecast when a crack that is measured again and again will reach a limit."""
+    from ..datasets import crack_paths
+    from ..models import CrackPropagation
+
+    out = invocation.results(out)
+    paths = crack_paths(reading.table(file), specimen=specimen, cycles=cycles, length=length)
+    paths["specimen"] = paths["specimen"].astype(str)
+    if crack not in (None, *paths["specimen"]):
+        raise ValueError(f"There is no crack {crack!r}. Choose from {', '.join(paths['specimen'].unique())}.")
+    model = CrackPropagation(
+        paths,
+        stress_range=stress_range,
+        geometry=float(geometry) if geometry and geometry.replace(".", "", 1).isdigit() else geometry,
+        width=width,
+        error=error,
+        unit=unit,
+        cycles_per_day=cycles_per_day,
+    )
+    sampling.report(
+        model, out, invocation, limit=limit, pof=pof, specimen=crack, stress_range=future_stress_range
+    )

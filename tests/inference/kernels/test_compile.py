@@ -1,0 +1,46 @@
+"""The cache follows all of a kernel's source."""
+
+import importlib
+import logging
+import sys
+
+import pytest
+
+from strucbayes.inference.kernels import _compile
+
+HEAD = "from strucbayes.inference.kernels import kernel\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Import anew a kernel that calls one in another file, as a new process would."""
+    (tmp_path / "pack").mkdir()
+    (tmp_path / "pack" / "outer.py").write_text(
+        f"{HEAD}from .inner import g\n@kernel\ndef f():\n    return g()"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run(value):
+        (tmp_path / "pack" / "inner.py").write_text(f"{HEAD}@kernel\ndef g():\n    return {value}")
+        for cached in (_compile._cache_folder, _compile._read, _compile._say_once):
+            cached.cache_clear()
+        importlib.invalidate_caches()
+        f = importlib.import_module("pack.outer").f
+        found = f(), bool(f.stats.cache_hits)
+        for name in ("pack", "pack.outer", "pack.inner"):
+            del sys.modules[name]
+        return found
+
+    return run
+
+
+def test_a_change_in_another_file_is_compiled_anew(run):
+    assert [run(1), run(1), run(2)] == [(1, False), (1, True), (2, False)]
+
+
+def test_without_a_writable_cache_it_compiles_in_memory_and_says_so(run, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(_compile, "_roots", lambda file: [tmp_path / "pack" / "outer.py" / "cache"])
+    with caplog.at_level(logging.WARNING):
+        assert [run(1), run(1)] == [(1, False), (1, False)]
+    assert "in memory" in caplog.text
