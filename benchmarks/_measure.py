@@ -71,8 +71,10 @@ def peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def against_nutpie(build: Callable[[], Any], draws: int = 1000) -> tuple[float, float]:
-    """The least ESS a second of a default fit and of nutpie on its declaration, as medians of three seeds.
+def against_nutpie(
+    build: Callable[[], Any], draws: int = 1000, tune: int = 400, seeds: Sequence[int] = (1, 2, 3)
+) -> tuple[float, float]:
+    """The least ESS a second of a default fit and of nutpie on its declaration, as medians over the seeds.
 
     Both use every core, in wall time, with compilation and the checks left out.
     """
@@ -82,10 +84,10 @@ def against_nutpie(build: Callable[[], Any], draws: int = 1000) -> tuple[float, 
     model.fit(10, tune=10, check=False, progressbar=False)
     compiled = nutpie.compile_pymc_model(model.pymc_model)
     names = [rv.name for rv in model.pymc_model.free_RVs]
-    for seed in (1,) if QUICK else (1, 2, 3):
+    for seed in seeds[:1] if QUICK else seeds:
         runs = (
             partial(build().fit, random_seed=seed, check=False, progressbar=False),
-            partial(nutpie.sample, compiled, draws=draws, chains=4, seed=seed, progress_bar=False),
+            partial(nutpie.sample, compiled, draws=draws, tune=tune, chains=4, seed=seed, progress_bar=False),
         )
         for run in runs:
             start = time.perf_counter()

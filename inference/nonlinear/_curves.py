@@ -17,8 +17,8 @@ from ..kernels import LOG_SQRT_2PI, kernel, normal_log_survival
 LINE, SCATTER, LIMIT, KNEE, COFFIN_MANSON = range(5)
 DENSITY, SURVIVAL, FAILURE = range(3)
 KNEE_WIDTH = 0.1
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_MIDPOINTS, _REACH = 15, 5.5
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_SPACING, _REACH = 1.2, 5.0
 
 
 @kernel(error_model="numpy")
@@ -50,55 +50,72 @@ def shape_of(kind: int, theta: np.ndarray, ends: np.ndarray) -> tuple[float, ...
 
 
 @kernel(error_model="numpy")
-def _log_odds(log_share: float) -> float:
-    log_share = min(log_share, -1e-200)
-    return log_share - math.log(-math.expm1(log_share))
+def _log_rest(t: float) -> float:
+    """ln(1 − e^−t), with t kept above zero."""
+    if t > 15:
+        return -math.exp(-t)
+    return math.log(1 - math.exp(-t)) if t > 1e-5 else math.log(max(t, 1e-200)) - max(t, 0.0) / 2
+
+
+@kernel(error_model="numpy")
+def _along(s: float, u_top: float, e_top: float, e_rate: float, tau: float) -> tuple[float, float, float]:
+    """u, ε and ln du/ds at s."""
+    gap = -s if s < -25 else math.log(1 + math.exp(-s)) if s < 15 else math.exp(-s)
+    return u_top - gap, e_top + e_rate * _log_rest(tau * gap), -s - gap
+
+
+@kernel(error_model="numpy")
+def _place(gap: float) -> float:
+    """The s at which u lies this far under its top."""
+    return -max(gap, 0.0) - _log_rest(gap)
 
 
 @kernel(error_model="numpy")
 def _limit_term(shape: tuple[float, ...], x: float, y: float, what: int) -> float:
-    """Integrate along the pairs (u, ε) that give this life, by v = logit(γ / load).
+    """Integrate along the pairs (u, ε) that give this life.
 
-    Only the stretch near the likeliest pair counts. Its ends have closed forms, and the nodes fill it, so
-    the rule holds however small σ or τ is.
+    At ``u_top`` the limit reaches the load, and ε runs off as the logarithm of the gap. So the variable is s,
+    with gap = softplus(−s). Only the stretch near the likeliest pair counts. Its ends have closed forms, and
+    it gets nodes by how fast u and ε change, so the rule holds however small σ, τ or the exponent is.
     """
     intercept, exponent, sigma, mu, tau, _ = shape
     u_top, e_top, e_rate = (x - mu) / tau, (y - intercept + exponent * x) / sigma, exponent / sigma
-    # Along the way u = u_top − softplus(−v)/τ, and ε = e_top − e_rate·softplus(v).
     nearest = np.inf
-    for v in (_log_odds(mu - x), -_log_odds(-e_top / e_rate), 0.0):
-        plus = _softplus(v)
-        nearest = min(nearest, (u_top - (plus - v) / tau) ** 2 + (e_top - e_rate * plus) ** 2)
+    for s in (_place(u_top), _place(-_log_rest(e_top / e_rate) / tau), 0.0):
+        u, e, log_step = _along(s, u_top, e_top, e_rate, tau)
+        nearest = min(nearest, u * u + e * e - 2 * log_step)
     reach = math.sqrt(nearest + _REACH**2)
-    low = max(_log_odds(mu - x - tau * reach), -_log_odds((reach - e_top) / e_rate))
-    high = min(_log_odds(mu - x + tau * reach), -_log_odds((-reach - e_top) / e_rate))
+    low = max(_place(u_top + reach), _place(-_log_rest((e_top - reach) / e_rate) / tau))
+    high = min(_place(u_top - reach), _place(-_log_rest((e_top + reach) / e_rate) / tau))
+    high = min(high, (reach**2 - min(u_top, 0.0) ** 2) / 2)
+    # ε is quickest at the high end, and u is never quicker than s.
+    gap = _softplus(-high)
+    speed = math.sqrt(1 + (e_rate * math.exp(-high - gap) * tau / math.expm1(max(tau * gap, 1e-300))) ** 2)
+    span = (high - low) * speed
+    if not 0 < span < np.inf:
+        return np.nan
     if what == DENSITY:
-        step, peak, total = (high - low) / _MIDPOINTS, -np.inf, 0.0
-        odds, ratio = math.exp(low - step / 2), math.exp(step)
-        for i in range(_MIDPOINTS):
-            v, odds = low + (i + 0.5) * step, odds * ratio
-            plus = math.log(1 + odds) if -15 < v < 30 else _softplus(v)
-            term = -0.5 * ((u_top - (plus - v) / tau) ** 2 + (e_top - e_rate * plus) ** 2) - plus
-            if term > peak:
-                total, peak = total * math.exp(peak - term) + 1, term
-            else:
-                total += math.exp(term - peak)
-        return peak + math.log(total * step / (sigma * tau)) - 2 * LOG_SQRT_2PI
+        nodes, peak, total = int(min(span / _SPACING, 100.0)) + 1, -1e300, 0.0
+        for i in range(nodes):
+            u, e, log_step = _along(low + (high - low) * (i + 0.5) / nodes, u_top, e_top, e_rate, tau)
+            term = log_step - (u * u + e * e) / 2
+            share = math.exp(-abs(term - peak))
+            total = total * share + 1 if term > peak else total + share
+            peak = max(peak, term)
+        return peak + math.log(total * (high - low) / nodes / sigma) - 2 * LOG_SQRT_2PI
     # Find the smaller of the two probabilities: that of the side on which the median specimen is not.
-    survives = mu >= x or e_top < e_rate * _softplus(_log_odds(mu - x))
+    survives = u_top <= 0 or e_top + e_rate * _log_rest(tau * u_top) < 0
     sign, end = (1.0, low) if survives else (-1.0, high)
-    total = 0.5 * math.erfc(-sign * (u_top - _softplus(-end) / tau) / math.sqrt(2))
-    for i in range(len(_NODES)):
-        v = low + (high - low) * (_NODES[i] + 1) / 2
-        plus = _softplus(v)
-        height = math.exp(-0.5 * (u_top - (plus - v) / tau) ** 2 - plus - LOG_SQRT_2PI) / tau
-        total += (
-            _WEIGHTS[i]
-            * (high - low)
-            / 4
-            * height
-            * math.erfc(-sign * (e_top - e_rate * plus) / math.sqrt(2))
-        )
+    total, panels = (
+        0.5 * math.erfc(-sign * (u_top - _softplus(-end)) / math.sqrt(2)),
+        int(min(span / 5, 20.0)) + 1,
+    )
+    width = (high - low) / panels
+    for panel in range(panels):
+        for i in range(len(_NODES)):
+            u, e, log_step = _along(low + width * (panel + (_NODES[i] + 1) / 2), u_top, e_top, e_rate, tau)
+            mass = _WEIGHTS[i] * width / 2 * math.exp(log_step - u * u / 2 - LOG_SQRT_2PI)
+            total += mass * 0.5 * math.erfc(-sign * e / math.sqrt(2))
     return math.log(total) if survives == (what == FAILURE) else math.log1p(-total)
 
 

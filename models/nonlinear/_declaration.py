@@ -1,18 +1,20 @@
 """The curves as PyMC sees them. Under "auto" they stand side by side, each with its own variables."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.transforms import logodds
 
 from . import _densities, _priors
 from ._data import Series
 
 # The knee is rounded over a tenth in ln life, which keeps the density continuous.
 _KNEE_WIDTH = 0.1
-_LAWS = {"plain": pm.Normal, "log": pm.LogNormal, "odds": pm.LogitNormal}
+_LAWS = {"plain": pm.Normal, "log": pm.LogNormal, "odds": partial(pm.LogitNormal, default_transform=logodds)}
 
 
 def prefix(curve: str, curves: tuple[str, ...]) -> str:
@@ -26,12 +28,12 @@ def declare(series: Series, priors: Mapping[str, float]) -> None:
     model, ends = pm.modelcontext(None), _priors.ends(priors)
     model.add_coords({"specimen": np.arange(len(codes))} | ({"batch": batches} if len(batches) else {}))
     x = pm.Data("log_load", np.log(tests.load.to_numpy()), dims="specimen") - load
-    y = pm.Data("log_cycles", np.log(tests.cycles.to_numpy()), dims="specimen")
     runout = pm.Data("runout", tests.runout.astype(float), dims="specimen")
     batch = pm.Data("batch_number", codes, dims="specimen") if len(batches) else None
 
     for curve in series.curves:
         start, p, shift = prefix(curve, series.curves), {}, life
+        y = pm.Data(start + "log_cycles", np.log(tests.cycles.to_numpy()), dims="specimen")
         for name in _priors.names(curve, batch is not None):
             mean, sd = np.array(_priors.normal(priors, name))
             p[name] = _LAWS[_priors.PARAMETERS[name][0]](start + name, mu=mean, sigma=sd)

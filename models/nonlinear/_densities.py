@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf, normal_lcdf
 from pytensor.gradient import disconnected_grad
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _LOG_2PI, _REACH = np.log(2 * np.pi), 5.5
 
 
@@ -53,27 +53,31 @@ def limit_logp(
 ) -> Any:
     """y = intercept − exponent·ln(eˣ − γ) + σε, with the specimen's own ln γ = μ + τu summed out.
 
-    The integral runs along the pairs (u, ε) that give this life, by v = logit(γ / load), over the stretch
-    near the likeliest pair. It does not depend on the ends of that stretch, so no gradient passes them.
+    The integral runs along the pairs (u, ε) that give this life. At ``u_top`` the limit reaches the load, and
+    the variable s has u = u_top − softplus(−s). Only the stretch near the likeliest pair counts. The integral
+    does not depend on the ends of that stretch, so no gradient passes them.
     """
     u_top, e_top, e_rate, tau, sigma = (
         pt.as_tensor(part)[..., None]
         for part in ((x - mu) / tau, (y - intercept + exponent * x) / sigma, exponent / sigma, tau, sigma)
     )
 
-    def pair(v: Any) -> tuple[Any, Any]:
-        return u_top - pt.softplus(-v) / tau, e_top - e_rate * pt.softplus(v)
+    def pair(s: Any) -> tuple[Any, Any]:
+        return u_top - pt.softplus(-s), e_top + e_rate * _log_rest(tau * pt.softplus(-s))
 
-    def where(u: Any, e: Any) -> tuple[Any, Any]:
-        return _log_odds(tau * (u - u_top)), -_log_odds((e - e_top) / e_rate)
+    def where(u: Any, e: Any) -> list[Any]:
+        gaps = u_top - u, -_log_rest((e_top - e) / e_rate) / tau
+        return [-pt.maximum(gap, 0) - _log_rest(gap) for gap in gaps]
 
-    distances = [u**2 + e**2 for u, e in map(pair, (*where(0, 0), pt.zeros(())))]
-    reach = pt.sqrt(pt.minimum(pt.minimum(*distances[:2]), distances[2]) + _REACH**2)
+    costs = [u**2 + e**2 + 2 * pt.softplus(s) for s in (*where(0, 0), pt.zeros(())) for u, e in [pair(s)]]
+    reach = pt.sqrt(pt.minimum(pt.minimum(*costs[:2]), costs[2]) + _REACH**2)
     low = disconnected_grad(pt.maximum(*where(-reach, reach)))
-    high = disconnected_grad(pt.minimum(*where(reach, -reach)))
-    v = low + (high - low) * (_NODES + 1) / 2
-    u, e = pair(v)
-    log_mass = pt.log(_WEIGHTS * (high - low) / (2 * tau)) - pt.softplus(v) - (u**2 + _LOG_2PI) / 2
+    high = disconnected_grad(
+        pt.minimum(pt.minimum(*where(reach, -reach)), (reach**2 - pt.minimum(u_top, 0) ** 2) / 2)
+    )
+    s = low + (high - low) * (_NODES + 1) / 2
+    u, e = pair(s)
+    log_mass = pt.log(_WEIGHTS * (high - low) / 2) - pt.softplus(s) - (u**2 + _LOG_2PI) / 2
     density = _log_sum(log_mass - (e**2 + _LOG_2PI) / 2 - pt.log(sigma))
 
     # The smaller of the two probabilities: that of the side on which the median specimen is not.
@@ -111,6 +115,6 @@ def _log_sum(terms: Any) -> Any:
     return peak + pt.log(pt.exp(terms - peak[..., None]).sum(axis=-1))
 
 
-def _log_odds(log_share: Any) -> Any:
-    log_share = pt.minimum(log_share, -1e-200)
-    return log_share - pt.log(-pt.expm1(log_share))
+def _log_rest(t: Any) -> Any:
+    """ln(1 − e^−t), with t kept above zero."""
+    return pt.log1mexp(-pt.clip(t, 1e-200, 500))

@@ -54,12 +54,13 @@ def add_lives(
     due, early, median, late = (when(fleet, cycles) for cycles in lives[name])
     subject = "A new crack" if name is None else "The crack" if len(fleet.paths) == 1 else f"Crack {name}"
     findings.headline = (
-        f"{subject} reaches {limit} at about {median} (90 %: {early} to {late}). Inspect it by {due} "
+        f"{subject} reaches {limit} at about {median} (90 %: {early.removesuffix(' cycles')} to "
+        f"{late}). Inspect it by {due} "
         "to keep the "
         f"chance that it has passed that under {percent(pof)}."
     )
     if passed:
-        more = f", nor have {len(passed) - 5} more" * (len(passed) > 5)
+        more = f" and {len(passed) - 5} more" * (len(passed) > 5)
         findings.headline = f"{some(len(passed), 'crack')} already reached {limit}. {findings.headline}"
         findings.notes.append(
             f"Those that reached the limit have no forecast: {', '.join(passed[:5])}{more}."

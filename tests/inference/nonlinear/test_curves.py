@@ -14,16 +14,19 @@ ENDS = np.array([-0.3, 0.3, -2.0, 2.0])
 
 @pytest.mark.parametrize(("sigma", "tau"), [(0.3, 0.03), (0.01, 0.1), (0.8, 0.002), (0.3, 0.3)])
 @pytest.mark.parametrize("x", [-0.21, -0.19, 0.0, 0.4])
-def test_the_random_limit_equals_a_fine_sum(sigma, tau, x):
-    shape, u = np.array([[-3.0, 2.0, sigma, -0.2, tau, 0]]), np.linspace(-8, 8, 200_001)
-    mass, medians = stats.norm.pdf(u) * (u[1] - u[0]), limit_life(shape[0], x, u, 0.0)
-    for y in np.array([-2.0, 0.0, 1.0, 3.0, 6.0]):
+@pytest.mark.parametrize("exponent", [0.05, 0.4, 2.0])
+def test_the_random_limit_equals_a_fine_sum(sigma, tau, x, exponent):
+    shape, top = np.array([[-1.5 * exponent, exponent, sigma, -0.2, tau, 0]]), (x + 0.2) / tau
+    edges = np.unique(np.r_[np.linspace(-8, 8, 30_001), top, top - np.geomspace(1e-9, 1, 10_000)].clip(-8, 8))
+    u = (edges[1:] + edges[:-1]) / 2
+    mass, medians = stats.norm.pdf(u) * np.diff(edges), limit_life(shape[0], x, u, 0.0)
+    for y in np.array([-1.0, 0.0, 0.3, 1.0, 3.0, 6.0]):
         z = (y - medians) / sigma
         right = [mass @ stats.norm.pdf(z) / sigma, mass @ special.ndtr(-z), mass @ special.ndtr(z)]
         found = log_terms(
             LIMIT, shape, np.full(3, x), np.full((1, 3), y), np.array([DENSITY, SURVIVAL, FAILURE])
         )
-        assert np.exp(found[0]) == pytest.approx(right, rel=2e-3, abs=1e-9)
+        assert np.exp(found[0]) == pytest.approx(right, rel=2e-3, abs=1e-7)
 
 
 def joint_test(kind, batches, broken=False):

@@ -1,0 +1,37 @@
+"""CrackPropagation on 68 paths: Virkler's if ../shared/data has them, or else simulated ones."""
+
+from pathlib import Path
+
+import pandas as pd
+from _measure import QUICK, against_nutpie, heading, headline, peak_memory, seconds
+
+from strucbayes.datasets import crack_paths, simulate_crack_paths
+from strucbayes.models import CrackPropagation
+
+FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "cracks" / "virkler.csv"
+REAL = FILE.exists() and not QUICK
+PATHS = (
+    crack_paths(pd.read_csv(FILE)) if REAL else simulate_crack_paths(5 if QUICK else 68, 24, random_seed=1)
+)
+
+
+def build() -> CrackPropagation:
+    return CrackPropagation(PATHS, stress_range=48.28, geometry="centre", width=152.4)
+
+
+if __name__ == "__main__":
+    task = "Virkler's 68 panels" if REAL else "simulated paths"
+    heading(f"Crack propagation: {task}", "nutpie")
+    (model := build()).fit(10, tune=10)
+    seeds = iter((1, 2, 3))
+    whole, memory = seconds(lambda: model.fit(random_seed=next(seeds), progressbar=False), 3), peak_memory()
+    met = whole < 60 and memory < 1 and bool(model.convergence())
+    headline(
+        "CrackPropagation", f"{task} to convergence", "", f"{whole:.1f} s, {memory:.2f} GB", "60 s, 1 GB", met
+    )
+    new = PATHS[PATHS.specimen == PATHS.specimen.iloc[0]].head(5).assign(specimen="new")
+    again = seconds(lambda: model.update(new).life(40, 0.01, "new"), 3)
+    headline("CrackPropagation", "an update and its forecast", "", f"{again:.1f} s", "seconds", again < 10)
+    ours, theirs = against_nutpie(build, draws=100, tune=100, seeds=(1,))
+    found = f"{ours / theirs:.0f}× (one seed; nutpie with 100 draws after 100)"
+    headline("CrackPropagation", "least ESS a second", "nutpie", found, "none set", True)
