@@ -12,6 +12,7 @@ from .crack_width import simulate_crack_log, simulate_crack_width
 from .cycles import RainflowCounter, StressSpectrum, rainflow
 from .exports import Export, read_dofs, read_export
 from .fatigue import astm_e739, simulate_fatigue_tests, small_sample_line
+from .propagation import crack_paths, simulate_crack_paths
 from .stress import (
     PreparedRecord,
     extract_peaks,
@@ -48,6 +49,7 @@ __all__ = [
     "begun_under_load",
     "bone_cement_experiment",
     "count_cracks",
+    "crack_paths",
     "cut_regions",
     "extract_peaks",
     "find_column",
@@ -64,6 +66,7 @@ __all__ = [
     "remove_drift",
     "simulate_crack_growth",
     "simulate_crack_log",
+    "simulate_crack_paths",
     "simulate_crack_width",
     "simulate_fatigue_tests",
     "simulate_lengths",

@@ -42,6 +42,7 @@ from .life import CodeCurve, RemainingLife, code_curve, count_cycles
 from .mixture import GaussianMixture, plot_component_selection, plot_mixture_errors, select_components
 from .monitoring import Monitor
 from .nonlinear import NonlinearFatigueCurve
+from .propagation import CrackPropagation
 from .records import check_record, plot_record
 from .regression import ExactPosterior, FatigueCurve, SmallSampleRegression, plot_design_life
 from .scanning import Campaign, scan
@@ -58,6 +59,7 @@ __all__ = [
     "CrackCounts",
     "CrackField",
     "CrackGrowth",
+    "CrackPropagation",
     "CrossValidation",
     "Detection",
     "ExactPosterior",
