@@ -59,19 +59,15 @@ def check_question(limit: Any, time: Any, criterion: str, jump_time: str) -> lis
         ) from None
 
 
-def _new_cracks(initiation: Any) -> Any:
-    return getattr(initiation, "new_cracks", None) or getattr(initiation, "_new_cracks", None)
-
-
 def check_initiation(initiation: Any) -> None:
     """Raise unless this is ``None`` or a fitted model of where cracks begin."""
     if initiation is None:
         return
-    if not _new_cracks(initiation):
+    if not hasattr(initiation, "new_cracks"):
         raise ValueError(
             f"'initiation' must be a fitted CrackCounts or CrackField, but is a {type(initiation).__name__}."
         )
-    new = _new_cracks(initiation)(np.random.default_rng(0))
+    new = initiation.new_cracks(np.random.default_rng(0))
     if absent := [name for name in COVARIATES if name not in new]:
         raise ValueError(
             f"The initiation model does not know the {absent[0]} at its cracks. Fit it with the "
@@ -196,7 +192,7 @@ def _specimens(
         if initiation is None:
             yield known
             continue
-        new = _new_cracks(initiation)(rng)
+        new = initiation.new_cracks(rng)
         new = regions.specimen(new, np.full(len(new), np.nan))
         yield Specimen(*(np.concatenate(pair) for pair in zip(known, new, strict=True)))
 

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ...datasets.bone_cement._regions import region_shapes
+from ...datasets.bone_cement import region_shapes
 from ...inference.growth import JUMP_PROBABILITY, Cracks
 from ..base import BLUE, GREEN, GREY, INK, ORANGE, RED, literal, panel, panels
 from ._answers import Fit, Predictive, jumps_by_region
