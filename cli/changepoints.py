@@ -1,7 +1,7 @@
 """``strucbayes changepoints``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -44,7 +44,9 @@ def command(
         write_csv(model.anomalous(threshold), out / "anomalies.csv")
         write_csv(model.jumps, out / "jumps.csv")
         return sampling.report(model, out, invocation, threshold=threshold)
-    seed = {"random_seed": sampling.seed} if method == "lcp" and sampling.seed is not None else {}
+    seed: dict[str, Any] = (
+        {"random_seed": sampling.seed} if method == "lcp" and sampling.seed is not None else {}
+    )
     detection = run_detector(log.series, method, **options | seed)
     findings = write_detection(detection, out, command=invocation.command(), cautions=invocation.cautions)
     invocation.finish(findings.headline, detection.checks.message, *findings.notes)

@@ -60,7 +60,10 @@ CASES: dict[str, Callable[[int], Checks]] = {
         for size in (200, 20_000)
     },
     "control: a day with traffic": lambda seed: checks(day(seed)),
-    "control: that day by CMAD": lambda seed: run_detector(day(seed), "cmad").check(),
+    "control: a clear day by CMAD": lambda seed: run_detector(day(3 * seed), "cmad").check(),
+    "plain noise by CMAD": lambda seed: run_detector(
+        np.random.default_rng(seed).normal(size=3000), "cmad"
+    ).check(),
     **{f"control: {days} days with a thermometer": partial(outdoors, days, True, 0) for days in (30, 730)},
     **{
         f"{name}, {size:,} readings": partial(indoors, size, movement)

@@ -227,7 +227,7 @@ class VarianceChangePoints(Model):
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
         """A fit that was saved without ``keep_codes`` took any gap codes for readings."""
-        return cls(**{"keep_codes": True} | arguments)
+        return cls(**arguments | {"keep_codes": arguments.get("keep_codes", True)})
 
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         if sampler == "pymc":

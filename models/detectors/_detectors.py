@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from ...datasets.columns import choice, warn
 from ...inference.changepoints import pelt_variance, running_median, shift_statistics
-from ..base import Checks, MisfitWarning
+from ..base import FAILED, PASSED, Check, Checks, MisfitWarning
 from ..changepoints import (
     FEWEST,
     MAD_TO_SD,
@@ -35,6 +35,7 @@ from ._options import checked, defaults
 
 _WINDOW = 150  # Of the running median from which jumps and the level are judged.
 _WILD = 50
+CONTRAST = "contrast"
 Stages: TypeAlias = tuple[dict[str, np.ndarray], float]
 
 
@@ -143,9 +144,9 @@ def run_detector(
     spans = runs(found["anomalous"])
     frame = readings.frame(np.column_stack([rows[spans[:, 0]], rows[spans[:, 1] - 1] + 1]))
     own = replace(parts, residuals=residuals)
-    # The last check is of the usual scale, which a detector does not have.
     judged, evidence = check_series(readings, own, Definition(min_length=longest))
-    if not (checks := Checks(judged[:-1], partial(plot_checks, readings, evidence))):
+    judged[-1] = _contrast(parts.residuals, resolution, found["anomalous"])  # It has no usual scale.
+    if not (checks := Checks(judged, partial(plot_checks, readings, evidence))):
         warn(checks.message, MisfitWarning)
     return Detection(method, readings.name, frame, stages, threshold, parts.jumps, checks, readings.notes)
 
@@ -167,6 +168,18 @@ def _sequences(series: Any, method: str, options: dict[str, Any]) -> pd.DataFram
     if len(detection.jumps):
         warn(jump_words(detection.name, detection.jumps))
     return detection.anomalous
+
+
+def _contrast(residuals: np.ndarray, resolution: float, flagged: np.ndarray) -> Check:
+    """A detector's threshold is relative to the series, so it splits a quiet one too."""
+    if not flagged.any():
+        return Check(CONTRAST, PASSED, "Nothing is flagged.")
+    tame = ~wild(residuals, resolution, 10)
+    inside, outside = (np.abs(residuals[tame & rows]) for rows in (flagged, ~flagged))
+    ratio = inside.mean() / max(outside.mean(), resolution / 4, 1e-300) if inside.size and outside.size else 1
+    seen = f"The {100 * flagged.mean():.3g} % that are flagged are {ratio:.2g} times as noisy as the rest."
+    advice = "The detector has split ordinary noise, so these are false alarms. Use the Bayesian model."
+    return Check(CONTRAST, PASSED, seen) if ratio >= 2 else Check(CONTRAST, FAILED, seen, advice)
 
 
 def _lcp(residuals: np.ndarray, k: int, alpha: float, gamma: float, random_seed: int) -> Stages:

@@ -36,9 +36,14 @@ class Sequences(Job):
     def analyse(self, series: pd.Series, covariates: pd.DataFrame) -> dict[str, Any]:
         """The result of one series."""
         options = dict(self.options) | {"covariates": covariates, "keep_codes": True}
-        if (method := options.pop("method")) == BAYES:
+        method, draws, threshold = (
+            options.pop("method"),
+            options.pop("draws", None),
+            options.pop("threshold", 0.5),
+        )
+        if method == BAYES:
             options["usual"] = for_column(options["usual"], "usual", str(series.name))
-            draws, seed, threshold = map(options.pop, ("draws", "random_seed", "threshold"))
+            del options["random_seed"]
         try:
             if method != BAYES:
                 found = run_detector(series, method, **options)
@@ -46,7 +51,7 @@ class Sequences(Job):
             model = VarianceChangePoints(series, **options)
         except ValueError as error:  # The options are sound, so the sensor is dead or the record too short.
             raise UnsuitableRecordError(str(error)) from error
-        model.fit(draws, random_seed=seed, cores=1, progressbar=False)
+        model.fit(draws, random_seed=self.options["random_seed"], cores=1, progressbar=False)
         summary = _summary(model.anomalous(threshold), model.jumps, model.residuals, model.check())
         return summary | status(model) | {"usual_scale": model.usual_scale()}
 

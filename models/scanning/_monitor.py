@@ -42,7 +42,6 @@ CHANGE = [
 TREND = ["time", "reading", "trend"]
 # The points that a file keeps, and the most in a sensor's series of medians and in its figure.
 _A_DAY, _FEWEST_POINTS, _UNDATED, _MOST, _DRAWN = 300, 60, 2000, 20_000, 600
-_NO_SEQUENCES = pd.DataFrame({"start": [], "stop": []})
 
 
 class Movements(Job):
@@ -77,7 +76,7 @@ class Movements(Job):
         points = np.column_stack([np.arange(len(index)), ticks, series, record.covariates.to_numpy(float)])[
             rows
         ]
-        result = {"status": SCANNED, "days": by_day(series.notna(), _NO_SEQUENCES)}
+        result = {"status": SCANNED}
         if thinned := rows.size > most:
             # So fine a record needs no thermometer: its running median follows the temperature.
             result = self._noise.analyse(series, pd.DataFrame())
@@ -101,7 +100,7 @@ class Movements(Job):
             checks.append(Check.cannot_tell("noise", why))
 
         found = model.assessment(
-            **self.question | {"limit": for_column(self.question["limit"], "limit", column)}
+            **dict(self.question) | {"limit": for_column(self.question["limit"], "limit", column)}
         )
         changes, rate, owners = model.changes(), model.rate(), points[:, 0].astype(int)
         at, every = changes["position"].to_numpy(int), -(-len(points) // _DRAWN)

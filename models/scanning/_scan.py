@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ...datasets.columns import choice, warn, whole
 from ..base import MisfitWarning
 from ..campaign import Files, run_campaign
-from ..detectors import BAYES, METHODS
+from ..detectors import BAYES, CONTRAST, METHODS
 from ._campaign import Campaign
 from ._jobs import Sequences
 from ._monitor import MONITOR, Movements
@@ -73,7 +73,8 @@ def scan(
     UserWarning
         If anything failed, was skipped or needs a look. :attr:`Campaign.problems` lists it all.
     MisfitWarning
-        If a record fails a check. :attr:`Campaign.checks` lists them all.
+        If a record fails a check, other than a detector's of the contrast.
+        :attr:`Campaign.checks` lists them all.
     """
     names = [covariates] if isinstance(covariates, str) else list(covariates or ())
     seed, follows = (
@@ -95,6 +96,7 @@ def scan(
     campaign = assemble(results, {**job.options, **job.question, **({"covariates": names} if names else {})})
     if verdict := campaign.trouble:
         warn(verdict)
-    if not (checks := campaign.check()):
+    checks = campaign.check()
+    if any(check.name != CONTRAST for check in checks.failed):  # A detector fails that on every quiet day.
         warn(checks.message, MisfitWarning)
     return campaign

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..base import CANNOT_TELL, Check, Checks
-from ..campaign import WARNING, Results
+from ..campaign import DONE, WARNING, Results
 from ._campaign import Campaign
 from ._jobs import JUMP, SEQUENCE
 from ._monitor import CHANGE, TREND
@@ -30,7 +30,7 @@ def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
     """The campaign, in the order of the files and their columns."""
     rows: dict[str, list[Any]] = {"sequences": [], "jumps": [], "days": [], "checks": []}
     coverage, doubts = [], []
-    later = {
+    later: dict[Any, Any] = {
         (record.file, column): found
         for column, sensor in results.sensors.items()
         for record, found in zip(results.followed[column], sensor.result.get("records", ()), strict=False)
@@ -38,6 +38,9 @@ def assemble(results: Results, settings: dict[str, Any]) -> Campaign:
     for record in results.records:
         place = record.file, record.column
         result = {**record.result, **later.get(place, {})}
+        sensor = results.sensors.get(str(record.column))
+        if sensor and sensor.status != DONE and result.get("thinned") is False:
+            result["status"] = sensor.status
         for name, found in rows.items():
             found += [(*place, *row) for row in result.get(name, ())]
         totals = [sum(row[i] for row in result.get("days", ())) for i in (1, 2)]

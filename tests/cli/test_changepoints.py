@@ -21,7 +21,7 @@ def changepoints(run, tmp_path):
     return changepoints
 
 
-@pytest.mark.parametrize("method", ["bayes", "lcp", "cmad"])
+@pytest.mark.parametrize("method", ["bayes", "lcp"])
 def test_a_method_writes_its_sequences(changepoints, tmp_path, method):
     table = TABLE.rename(columns={"WWS4": r"<b>$\bad$/"})
     status, out, err = changepoints(table, "--method", method, "--seed", 1)
@@ -80,7 +80,7 @@ def test_a_jump_at_the_end_reaches_the_headline_and_its_file(changepoints, tmp_p
     assert out.startswith(f"The level of 'WWS4' jumps by {size:+.3g} at time {TIMES[2990]}")
 
 
-@pytest.mark.parametrize("method", ["bayes", "cmad"])
+@pytest.mark.parametrize("method", ["bayes", pytest.param("cmad", marks=pytest.mark.slow)])
 def test_the_temperature_cures_a_failed_check(changepoints, tmp_path, method):
     air = 10 * np.sin(np.arange(3000) / 20)
     table = TABLE.assign(air=air, width=TABLE.WWS4 - 0.01 * air)

@@ -103,13 +103,14 @@ def test_an_interrupt_keeps_what_is_finished(run, bridge, tmp_path, monkeypatch)
 
 def test_a_failed_check_leads_the_page_and_exits_with_4_only_if_strict(run, bridge, tmp_path):
     day(2).assign(north=lambda t: t["north"] + t.index / 10).to_csv(bridge / "2.csv", index=False)
-    status, out, _ = run("scan", bridge, "--out", tmp_path / "out", *QUICK)
+    quick = ["--method", "lcp", "--gamma", 1.5, "--workers", 0]
+    status, out, _ = run("scan", bridge, "--out", tmp_path / "out", *quick)
     assert (status, out.startswith("Do not rely on this answer")) == (0, True)
     assert 'id="checks" class="box bad"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     failed = pd.read_csv(tmp_path / "out" / "checks.csv").query("status == 'failed'")
     assert failed[["column", "check"]].to_numpy().tolist() == [["north", "level"]]
-    assert run("scan", bridge, "--out", tmp_path / "out", *QUICK, "--strict")[0] == 4
-    assert run("scan", bridge / "1.csv", "--out", tmp_path / "out", *QUICK, "--strict")[0] == 0
+    assert run("scan", bridge, "--out", tmp_path / "out", *quick, "--strict")[0] == 4
+    assert run("scan", bridge / "1.csv", "--out", tmp_path / "out", *quick, "--strict")[0] == 0
 
 
 def test_without_dask_the_message_says_what_to_install(run, bridge, tmp_path, monkeypatch):

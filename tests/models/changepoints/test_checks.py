@@ -61,6 +61,11 @@ def test_the_checks_go_by_the_models_definition():
     assert not unmet(mostly, usual=1)
 
 
+def test_a_detector_that_splits_plain_noise_fails():
+    assert [check.name for check in run_detector(NOISE, "cmad").check().failed] == ["contrast"]
+    assert run_detector(NOISE * np.repeat([1, 5, 1], [900, 300, 800]), "cmad").check()
+
+
 def test_a_fit_and_a_detector_warn_and_name_the_cure():
     model = VarianceChangePoints(NOISE + ROW)
     with pytest.warns(MisfitWarning, match="TrendChangePoints"):

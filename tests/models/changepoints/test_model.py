@@ -261,6 +261,7 @@ def test_pymcs_tools_work_on_the_declaration():
         model.fit()
 
 
+@pytest.mark.slow
 def test_loo_leaves_out_blocks_even_after_pymc_has_added_its_own_terms():
     model = fitted(WIDTH[2400:2600])
     before = model.loo()

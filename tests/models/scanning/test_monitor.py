@@ -37,6 +37,8 @@ def test_a_step_at_midnight_a_slow_rise_and_a_burst_over_two_files(tmp_path):
     assert sensors["rate"][:2].tolist() == pytest.approx([0, 1], abs=0.05)
     assert sensors.loc["step", "exceedance"] < 0.01 < 0.99 < sensors.loc["rise", "exceedance"]
     assert sensors.loc["dead", ["status", "checks"]].tolist() == ["skipped", "cannot tell"]
+    assert set(campaign.coverage.query("column == 'dead'")["status"]) == {"skipped"}
+    assert "dead" not in set(campaign.days["column"])
     (change,) = campaign.changes.itertuples()
     assert (change.column, change.file[-6:], change.position, change.time) == (
         "step",
@@ -59,7 +61,7 @@ def test_a_step_at_midnight_a_slow_rise_and_a_burst_over_two_files(tmp_path):
     assert (again.reused, again.sensors["exceedance"].tolist()) == (6, [0])
 
 
-@pytest.mark.parametrize("time", [None, False])
+@pytest.mark.parametrize("time", [None, pytest.param(False, marks=pytest.mark.slow)])
 def test_fine_records_enter_as_medians_and_keep_their_own_noise(tmp_path, time):
     row = np.arange(3 * 2880)
     noise = np.random.default_rng(2).normal(size=row.size) * np.where((row >= 6000) & (row < 6300), 8, 1)

@@ -58,7 +58,7 @@ def test_a_jump_and_a_failed_check_reach_the_tables_and_the_headline(bridge, day
     with pytest.warns(
         models.MisfitWarning, match=r"'level' failed in 1 of 6 records, such as north in .*2\.csv"
     ):
-        campaign = scan(bridge, **QUICK)
+        campaign = scan(bridge, method="lcp", gamma=1.5, workers=0)
     assert campaign.coverage["checks"].tolist() == ["passed", "passed", "failed", *["passed"] * 3]
     assert campaign.coverage["jumps"].tolist() == [1, 0, 0, 0, 0, 0]
     assert campaign.jumps[["position", "time"]].to_numpy().tolist() == [[1436, day(1)["time"][1436]]]

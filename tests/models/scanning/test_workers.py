@@ -87,6 +87,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(run, bridge, tmp_path, day, analysed):
     day(4).to_csv(bridge / "4.csv", index=False)
     out, command = tmp_path / "out", ["scan", str(bridge), "--method", "cmad"]
@@ -112,6 +113,7 @@ def test_a_killed_run_resumes(run, bridge, tmp_path, day, analysed):
     assert (out / "anomalies.csv").read_text() == (tmp_path / "whole" / "anomalies.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_cluster_given_by_address_or_client_and_then_lost(run, bridge, tmp_path, monkeypatch):
     (bridge / "0.csv").write_text("")
     command = ["scan", bridge, "--method", "cmad"]
