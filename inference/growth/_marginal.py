@@ -120,7 +120,7 @@ def _score(
 
 def _scored(thetas: np.ndarray, offsets: np.ndarray, cracks: Cracks) -> tuple[np.ndarray, np.ndarray]:
     totals, each = np.zeros(len(thetas)), np.empty((2, cracks.y.size))
-    thetas, offsets = (np.require(draws, float, "CW") for draws in (thetas, offsets))
+    thetas, offsets = (np.require(draws, float, ["C", "W"]) for draws in (thetas, offsets))
     offsets = offsets if thetas[:, JUMP_SPREAD].any() else np.empty((0, 0))
     _score(thetas, offsets, cracks, np.empty((8, 2 * _BLOCK)), totals, each)
     return totals, each

@@ -170,13 +170,14 @@ class ExtremePeaks(Model):
         return {name: prior for name, (_, prior) in _priors.distributions(self._priors).items()}
 
     def _log_prior(self) -> np.ndarray:
-        return sum(prior.logpdf(self._posterior[name]) for name, prior in self._prior_distributions().items())
+        priors = self._prior_distributions()
+        return np.sum([prior.logpdf(self._posterior[name]) for name, prior in priors.items()], axis=0)
 
     def _observations(self) -> list[np.ndarray]:
         return [self._tail.excess, self._tail.sizes]
 
     def _log_likelihood(self) -> xr.Dataset:
-        coords = {"chain": self._posterior["chain"], "draw": self._posterior["draw"]}
+        coords: dict[str, Any] = {"chain": self._posterior["chain"], "draw": self._posterior["draw"]}
         shape, dims = tuple(map(len, coords.values())), (*coords, "cluster")
         terms = {
             name: term.reshape(*shape, *term.shape[1:]) for name, term in self._tails.log_likelihood().items()

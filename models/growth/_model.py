@@ -314,7 +314,8 @@ class CrackGrowth(Model):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             part = type(self)(**self.arguments() | {"cracks": cracks})
-            part.fit(**({} if self.idata is None else self.settings) | {"check": False} | options)
+            settings: dict[str, Any] = {"check": False} | ({} if self.idata is None else self.settings)
+            part.fit(**settings | options)
         for warning in caught:
             if str(warning.message) not in _data.blind_spots(self._data):
                 warn(f"In the fit {what}: {warning.message}", warning.category)

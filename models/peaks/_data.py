@@ -103,7 +103,7 @@ class Sample:
         label = self.y.index[position]
         return f"{self.y.index.name or 'row'} {f'{label:.10g}' if isinstance(label, float) else label}"
 
-    def number(self, value: float) -> str:
+    def number(self, value: Any) -> str:
         """A level with enough digits to show the peaks' spread, also beside a large offset."""
         spread = max(float(np.ptp(np.quantile(self.values, [0.25, 0.75]))), self.step)
         digits = 3 + int(np.log10(np.clip(abs(np.median(self.values)) / spread, 1, 1e12)))
