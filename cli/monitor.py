@@ -77,6 +77,8 @@ def command(
     sampling.fit(model)
     write_csv(model.changes(), out / "changes.csv")
     write_csv(model.anomalous(), out / "anomalies.csv")
-    if state is not None and not invocation.interrupted:
-        model.online().save(state)
-    sampling.report(model, out, invocation, **question)
+    try:
+        sampling.report(model, out, invocation, **question)
+    finally:  # The report ends by raising any exit status.
+        if state is not None and invocation.written and not invocation.interrupted:
+            model.online().save(state)

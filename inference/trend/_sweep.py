@@ -168,7 +168,7 @@ def sweeps(
 ) -> None:
     """Fill ``kept`` with the state after every ``thin`` sweeps, of so many Metropolis ``rounds`` each.
 
-    ``kept`` is a tuple of arrays with the draws along axis 0: the chain's numbers side by side, and the counts,
+    ``kept`` holds arrays with the draws along axis 0: the chain's numbers side by side, and the counts,
     positions, sizes and spikes. The last may have no columns.
     """
     y, (free, effects, others, spikes) = problem.y, chain

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import median_filter
 
 from ...datasets.covariates import Covariates, align_covariates, clock
 from ...datasets.signals import timed
 
 DAY, YEAR = 86_400.0, 365.25
 KINDS = ("step", "rate")
-_FEWEST = 8
+_FEWEST, _PADDING = 8, 16
 _NAMED = {"day": 1.0, "week": 7.0, "year": YEAR}
 
 
@@ -122,7 +123,7 @@ def read(series: Any, covariates: Any, cycles: Any, keep_codes: bool) -> Reading
         raise ValueError(f"{name!r} is {values[0]:g} throughout. Check the sensor and the column.")
     dated = log.times is not None and log.times.dtype.kind in "mM"
     times = clock(log.times, len(present)) / (DAY if dated else 1)
-    periods = _periods(cycles, times[rows], dated, aligned is not None)
+    periods = _periods(cycles, times[rows], values, dated, aligned is not None)
     notes = [*log.notes, *(aligned.notes if aligned else ())]
     if missing := int((~present).sum()):
         notes.append(f"{missing:,} of the {present.size:,} rows have no reading.")
@@ -172,11 +173,33 @@ def _split(text: str) -> tuple[float, str]:
     return float(pd.to_numeric(digits or 1, errors="coerce")), word.removesuffix("s") or word  # pyright: ignore
 
 
-def _periods(cycles: Any, times: np.ndarray, dated: bool, has_covariates: bool) -> tuple[float, ...]:
+def _evident_period(times: np.ndarray, values: np.ndarray) -> tuple[float, ...]:
+    """The longest period, of at most a sixth of the record, that towers over the spectrum of the moves."""
+    step, moves = float(np.median(np.diff(times))), np.diff(values)
+    slots = np.rint((times[1:] - times[1]) / step).astype(int)
+    if moves.size < 48 or slots[-1] > 2 * moves.size:
+        return ()
+    size, moves = slots[-1] + 1, np.clip(moves, *np.quantile(moves, [0.02, 0.98]))
+    grid = np.bincount(slots, moves - moves.mean()) * np.hanning(size)
+    power = np.abs(np.fft.rfft(grid, _PADDING * size)) ** 2
+    around = np.repeat(median_filter(power[::_PADDING], 41, mode="mirror"), _PADDING)[: power.size]
+    towers = power > np.maximum(2.5 * (np.log(size) + 7) * around, 0.02 * power.max())
+    towers[: 6 * _PADDING] = towers[_PADDING * size // 3 :] = False
+    if not towers.any() or np.ptp(moves) < 1e-9 * np.ptp(values):
+        return ()
+    first = int(towers.argmax())
+    period = _PADDING * size / (first + power[first : first + 3 * _PADDING].argmax())
+    whole = abs(size / period - size / round(period)) < 0.2
+    return (float(f"{step * (round(period) if whole else period):.12g}"),)
+
+
+def _periods(
+    cycles: Any, times: np.ndarray, values: np.ndarray, dated: bool, has_covariates: bool
+) -> tuple[float, ...]:
     step, span = np.median(np.diff(times)), times[-1] - times[0]
     if isinstance(cycles, str) and cycles == "auto":
         suit = [period for period in (1.0, YEAR) if 3.9 * step <= period <= span / 1.9]
-        return tuple(suit) if dated and not has_covariates else ()
+        return () if has_covariates else tuple(suit) if dated else _evident_period(times, values)
     listed = cycles if isinstance(cycles, Sequence | np.ndarray) and not isinstance(cycles, str) else [cycles]
     periods = {}
     for cycle in (cycle for cycle in listed if cycle is not None and cycle is not False):
@@ -188,5 +211,5 @@ def _periods(cycles: Any, times: np.ndarray, dated: bool, has_covariates: bool) 
             raise ValueError(
                 f"The cycle {cycle!r} {fault}, so it cannot be told from the trend. Leave it out."
             )
-        periods[round(period, 9)] = None
+        periods[float(f"{period:.12g}")] = None
     return tuple(periods)

@@ -96,8 +96,8 @@ class Assessment:
         if (rough := self.scale > 1).any():
             notes.append(
                 f"{some(int(rough.sum()), 'reading')}, the first at "
-                f"{self._when(readings.rows[rough.argmax()])}, are up to {self.scale.max():.0f} times as noisy as "
-                "the rest, and count for less."
+                f"{self._when(readings.rows[rough.argmax()])}, are up to {self.scale.max():.0f} times "
+                "as noisy as the rest, and count for less."
             )
         if (chances := self.chances) and chances.with_changes > chances.within + 0.01:
             notes.append(

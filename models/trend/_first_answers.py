@@ -8,10 +8,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from ...datasets.covariates import estimate_effects
-from ...inference.trend import best_levels
+from ...inference.trend import Problem, Sweep, best_levels
 from ..changepoints import find_resolution
 from ._change_answers import Lines
-from ._data import DAY, Readings
+from ._data import DAY, KINDS, Readings, intervals, wave_columns
 from ._priors import ladder, log_range
 
 # No noise is taken to be smaller than this share of the series' range.
@@ -117,3 +117,29 @@ def guess(readings: Readings, rough: Rough, priors: Mapping[str, Any]) -> dict[s
     found["log_lag"] = np.clip(np.log(rough.lag), low + 0.02 * (high - low), high - 0.02 * (high - low))
     found |= {"cycle": np.zeros(len(readings.waves)), "spike": rungs * (rough.jolts > 5 * rough.typical)}
     return {name: values for name, values in found.items() if values.size}
+
+
+def make_sweep(readings: Readings, rough: Rough, priors: Mapping[str, Any]) -> Sweep:
+    """The sampler of this series under these priors."""
+    p, lags = priors, len(readings.names)
+    cycles = wave_columns(readings.waves.values(), readings.times)
+    covariates = readings.covariates.values if readings.covariates else np.empty((len(readings.series), 0))
+    bounds = [[np.log(p[f"{name}_median"]), p[f"{name}_spread"]] for name in ("noise", "wander")]
+    problem = Problem(
+        y=readings.values - p["level_mean"],
+        steps=intervals(readings.times),
+        scale=rough.scale,
+        floor=rough.floor,
+        weights=readings.weights,
+        covariates=np.ascontiguousarray((covariates - readings.centres).T),
+        covariate_steps=intervals(readings.all_times),
+        rows=readings.rows,
+        cycles=cycles,
+        level_sd=float(p["level_sd"]),
+        effect_sd=np.r_[np.full(lags, p.get("effect_sd", 1.0)), np.full(len(cycles), p["cycle_sd"])],
+        spike_sd=ladder(p, "spike"),
+        bounds=np.array([*bounds, *(log_range(p, name) for name in ["memory"] + ["lag"] * lags)]),
+        shapes=np.array([[p[f"{name}_{end}"] for end in "ab"] for name in ("frequency", "spike")]),
+    )
+    sizes = np.array([ladder(p, kind) for kind in KINDS])
+    return Sweep(problem, sizes, p["level_mean"], int(p["most_changes"]))

@@ -10,13 +10,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...datasets.columns import above
-from ...inference.trend import Problem, Sweep, TrendStep
+from ...inference.trend import TrendStep
 from ..base import Checks, ExtrapolationWarning, Findings, Model, probabilities, warn
 from . import _answers, _change_answers, _checks, _findings, _plots, _priors
 from ._answers import Draws, Noise
-from ._data import DAY, KINDS, YEAR, intervals, read, wave_columns
+from ._data import DAY, YEAR, read
 from ._declaration import declare
-from ._first_answers import guess, look
+from ._first_answers import guess, look, make_sweep
 from ._online_model import OnlineTrend, begin
 
 _MOST_BLOCKS = 1000
@@ -50,6 +50,7 @@ class TrendChangePoints(Model):
     cycles
         Periods to take out: ``"day"``, ``"week"``, ``"year"``, a length of time, or a list of them.
         ``"auto"`` takes the day and the year where there are no covariates and the record holds two of them.
+        Without dates it takes a period that towers over the spectrum, if there is one.
     steady_noise
         Take the noise to be of one size throughout. By default, clearly rougher stretches count for less.
     keep_codes
@@ -237,7 +238,12 @@ class TrendChangePoints(Model):
         declaration = self._declaration
         names = [rv.name for rv in declaration.model.free_RVs if rv.name in declaration.names]
         return [
-            TrendStep(declaration, names, self._sweep(), guess(self._readings, self._rough, self._priors))
+            TrendStep(
+                declaration,
+                names,
+                make_sweep(self._readings, self._rough, self._priors),
+                guess(self._readings, self._rough, self._priors),
+            )
         ]
 
     def make_checks(self, rng: np.random.Generator, refit: bool) -> Checks:
@@ -261,7 +267,9 @@ class TrendChangePoints(Model):
         return {} if sampler == "pymc" else {"tune": 150}
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any] | None:
-        return self._sweep().start(guess(self._readings, self._rough, self._priors), rng)
+        return make_sweep(self._readings, self._rough, self._priors).start(
+            guess(self._readings, self._rough, self._priors), rng
+        )
 
     def _parameters(self, posterior: xr.Dataset) -> xr.Dataset:
         """The slots have no identity, so the trend is judged by its present level and rate."""
@@ -342,34 +350,10 @@ class TrendChangePoints(Model):
         if (length := readings.duration(horizon, "horizon")) > readings.span:
             warn(
                 f"The horizon ({_findings.length(length, readings.kind)}) is longer than the record "
-                f"({_findings.length(readings.span, readings.kind)}), which cannot show that the rate will hold.",
+                f"({_findings.length(readings.span, readings.kind)}), so the rate may well not hold.",
                 ExtrapolationWarning,
             )
         ahead, paths = _answers.future(
             shared.state, shared.draws, self._noise, length, further, self._generator(3)
         )
         return ahead, paths + _answers.shift(readings, shared.draws, at)[:, None]
-
-    def _sweep(self) -> Sweep:
-        readings, rough, p, lags = self._readings, self._rough, self._priors, len(self._readings.names)
-        cycles = wave_columns(readings.waves.values(), readings.times)
-        covariates = readings.covariates.values if readings.covariates else np.empty((len(self.series), 0))
-        bounds = [[np.log(p[f"{name}_median"]), p[f"{name}_spread"]] for name in ("noise", "wander")]
-        problem = Problem(
-            y=readings.values - p["level_mean"],
-            steps=intervals(readings.times),
-            scale=rough.scale,
-            floor=rough.floor,
-            weights=readings.weights,
-            covariates=np.ascontiguousarray((covariates - readings.centres).T),
-            covariate_steps=intervals(readings.all_times),
-            rows=readings.rows,
-            cycles=cycles,
-            level_sd=float(p["level_sd"]),
-            effect_sd=np.r_[np.full(lags, p.get("effect_sd", 1.0)), np.full(len(cycles), p["cycle_sd"])],
-            spike_sd=_priors.ladder(p, "spike"),
-            bounds=np.array([*bounds, *(_priors.log_range(p, name) for name in ["memory"] + ["lag"] * lags)]),
-            shapes=np.array([[p[f"{name}_{end}"] for end in "ab"] for name in ("frequency", "spike")]),
-        )
-        ladder = np.array([_priors.ladder(p, kind) for kind in KINDS])
-        return Sweep(problem, ladder, p["level_mean"], int(p["most_changes"]))

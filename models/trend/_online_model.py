@@ -283,9 +283,7 @@ class OnlineTrend:
             times = self._times(log.table.index)
         new = self._is_new(times)
         if not new.all():
-            warn(
-                f"{(~new).sum():,} rows are no later than the last one seen ({self.latest}), and were left out."
-            )
+            warn(f"{(~new).sum():,} rows are no later than the last seen ({self.latest}), and were left out.")
         latest = float(times[-1]) if new.any() else state.latest
         return times[new], log.series.to_numpy()[new], given[log.rows][new], int(new.sum()), latest
 

@@ -31,7 +31,7 @@ def resolve(
         "most_changes": float(min(max(count // 3, 10), max(60, count // 200))),
         "smallest_step": 2 * typical,
         "largest_step": largest,
-        "smallest_rate": 2 * typical / span,
+        "smallest_rate": 0.2 * typical / span,
         "largest_rate": largest / max(span / 50, 3 * step),
         "level_mean": centre,
         "level_sd": 3 * largest,

@@ -51,7 +51,7 @@ def test_the_rate_and_the_limit(fitted):
     assert fitted.exceedance(limit, "30 days") < 0.02
     assert fitted.exceedance(limit, pd.Timedelta(days=43)) > 0.98
     assert fitted.exceedance([now - 0.1, limit], 0).tolist() == [1, 0]
-    assert fitted.exceedance(now - 0.02, 0.1, below=True) == 0
+    assert fitted.exceedance(now - 0.02, 0.1, below=True) < 0.01
     assert fitted.exceedance(limit, "1 day", at={"temperature": -30}) == 1
     assert 0.5 < fitted.exceedance(limit, "43 days", further_changes=True) < 0.95
     ahead = fitted.forecast("30 days")
@@ -152,6 +152,15 @@ def test_cycles_stand_in_for_a_thermometer():
     log = simulate_crack_log(2200, every="7D", random_seed=4)
     assert found(model := quick(log.width)) == []
     assert "1 year" in " ".join(model.assessment().notes)
+
+
+def test_an_evident_period_is_taken_out_without_dates():
+    rng, row = np.random.default_rng(7), ROW[:300]
+    model = quick(4 * np.sin(row * np.pi / 6) + 2 * (row >= 200) + rng.normal(0, 0.5, 300))
+    assert (model.arguments()["cycles"].tolist(), found(model)) == ([12], [(200, "step")])
+    plain = [rng.normal(size=size) for size in (50, 300, 1000) for _ in range(10)]
+    series = [*plain, *map(np.cumsum, plain), 0.1 * ROW, ROW**2, 1.0 * (ROW > 300)]
+    assert not any(TrendChangePoints(each).arguments()["cycles"].size for each in series)
 
 
 def test_a_jump_in_the_last_reading_is_neither_hidden_nor_trusted():
