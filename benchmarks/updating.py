@@ -10,6 +10,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -69,7 +70,10 @@ def against_peers() -> None:
     if "--released" in sys.argv:
         command = [sys.executable, os.path.abspath(__file__), "--rate", *["--quick"] * QUICK]
         with tempfile.TemporaryDirectory() as place:
-            Path(place, "strucbayes").symlink_to(Path(sys.argv[sys.argv.index("--released") + 1]).resolve())
+            checkout = Path(sys.argv[sys.argv.index("--released") + 1]).resolve()
+            shutil.copytree(checkout / "package", package := Path(place, "strucbayes"))
+            for folder in ("datasets", "inference", "models"):
+                (package / folder).symlink_to(checkout / folder)
             settings = os.environ | {"PYTHONPATH": place}
             found = subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
         peers["commit 712bb57"] = float(found.stdout.split()[-1]), 3

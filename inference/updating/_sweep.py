@@ -114,9 +114,10 @@ class Sweep:
         reach = self.tuning.reach
         follows = bool(reach[GLIDE_STEP] < _CURVED or (self._free and reach[H_LENGTH] < 2 * _CURVED))
         power = self._straightest(theta[:: -(-len(theta) // 16)], typical) if follows else 1.0
-        # A part that may be as good as gone must be free to pass through zero.
-        power = np.where(np.quantile(theta.mean(axis=1), 0.1, axis=0) > 0.2 * mu, power, 1.0)
-        self.tuning = Tuning(self.tuning.reach, knee, unit, self._centre, power, follows, self._free)
+        # A part that may be as good as gone must be free to pass through zero, on a long tether.
+        sound = np.quantile(theta.mean(axis=1), 0.1, axis=0) > 0.2 * mu
+        centre, power = np.where(sound, self._centre, 2 * mu), np.where(sound, power, 1.0)
+        self.tuning = Tuning(reach, knee, unit, centre, power, follows, self._free)
 
     def given(self, h: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, float]:
         """The rows with these white coordinates, and the log of the posterior density over their normal one.

@@ -223,10 +223,9 @@ def _separation(fit: Fit) -> Check:
     name, groups, sds = "separation of the parts", confounded(fit), fit.spectrum[1]
     if not groups:
         return Check(name, "passed", f"The data fix every factor to better than ±{100 * FIXED:.0f} %.")
-    faults = [
-        f"cannot tell apart {', '.join(map(repr, group))}" if group[1:] else f"hardly depend on {group[0]!r}"
-        for group in groups
-    ]
+    faults = [f"cannot tell apart {', '.join(map(repr, group))}" for group in groups if group[1:]]
+    alone = [repr(group[0]) for group in groups if not group[1:]]
+    faults += [f"hardly depend on {', '.join(alone)}"] if alone else []
     return Check.cannot_tell(
         name,
         f"The data {', and '.join(faults)}, so those factors rest on the prior. They fix "
