@@ -6,7 +6,7 @@ PINS ?=
 DRAWS ?=
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmark calibrate notebooks
+.PHONY: demo test test-slow test-manual lint benchmark calibrate misfits notebooks
 
 demo: $(VENV)/has-base
 	$(BIN)/strucbayes demo --seed 1 --out results
@@ -16,6 +16,9 @@ test: $(VENV)/has-test
 
 test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow
+
+test-manual: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m manual
 
 lint: $(VENV)/has-lint $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -27,6 +30,9 @@ benchmark: $(VENV)/has-benchmark
 
 calibrate: $(VENV)/has-base
 	$(BIN)/python calibration
+
+misfits: $(VENV)/has-base
+	$(BIN)/python calibration/misfits --workers 2
 
 notebooks: $(VENV)/has-notebooks
 	$(BIN)/python notebooks/run.py $(if $(DRAWS),--draws $(DRAWS))

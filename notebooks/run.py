@@ -12,7 +12,9 @@ from nbclient import NotebookClient
 # Stored outputs should hold no path of the machine that ran them, and no progress bar or sampler log.
 PREAMBLE = """
 import logging, warnings
-import matplotlib, pymc
+import matplotlib, pymc, strucbayes.inference.steps._progress as _progress
+_progress._BAR_AFTER = _progress._LINE_EVERY = float("inf")
+logging.getLogger("strucbayes").setLevel(logging.ERROR)
 %matplotlib inline
 matplotlib.rcParams["figure.dpi"] = 75
 warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\\n"

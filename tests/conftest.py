@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(items):
     """Keep a folder's tests on one worker, so that its kernels and fixtures are made once."""
     for item in items:
         folder = item.path.parent.name
-        if not item.get_closest_marker("xdist_group"):
+        if not any(map(item.get_closest_marker, ("xdist_group", "manual"))):
             item.add_marker(pytest.mark.xdist_group(item.path.stem if folder in ("tests", "cli") else folder))
 
 

@@ -13,6 +13,7 @@ PAGES = {
 }
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("name", [name for name, (_, text) in PAGES.items() if "```python" in text])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

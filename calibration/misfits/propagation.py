@@ -17,6 +17,7 @@ def fit(specimens: int, seed: int, jump: float = 0, haste: float = 1) -> Checks:
 
 
 CASES = {
+    "control, 1 crack": partial(fit, 1),
     "control, 4 cracks": partial(fit, 4),
     "control, 40 cracks": partial(fit, 40),
     "one of 12 cracks jumps by 3 mm": partial(fit, 12, jump=3),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ..base import Check, some
+from ..base import LEVEL, Check, some
 from ._answers import Fit
 
 _CURE = "Look for a change of load, surroundings or material, and fit such cracks apart."
@@ -83,15 +83,20 @@ def _forecasts(scores: np.ndarray) -> Check:
 
 
 def _jumps(stretches: pd.DataFrame) -> Check:
-    worst = stretches.iloc[np.abs(stretches["score"]).argmax()]
-    size = abs(worst["score"])
+    """A jump also spoils the forecast of the next stretch, so all that stand out are named, in order."""
+    sizes = stretches["score"].abs().to_numpy()
+    chances = np.minimum(1.0, 2 * len(sizes) * special.ndtr(-sizes))
+    named = np.sort(np.argsort(-sizes)[: np.clip(np.sum(chances < LEVEL), 1, 4)])
+    parts = [
+        f"{name} up to row {row} grew {abs(score):.1f} sd {'faster' if score > 0 else 'slower'}"
+        for name, row, _, score in stretches.iloc[named].itertuples(index=False)
+    ]
     return Check.judge(
         "jumps and arrests",
-        min(1.0, 2 * len(stretches) * special.ndtr(-size)),
-        matters=size**2 > 0.05 * len(stretches),
-        seen=f"The most unusual stretch, of {worst['specimen']} up to row {worst['row']}, grew {size:.1f} sd "
-        f"{'faster' if worst['score'] > 0 else 'slower'} than foretold.",
-        advice=f"Check that reading. If it is right, cracks can leave the forecast suddenly. {_CURE}",
+        chances.min(),
+        matters=sizes.max() ** 2 > 0.05 * len(sizes),
+        seen=f"Farthest from its forecast, {', and '.join(parts)}.",
+        advice=f"Check those readings. If they are right, cracks can leave the forecast suddenly. {_CURE}",
     )
 
 

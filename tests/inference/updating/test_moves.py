@@ -73,7 +73,9 @@ def joint_test(moves, update):
 )
 def test_the_moves_keep_the_joint_distribution(options, power, follows):
     moves = moves_of(**options)
-    moves.tuning = moves.tuning._replace(power=np.array([power, 1, power]), follows=follows, knee=0.3 * moves.target.prior.scale)
+    moves.tuning = moves.tuning._replace(
+        power=np.array([power, 1, power]), follows=follows, knee=0.3 * moves.target.prior.scale
+    )
     moves.tuning.reach[:] = [0.5, 0.8, 0.12, 0.7, 0.6, 0.6, 0.6, 0.6]
 
     def update(rows, h, rng):

@@ -125,9 +125,11 @@ def test_auto_drops_the_line_and_scores_as_well_as_the_best(auto):
     assert 0.001 < true_failure_probability("knee", 205, auto.life(205, 0.05)) < 0.2
 
 
-def test_curves_that_disagree_say_by_how_much(auto):
+def test_ten_tests_converge_and_curves_that_disagree_say_by_how_much():
+    auto = fitted("straight", 10)
+    assert auto.convergence()
     with pytest.warns(UserWarning, match="outside|between") as caught:
-        auto.life(100)
+        auto.life(40)
     assert any("the curves that fit put the 1 % life between" in str(each.message) for each in caught)
 
 

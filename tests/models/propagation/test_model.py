@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from strucbayes.datasets import crack_paths, simulate_crack_paths
 from strucbayes.models import CrackPropagation, load
@@ -62,7 +63,9 @@ def test_forecasts_cover_the_true_lives_and_beat_the_fleets_mean(fleet):
     true = np.array([FLEET.attrs["lives"][name] for name in YOUNG])
     lower, median, upper = np.array([fleet.life(30, [0.05, 0.5, 0.95], name) for name in YOUNG]).T
     assert np.sum((lower < true) & (true < upper)) >= 8  # Fewer happens 4 times in 1,000.
-    assert np.std(median - true) < np.std(true) / 2
+    # The errors are those that the intervals state, and the intervals are far tighter than a new crack's.
+    assert 1e-3 < stats.chi2.cdf(np.sum((3.29 * (median - true) / (upper - lower)) ** 2), 12) < 1 - 1e-3
+    assert np.mean(upper - lower) < np.ptp(fleet.life(30, [0.05, 0.95])) / 1.5
     assert fleet.check().status == "passed"
 
 
