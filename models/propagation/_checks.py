@@ -103,11 +103,12 @@ def _jumps(stretches: pd.DataFrame) -> Check:
 def _evenness(stretches: pd.DataFrame) -> Check:
     ordered = stretches.sort_values("length")["score"].to_numpy()
     third = max(2, len(ordered) // 3)
-    ratio = np.mean(ordered[-third:] ** 2) / np.mean(ordered[:third] ** 2)
+    short, long = np.mean(ordered[:third] ** 2), np.mean(ordered[-third:] ** 2)
+    ratio = long / short
     return Check.judge(
         "scatter against length",
         2 * min(stats.f.cdf(ratio, third, third), stats.f.sf(ratio, third, third)),
-        matters=not 0.25 < ratio < 4,
+        matters=not 0.25 < ratio < 4 and max(short, long) > 1.5,
         seen=f"The longest cracks' growth scatters {np.sqrt(ratio):.1f} times as much as the shortest ones'.",
         advice=f"Intervals are too narrow for {'long' if ratio > 1 else 'short'} cracks. Fit that "
         "range alone.",
