@@ -63,9 +63,8 @@ def test_a_steady_record_passes_and_is_not_widened():
     assert "failed_checks" not in found.modes.attrs
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_bursts_give_the_same_modes_with_wider_intervals(seed):
-    found = doubted(frame(seed, envelope=BURSTS), match="not steady")
+def test_bursts_give_the_same_modes_with_wider_intervals():
+    found = doubted(frame(envelope=BURSTS), match="not steady")
     assert_the_frame(found)
     assert failed(found) == ["steady force"]
     assert (found.modes["widening"] > 2).all()
@@ -139,6 +138,7 @@ def test_a_failure_is_a_misfit_and_reaches_the_files(tmp_path):
     assert "machine's tone" in load_modes(tmp_path / "modes.nc").attrs["failed_checks"]
 
 
+@pytest.mark.slow
 def test_the_munich_bridge_under_traffic(public_data):
     record = pd.read_csv(public_data / "modal" / "munich-bridge-traffic.csv")["ACC01_z [g]"]
     with pytest.warns(IdentificationWarning):

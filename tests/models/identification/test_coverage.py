@@ -54,6 +54,7 @@ def nominal(shares, repeats):
     return (shares >= low / repeats) & (shares <= high / repeats)
 
 
+@pytest.mark.slow
 def test_one_mode():
     shares = coverage(LONE, 8, 500, [(1.8, 2.2)], 200)
     assert nominal(shares, 200).all(axis=None), shares

@@ -157,7 +157,7 @@ def test_bad_input_is_named(change, message):
         identify_modes(**{"records": RECORD, "fs": 16, "bands": BANDS} | change)
 
 
-@pytest.mark.parametrize("channels", [["ref_x", "ref_y"], slice(None)])
+@pytest.mark.parametrize("channels", [["ref_x", "ref_y"], pytest.param(slice(None), marks=pytest.mark.slow)])
 def test_the_weimar_frequencies_on_every_record(public_data, channels):
     folder = public_data / "modal" / "weimar"
     published = pd.read_csv(folder / "reference_modes.csv")["mean_frequencies"].to_numpy()[:5]

@@ -56,6 +56,7 @@ def test_noise_has_no_bands(channels):
         assert suggest_bands(np.random.default_rng(0).normal(size=(20_000, channels)), 20) == []
 
 
+@pytest.mark.slow
 def test_the_weimar_bands(public_data):
     folder = public_data / "modal" / "weimar"
     published = pd.read_csv(folder / "reference_modes.csv")["mean_frequencies"]
