@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from ...inference.updating import Levels, Prior, Sweep, Target, new_state, pack_scales
-from ..base import ExtrapolationWarning, MisfitWarning, warn
-from ._answers import Fit, reduction_error
+from ..base import ConvergenceWarning, ExtrapolationWarning, MisfitWarning, warn
+from ._answers import Fit, confounded, reduction_error
 from ._data import Survey
 from ._densities import Features
 from ._later_answers import later_survey
@@ -22,6 +22,7 @@ _MOST_DRAWS = 4000
 _NEW_SPREAD = 0.5
 _WIDE = 0.15
 _MARGIN = 0.02
+_LAG, _STICKY = 10, 0.5
 
 
 class Losses(NamedTuple):
@@ -92,10 +93,18 @@ def losses(fit: Fit, target: Target, modes: Any, sensors: Any, rng: np.random.Ge
     if not later.reduction.whole and reduction_error(later, state.theta) > 1:
         warn("The reduced model departs from the full one here. Do not rely on the tails of the losses.")
     spreads = np.subtract(*np.quantile(found.draws, [0.84, 0.16], axis=0)) / 2
-    if vague := [name for name, spread in zip(found.names, spreads, strict=True) if spread > _WIDE]:
+    unfixed = {name for group in confounded(fit) for name in group}
+    if vague := [n for n, spread in zip(found.names, spreads, strict=True) if spread > _WIDE or n in unfixed]:
         warn(
             f"The data hardly tell the loss of {', '.join(map(repr, vague))}. "
             "Its probability rests on the prior."
+        )
+    centred = state.mu - state.mu.mean(axis=0)
+    if ((centred[_LAG:] * centred[:-_LAG]).sum(axis=0) > _STICKY * (centred**2).sum(axis=0)).any():
+        warn(
+            "The modes depend on θ so nonlinearly over its range that the draws of the loss mix slowly. "
+            "Repeat with another 'random_seed' to see the error, or measure more modes.",
+            ConvergenceWarning,
         )
     return found
 

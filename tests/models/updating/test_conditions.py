@@ -161,6 +161,8 @@ def test_frequencies_alone(tmp_path):
 def test_one_frequency_fixes_one_combination():
     model = fitted(read([10.0] * 5, (), shapes=False).isel(mode=[0]))
     assert "cannot tell apart 'storey 1', 'storey 2'" in model.check()["separation of the parts"].message
+    with pytest.warns(UserWarning, match="hardly tell the loss of 'storey 1', 'storey 2'"):
+        model.damage_probability(model.modes.isel(dataset=[0]))
     table = model.combinations()
     assert table["fixed"].tolist() == [True, False, False]
     # Its powers are the storeys' shares of the mode's strain energy.
