@@ -20,11 +20,7 @@ def checks(
 ) -> tuple[list[Check], list[View]]:
     """The checks, and the panels of their figure."""
     spacing, new, spaced = data.density**-0.5, NewSpecimens(data), draws.spaced(REPLICATES)
-    fine, coarse, radii = (
-        _Tiles(data, 0.7 * spacing),
-        _Tiles(data, 2 * spacing),
-        np.geomspace(0.02, 1, 14) * spacing,
-    )
+    coarse, radii = _Tiles(data, 2 * spacing), np.geomspace(0.02, 1, 14) * spacing
     observed = data.cracks[["x", "y"]].to_numpy(), data.group
     replicates, close = [], [_close(data, *observed, radii)]
     for at in range(REPLICATES):
@@ -32,19 +28,31 @@ def checks(
         replicates.append(coarse.count(*cracks))
         close.append(_close(data, *cracks, radii))
 
-    def typical(means: np.ndarray) -> np.ndarray:
-        gaps = fine.smooth(spacing, rng.gamma(means / _SIBLINGS, _SIBLINGS) - means)
-        return np.maximum(means + gaps * fine.area / (2 * np.pi * spacing**2), 0)
-
-    smoothers = {
-        width: partial(fine.smooth, width) for width in spacing * np.array([0.2, 0.7, 1.4, 2.8, 5.6])
-    }
-    latent, first = latent_cause(fine.bins(*observed), smoothers, typical, unit, rng)
+    latent, first = _latent_cause(data, draws.beta.mean(axis=0), unit, rng)
     general, views = against_replicates(
         coarse.bins(*observed), np.array(replicates), list(data.specimens), data.names, "tile"
     )
     neighbours, second = _neighbours(np.array(close), radii, len(data.cracks), unit)
     return [latent, *neighbours, *general, _grid(data, draws.rho)], first + second + views
+
+
+def _latent_cause(
+    data: CrackMap, beta: np.ndarray, unit: str | None, rng: np.random.Generator
+) -> tuple[Check, list[View]]:
+    """A usual latent cause makes the cracks that the fit does not owe to covariates, and a third at least."""
+    spacing, measured = data.density**-0.5, len(data.specimens) * (data.integrals @ beta).sum()
+    tiles, share = _Tiles(data, 0.7 * spacing), max(1 - measured / (len(data.cracks) + 1), 1 / 3)
+
+    def typical(means: np.ndarray) -> np.ndarray:
+        gaps = tiles.smooth(spacing, rng.gamma(share * means / _SIBLINGS, _SIBLINGS) - share * means)
+        return np.maximum(means + gaps * tiles.area / (2 * np.pi * spacing**2), 0)
+
+    smoothers = {
+        width: partial(tiles.smooth, width) for width in spacing * np.array([0.2, 0.7, 1.4, 2.8, 5.6])
+    }
+    return latent_cause(
+        tiles.bins(data.cracks[["x", "y"]].to_numpy(), data.group), smoothers, typical, unit, rng
+    )
 
 
 class _Tiles:

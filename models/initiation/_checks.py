@@ -146,9 +146,8 @@ def _zeros(bins: Bins, counts: np.ndarray, noun: str) -> tuple[Check, View]:
     )
     empty = 100 * none / np.maximum(few, 0.1)
     seen = (
-        f"Of the {noun}s with under half the cracks expected, weighted by those, {{:.0f}} % have none "
-        "at all, "
-        "against about {:.0f} % in replicates."
+        f"Of the {noun}s with under half the cracks expected, weighted by those, {{:.0f}} % have none at "
+        "all, against about {:.0f} % in replicates."
     )
     advice = (
         "The density is likely too low where cracks do start, and latent causes get too large a share. "
