@@ -71,7 +71,9 @@ class CountsChain:
         while done < count:
             size = 1 if self.paper else min(count - done, _WINDOW - self._tuned % _WINDOW if tune else count)
             gains = 0.5 * tune / np.sqrt(self._tuned + np.arange(1, size + 1))
-            leaps = 0 if self.paper else int(np.clip(self.metric.length / self.steps[LEAP], 3, _MOST_LEAPS))
+            # A free shape bends the ridge that ρ lies along, so that it is longer than it looks.
+            length = self.metric.length * (1.8 if prior.spread[SHAPE] else 1.0)
+            leaps = 0 if self.paper else int(np.clip(length / self.steps[LEAP], 3, _MOST_LEAPS))
             # Where trajectories are short, allocating the cracks would cost more than they do.
             share = 1.0 if self.paper or self._gibbs else max(leaps / _MOST_LEAPS, 0.15)
             rows, allocates = states[done : done + size + 1], rng.random(size) < share

@@ -30,7 +30,8 @@ def on_threads(model: Any, step: FieldStep, data: CrackMap, fields: int, options
     )
 
     def extend(draws: int) -> InferenceData:
-        chains.run(draws, bool(options.get("progressbar", True)))
+        if min(len(each.expected) for each in recorders) < draws:  # A trial of the grid may have made them.
+            chains.run(draws, bool(options.get("progressbar", True)))
         return attach(chains.result(()), data, recorders)
 
     return extend

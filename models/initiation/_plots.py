@@ -136,7 +136,7 @@ def plot_views(views: Sequence[View]) -> Figure:
         ax.plot(at, view.values[0], "o", color=INK, markersize=4, label="Data")
         if named:
             names = [literal(name) for name in view.places]
-            tilted: Any = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 45 else {}
+            tilted: Any = {"rotation": 35, "ha": "right"} if max(map(len, names)) * len(names) > 40 else {}
             step = -(-len(names) // 16)
             ax.set_xticks(at[::step], names[::step], fontsize="small", **tilted)
             ax.set_xlim(-0.6, len(names) - 0.4)

@@ -89,3 +89,8 @@ def test_cracks_at_random_converge_at_the_defaults():
     model.fit(random_seed=1)
     assert model.convergence()
     assert model.check()["the grid"].status == "passed"
+
+
+def test_a_fit_no_longer_than_the_trial_of_its_grid():
+    model = CrackField(scattered(20), WINDOW, {"even": 1}, priors={"rho_spread": 0.01})
+    assert model.fit(15, check=False, **SHORT)["posterior"]["beta"].shape == (2, 15, 1)
