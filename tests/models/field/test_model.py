@@ -82,12 +82,12 @@ def test_the_thesis_sampler_agrees(fitted, assert_same_posterior):
 
 
 @pytest.mark.parametrize(
-    ("cell", "draws"), [(2.5, 250), pytest.param(1.0, 1000, marks=pytest.mark.slow)], ids=["short", "long"]
+    ("cell", "draws"), [(2.0, 300), pytest.param(1.0, 1000, marks=pytest.mark.slow)], ids=["short", "long"]
 )
 def test_nuts_agrees(cell, draws, assert_same_posterior):
     priors = PRIORS | {"latent_shape": 1.0, "latent_rate": 3.0, "rho": 1.5}
     ours = small(cell, priors).fit(1000, chains=2, random_seed=1, check=False, **QUIET)
-    options = {"tune": draws, "sampler": "pymc", "target_accept": 0.8, "check": False}
+    options = {"tune": draws, "sampler": "pymc", "check": False}
     nuts = small(cell, priors).fit(draws, chains=2, random_seed=2, **options, **QUIET)
     assert_same_posterior(ours, nuts, NAMES)
 
