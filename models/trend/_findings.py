@@ -70,7 +70,7 @@ class Assessment:
     @property
     def moving(self) -> bool:
         """Whether the present rate is clearly not zero, and would matter over a record's length."""
-        low, middle, high = np.quantile(self.state[:, 1], [0.005, 0.5, 0.995])
+        low, middle, high = np.quantile(self.state[:, 1], [0.025, 0.5, 0.975])
         return bool(low * high > 0 and abs(middle) * self.readings.span > self.tolerance)
 
     @property
