@@ -19,7 +19,7 @@ PARAMETERS = {
     "strength": ("plain", 0.0, 1.0, "ln strength at centre_cycles, less ln centre_load"),
     "slope": ("log", 8.0, 1.2, "the exponent m of life ∝ load^−m, in the middle of the tests"),
     "scatter": ("log", 0.4, 1.0, "the sd of ln life there"),
-    "growth": ("plain", 0.0, 1.0, "ln of the scatter at the lowest load over that at the highest"),
+    "growth": ("plain", 0.5, 2.0, "ln of the scatter at the lowest load over that at the highest"),
     "limit_share": ("odds", 0.5, 1.7, "the median limit as a share of the reference load"),
     "limit_scatter": ("log", 0.04, 0.8, "the sd of ln limit"),
     "knee_place": ("odds", 0.5, 1.3, "the knee's place from least_cycles to most_cycles, in ln life"),
