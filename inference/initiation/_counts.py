@@ -67,7 +67,7 @@ def _allocate(
                 elif taken:
                     sourced[i, low + cause - p] += taken
                     squares += taken * distance2[j * regions + low + cause - p]
-    return owed, sourced, squares
+    return owed, sourced, squares  # pyright: ignore[reportReturnType]
 
 
 @part
@@ -181,10 +181,10 @@ def densities(states: np.ndarray, data: Counts) -> np.ndarray:
     """λ in each of these states, as state × specimen × region."""
     p, shape = data.covariates.shape[1], data.counts.shape
     found, distance2 = np.empty((len(states), *shape)), data.distance2.reshape(shape[1], -1)
-    for state, density in zip(states, found, strict=True):
+    for at, state in enumerate(states):
         half = 0.5 * np.exp(-2 * state[p + RHO])
         omega = np.exp(-np.minimum(half * distance2, 200)) * (half * distance2 < 200) * (half / np.pi)
-        density[:] = state[p + 3 :].reshape(shape) @ omega + data.covariates @ state[:p]
+        found[at] = state[p + 3 :].reshape(shape) @ omega + data.covariates @ state[:p]
     return found
 
 

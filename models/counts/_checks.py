@@ -23,7 +23,7 @@ def checks(
 
     spacings = [0.75, 1.5, 3] if np.isfinite(data.spacing) else []
     weights = {s * data.spacing: np.exp(-data.distance2 / (2 * (s * data.spacing) ** 2)) for s in spacings}
-    smoothers = {0.0: np.asarray} | {width: partial(_smooth, w) for width, w in weights.items()}
+    smoothers = {0.0: lambda values: values} | {width: partial(_smooth, w) for width, w in weights.items()}
     # As under the default priors' medians, a usual cause adds a tenth of the mean count to variance / mean.
     excess = max(0.5, 0.1 * data.values[data.seen].mean())
     latent, first = latent_cause(bins, smoothers, lambda m: rng.gamma(m / excess, excess), unit, rng)

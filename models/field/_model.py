@@ -206,7 +206,7 @@ class CrackField(Initiation):
         self.cracks, self.windows, self.specimens = data.cracks, data.windows, data.specimens
         self.covariates, self.cell, self.margin = data.names, data.layout.cell, data.layout.margin
         for name in ("_problem", "_new_specimens"):
-            self.__dict__.pop(name, None)
+            self.__dict__.pop(name, None)  # pyright: ignore[reportAttributeAccessIssue]
 
     @cached_property
     def _problem(self) -> Pattern:  # pyright: ignore[reportIncompatibleVariableOverride]
@@ -230,7 +230,7 @@ class CrackField(Initiation):
             return super()._fit(draws, sampler, options)
         finally:
             if self.idata is before.get("idata"):  # An earlier fit needs its own grid back.
-                self.__dict__ = before
+                self.__dict__ = before  # pyright: ignore
 
     def _sampler(self, sampler: str, rng: np.random.Generator, options: dict[str, Any]) -> Sampler:
         """The first draws are a trial of the grid. Sampling starts again if the margin is widened."""
