@@ -65,7 +65,8 @@ class Chains:
     def run(self, draws: int, progressbar: bool = True) -> None:
         """Go on until each chain has that many draws. An interrupt ends it early, if there are any."""
         chains, stop, errors, lock = self._chains, threading.Event(), [], threading.Lock()
-        waiting, finished, began = deque(chains), threading.Semaphore(0), time.perf_counter()
+        waiting = deque(chain for chain in chains if chain.done < self._tune + draws)
+        finished, began = threading.Semaphore(0), time.perf_counter()
 
         def default() -> State:
             with lock:
@@ -100,7 +101,7 @@ class Chains:
                 stop.set()
                 for thread in filter(threading.Thread.is_alive, threads):
                     thread.join(_PATIENCE / len(threads))
-                errors += [] if any(chain.blocks for chain in chains) else [interrupt]
+                errors.append(interrupt)
             finally:
                 stop.set()
         self._seconds += time.perf_counter() - began

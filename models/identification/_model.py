@@ -63,7 +63,7 @@ class ModalIdentification:
         occasion: Any = None,
         resolution: float | None = None,
         max_frequency: float | None = None,
-        progress: Callable[[], object] = lambda: None,
+        progress: Callable[[], object] | None = None,
     ) -> None:
         order = ORDERS[choice(quantity, "quantity", ORDERS)]
         even = choice(noise, "noise", ("auto", "paper")) == "paper"
@@ -88,7 +88,8 @@ class ModalIdentification:
         for i, record in enumerate(self._records):
             self._records[i] = in_step(record, self._bands)
             by_record.append(fit_record(self._records[i], self._bands, order, even))
-            progress()
+            if progress:
+                progress()
         fits = list(zip(*by_record, strict=True))
         modes = gather(self._records, self._bands, fits).assign(conditions.data_vars)
         self.modes: xr.Dataset = modes.assign_attrs(quantity=quantity, noise=noise)

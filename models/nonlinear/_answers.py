@@ -46,13 +46,13 @@ class Fit:
     @cached_property
     def weights(self) -> pd.Series:
         """Pseudo-BMA+ (Yao, Vehtari, Simpson and Gelman, Using stacking to average Bayesian predictive
-        distributions). All the others hold the line, so it starts with as much weight as they together."""
+        distributions). Each further parameter halves a curve's weight at the start."""
         names = [curve.name for curve in self.curves]
         if len(names) == 1:
             return pd.Series(1.0, pd.Index(names, name="curve"), name="weight")
         pointwise = np.column_stack([self.scores[name][0] for name in names])
         resampled = np.random.default_rng(0).dirichlet(np.ones(len(pointwise)), _BOOTSTRAPS) @ pointwise
-        head_start = np.log(len(names) - 1) * (np.array(names) == "line")
+        head_start = -np.log(2) * np.array([len(_priors.CURVES[name]) for name in names])
         weights = special.softmax(len(pointwise) * resampled + head_start, axis=1).mean(axis=0)
         return pd.Series(weights, pd.Index(names, name="curve"), name="weight")
 
