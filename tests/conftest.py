@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -36,6 +37,12 @@ def public_data():
     if not PUBLIC_DATA.is_dir():
         pytest.skip("the public data are not in ../shared/data")
     return PUBLIC_DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_interrupts():
+    """A job in the background starts with that signal ignored, and so would its subprocesses."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -137,8 +137,8 @@ def test_an_interrupt_keeps_the_draws_so_far(model, monkeypatch):
     monkeypatch.setattr(kind, "block", 2)
     monkeypatch.setattr(kind, "sweeps", interrupted)
     with pytest.warns(ConvergenceWarning, match="interrupted. The fit keeps"):
-        model.fit(**SHORT | {"draws": 100_000, "tune": 2}, cores=1)
-    assert 2 <= model.settings["draws"] == posterior(model).sizes["draw"] < 100_000
+        model.fit(**SHORT | {"draws": 5000, "tune": 2}, cores=1)
+    assert 2 <= model.settings["draws"] == posterior(model).sizes["draw"] < 5000
     assert np.isfinite(model.summary()["mean"]).all()
 
 
