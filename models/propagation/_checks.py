@@ -94,7 +94,8 @@ def _jumps(stretches: pd.DataFrame) -> Check:
     return Check.judge(
         "jumps and arrests",
         chances.min(),
-        matters=sizes.max() ** 2 > 0.05 * len(sizes),
+        # It widens the fleet's scatter by 5 %, or is gross for its own crack.
+        matters=sizes.max() ** 2 > min(0.1 * len(sizes), 36),
         seen=f"Farthest from its forecast, {', and '.join(parts)}.",
         advice=f"Check those readings. If they are right, cracks can leave the forecast suddenly. {_CURE}",
     )
