@@ -9,13 +9,13 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import config, event
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -25,14 +25,14 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     folder = _cache_folder(Path(function.__code__.co_filename))
-    compile_: Callable[[Any], Any] = numba.njit(**{"cache": folder is not None, "nogil": True} | options)
+    settings: dict[str, Any] = {"cache": folder is not None, "nogil": True} | options
     # numba reads this setting once, as it decorates.
-    config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    shared: Any = config
+    theirs, shared.CACHE_DIR = shared.CACHE_DIR, str(folder or "")
     try:
-        return compile_(function)
+        return numba.njit(function, **settings)
     finally:
-        config.CACHE_DIR = theirs
+        shared.CACHE_DIR = theirs
 
 
 @cache

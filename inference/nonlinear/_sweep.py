@@ -25,7 +25,7 @@ class Target(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     what: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # pyright: ignore[reportIncompatibleMethodOverride]
     batch: np.ndarray
     mean: np.ndarray
     sd: np.ndarray

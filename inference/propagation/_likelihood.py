@@ -15,7 +15,7 @@ from ..kernels import kernel
 class Stretches(NamedTuple):
     """Arrays of path × stretch, filled to ``count``. ``edges`` (ln length) and ``pooled`` are by point."""
 
-    count: np.ndarray
+    count: np.ndarray  # pyright: ignore[reportIncompatibleMethodOverride]
     rate: np.ndarray
     design: np.ndarray
     edges: np.ndarray

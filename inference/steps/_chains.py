@@ -24,13 +24,13 @@ _POLL, _PATIENCE = 0.05, 2.0
 class _Chain:
     def __init__(self, step: KernelStep, rng: np.random.Generator, tune: int) -> None:
         self.step, self.rng, self.tune, self.done = step, rng, tune, 0
-        self.state: State | None = None
+        self.state: State = {}
         self.blocks: list[dict[str, np.ndarray]] = []
 
     def advance(self, draws: int, default: Any) -> None:
         """One more block, on the way to that many draws."""
         step = self.step
-        if self.state is None:
+        if not self.done:
             step.begin_chain(self.rng)
             self.state = step.start()
             if not self.state.keys() >= set(step.updates):

@@ -18,7 +18,7 @@ class Changes(NamedTuple):
     A change's size has the prior sd ``ladder[kind, rung]``.
     """
 
-    count: np.ndarray
+    count: np.ndarray  # pyright: ignore[reportIncompatibleMethodOverride]
     position: np.ndarray
     rung: np.ndarray
     size: np.ndarray

@@ -93,6 +93,6 @@ class TemperedKernel(SMC_KERNEL):
         state, links = unpack(self._rows, self._h, target), [self._links[v.name] for v in self.variables]
         columns = [link.forward(state[name]).reshape(self.draws, -1) for name, link in links]
         features = np.array([evaluate(forward, theta, False)[0] for theta in state["theta"]])
-        variances = np.exp(2 * self._h[:, self._rows.shape[2] :])
+        variances = np.exp(2 * self._h[:, self._rows.shape[2] :])  # pyright: ignore[reportGeneralTypeIssues]
         self.tempered_posterior, self.prior_logp = np.hstack(columns), np.zeros(self.draws)
         self.likelihood_logp = pointwise(target.data, features, variances).sum(axis=1)

@@ -182,6 +182,7 @@ class Sweep:
             len(self._first),
         )
         weight = collapse(h, target, self.guide).weight
+        rows = drawn
         for share in 0.5 ** np.arange(8):
             rows = drawn.copy()
             back = (1 - share) * (self._centre - drawn[:sets].mean(axis=0))

@@ -40,7 +40,7 @@ class Declared(ABC):
             if earlier in vars(cls) and hook not in vars(cls):
                 setattr(cls, hook, vars(cls)[earlier])
         if cls._is_ours() and "declare" in vars(cls):
-            cls.declare = _recording(vars(cls)["declare"])
+            cls.declare = _recording(vars(cls)["declare"])  # pyright: ignore[reportAttributeAccessIssue]
 
     @abstractmethod
     def declare(self) -> None:
@@ -129,7 +129,9 @@ class Declared(ABC):
         return twin
 
     def _become(self, twin: Self) -> None:
-        self.__dict__ = twin.__dict__
+        state = dict(vars(twin))
+        vars(self).clear()
+        vars(self).update(state)
 
     @property
     def _declaration(self) -> Declaration:

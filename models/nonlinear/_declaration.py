@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.distributions.transforms import logodds
+from pytensor import tensor
 
 from . import _densities, _priors
 from ._data import Series
+
+# PyTensor's functions are typed as returning nothing.
+pt: Any = tensor
 
 # The knee is rounded over a tenth in ln life, which keeps the density continuous.
 _KNEE_WIDTH = 0.1

@@ -7,9 +7,12 @@ outliving its test. Draws are whole lives, never censored, and infinite under a 
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lccdf, normal_lcdf
-from pytensor.gradient import disconnected_grad
+from pytensor import gradient, tensor
+
+# PyTensor's functions are typed as returning nothing.
+pt: Any = tensor
+disconnected_grad: Any = gradient.disconnected_grad
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _LOG_2PI, _REACH = np.log(2 * np.pi), 5.5

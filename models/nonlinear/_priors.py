@@ -45,7 +45,7 @@ def resolve(priors: str | Mapping[str, Any] | None, tests: Tests) -> dict[str, f
     failed = ~tests.runout
     load, cycles = (float(np.exp(np.log(column[failed]).mean())) for column in (tests.load, tests.cycles))
     anchors = load, tests.load.min(), tests.load.max(), cycles, tests.cycles[failed].min(), tests.cycles.max()
-    default = dict(zip(_ANCHORS, map(float, anchors), strict=True))
+    default: dict[str, float] = dict(zip(_ANCHORS, map(float, anchors), strict=True))
     for name, (_, median, sd, _) in PARAMETERS.items():
         default |= {name: median, f"{name}_sd": sd}
     signed = {name for name, (scale, *_) in PARAMETERS.items() if scale == "plain"}

@@ -5,13 +5,17 @@ the path and the errors of its readings are all normal, and are summed out of it
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
+from pytensor import tensor
 
 from . import _priors
 from ._densities import Design, whitening
+
+# PyTensor's functions are typed as returning nothing.
+pt: Any = tensor
 
 
 def declare(design: Design, priors: Mapping[str, float]) -> None:

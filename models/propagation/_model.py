@@ -225,7 +225,7 @@ class CrackPropagation(Model):
     def _log_likelihood(self) -> xr.Dataset:
         """By crack, so that ``loo`` leaves out one crack at a time."""
         fit, posterior, cracks = self._fit_draws(), self._posterior, np.arange(len(self._fleet.paths))
-        terms = np.column_stack([fit.log_likelihood(j) for j in cracks]).reshape(
+        terms = np.column_stack([fit.log_likelihood(j) for j in range(len(cracks))]).reshape(
             posterior.sizes["chain"], -1, len(cracks)
         )
         coords = {"chain": posterior["chain"], "draw": posterior["draw"], "specimen": cracks}

@@ -1,5 +1,7 @@
 """The regression as PyMC sees it."""
 
+# pyright: reportSelfClsParameterName=false
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -99,9 +99,8 @@ class Movements(Job):
             why = f"It was not judged in the {thinned.count(False):,} files with few readings."
             checks.append(Check.cannot_tell("noise", why))
 
-        found = model.assessment(
-            **dict(self.question) | {"limit": for_column(self.question["limit"], "limit", column)}
-        )
+        question: dict[str, Any] = {"limit": for_column(self.question["limit"], "limit", column)}
+        found = model.assessment(**dict(self.question) | question)
         changes, rate, owners = model.changes(), model.rate(), points[:, 0].astype(int)
         at, every = changes["position"].to_numpy(int), -(-len(points) // _DRAWN)
         drawn = np.union1d(np.r_[0 : len(points) : every, len(points) - 1], np.r_[at, np.maximum(at - 1, 0)])

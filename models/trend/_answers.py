@@ -107,7 +107,7 @@ def outline(readings: Readings, draws: Draws, count: int) -> np.ndarray:
     last = readings.times.size - 1
     mass = np.bincount(draws.position[draws.size != 0], minlength=last + 1)
     likely = np.argsort(-mass, kind="stable")[: min(count // 2, np.count_nonzero(mass))]
-    in_time = np.searchsorted(readings.times, np.linspace(*readings.times[[0, -1]], count // 3))
+    in_time = np.searchsorted(readings.times, np.linspace(readings.times[0], readings.times[-1], count // 3))
     rows = np.r_[np.linspace(0, last, count).astype(int), in_time, likely, likely - 1]
     return np.unique(np.clip(rows, 0, last))
 

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
+from pytensor import tensor
 
 from ._data import KINDS, Readings, wave_columns
 from ._densities import Lagged, Wandering
 from ._priors import RUNGS, ladder, log_range
+
+# PyTensor's functions are typed as returning nothing.
+pt: Any = tensor
 
 
 def declare(readings: Readings, priors: Mapping[str, Any], scale: np.ndarray, floor: np.ndarray) -> None:
@@ -37,7 +40,8 @@ def declare(readings: Readings, priors: Mapping[str, Any], scale: np.ndarray, fl
         effect = pm.Normal("effect", 0, priors["effect_sd"], dims="covariate")
         log_lag = pm.Uniform("log_lag", *log_range(priors, "lag"), dims="covariate", default_transform=None)
         for j, values in enumerate((covariates.values - readings.centres).T):
-            mean += effect[j] * Lagged()(values, readings.all_times, pt.exp(log_lag[j]))[readings.rows]
+            felt: Any = Lagged()(values, readings.all_times, pt.exp(log_lag[j]))
+            mean += effect[j] * felt[readings.rows]
     if waves := readings.waves:
         model.add_coord("wave", list(waves))
         cycle = pm.Normal("cycle", 0, priors["cycle_sd"], dims="wave")

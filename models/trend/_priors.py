@@ -25,7 +25,7 @@ def resolve(
     span, step, count = readings.span, readings.step, readings.values.size
     largest = max(extent, 10 * typical)
     spread = max(float(np.subtract(*np.quantile(readings.values, [0.98, 0.02]))), typical)
-    default = {
+    default: dict[str, Any] = {
         "frequency_a": 2.0,
         "frequency_b": 5.0,
         "most_changes": float(min(max(count // 3, 10), max(60, count // 200))),

@@ -17,7 +17,7 @@ _DEFAULT = {
     "eta": 1.0,
 }
 _PAPER = {"mu_lower": 0.75, "mu_upper": 1.25, "variance_upper": 0.01, "eta": 1.0}
-_EACH = dict.fromkeys(("mu_median", "mu_spread", "sd_scale", "occasion_scale"), "parameter")
+_EACH: dict[str, str] = dict.fromkeys(("mu_median", "mu_spread", "sd_scale", "occasion_scale"), "parameter")
 _EACH |= {"frequency_scale": "mode", "shape_scale": "mode", "slope_scale": "covariate"}
 
 
