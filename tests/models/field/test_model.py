@@ -1,5 +1,6 @@
 """The continuous model's declaration, posterior, answers and plots."""
 
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -185,16 +186,15 @@ def test_pymc_s_tools_refuse_a_fit_without_its_fields(fitted, saved):
     options = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     for tool in (pm.sample_posterior_predictive, pm.compute_log_likelihood, pm.stats.compute_log_prior):
         with pytest.raises(ValueError, match=r"does not keep log_field.*var_names=\['log_field'\]"):
-            tool(model.idata, model=model.pymc_model, **options)
+            tool(model.idata, model=model.pymc_model, **deepcopy(options))
 
 
 def test_pymc_s_tools_are_right_with_every_field():
     model = CrackField(CRACKS, WINDOW, specimens=["a", "b"], cell=0.5, margin=2)
     model.fit(100, tune=50, chains=1, random_seed=1, var_names=["log_field"], check=False)
     options = {"model": model.pymc_model, "progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-    drawn = group(
-        pm.sample_posterior_predictive(model.idata, random_seed=1, **options), "posterior_predictive"
-    )
+    own = options | {"compile_kwargs": {"mode": "FAST_COMPILE"}}  # PyMC 5 adds to this one.
+    drawn = group(pm.sample_posterior_predictive(model.idata, random_seed=1, **own), "posterior_predictive")
     expected = model.predict()["mean"].to_numpy()
     assert expected[0] > 4 * expected[1]
     assert (
