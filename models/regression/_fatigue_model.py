@@ -1,5 +1,6 @@
 """S-N and strain-life curves: the regression of log10 life on log10 load."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...inference.compat import comparison_scores
-from ..base import Findings, compare_priors, numbers, probabilities
+from ..base import ConvergenceWarning, Findings, compare_priors, numbers, probabilities
 from . import _answers, _checks, _data, _findings, _plots
 from ._model import SmallSampleRegression
 
@@ -124,9 +125,12 @@ class FatigueCurve(SmallSampleRegression):
             findings.notes.append(f"Not compared: {', '.join(left_out)}. {next(iter(left_out.values()))}")
         if len(models) < 2:
             return
-        for other in models.values():
-            if other.idata is None:
-                other.fit(**self.settings | {"sampler": "auto"}, check=False)
+        with warnings.catch_warnings():
+            # They are drawn as this fit was, and its own verdict is given.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            for other in models.values():
+                if other.idata is None:
+                    other.fit(**self.settings | {"sampler": "auto"}, check=False)
         try:
             scores = comparison_scores(compare_priors(models))
         except ValueError as error:

@@ -34,6 +34,7 @@ def test_the_steps_agree_with_nuts_on_covariates_and_occasions(measure, assert_s
 
 
 @short
+@pytest.mark.slow_on_pymc_5
 def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
     theta = np.random.default_rng(0).normal([0.9, 1.1], 0.08, (6, 2))
