@@ -84,4 +84,8 @@ def as_series(load: Any, cycles: Any, runout: Any, count: Any, batch: Any, curve
         )
     if curve != "auto":
         return Series(tests, (curve,), ())
-    return Series(tests, tuple(name for name in NEEDS if name not in faults), tuple(faults.values()))
+    if Series(tests, (), ()).staircase_life:
+        why = "A staircase test cannot show a knee, a Coffin-Manson bend or growing scatter."
+        faults |= dict.fromkeys(("scatter", "knee", "coffin-manson"), why)
+    curves = tuple(name for name in NEEDS if name not in faults)
+    return Series(tests, curves, tuple(dict.fromkeys(faults.values())))

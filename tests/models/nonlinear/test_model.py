@@ -161,7 +161,9 @@ def test_a_new_batch_is_less_sure_than_a_tested_one():
 
 
 def test_a_staircase_gives_a_strength_and_no_slope():
-    model = fitted("staircase", 40, curve="limit")
+    with pytest.warns(UserWarning, match="staircase test cannot show a knee"):
+        model = fitted("staircase", 40)
+    assert model.convergence()
     assert model.strength(1e7, 0.5) == pytest.approx(155.4, rel=0.03)
     assert "cannot give a slope" in model.findings().headline
     assert model.check()["the slope"].status == "cannot tell"
