@@ -42,9 +42,13 @@ def declare(data: Rows, priors: Mapping[str, Any], extreme: bool) -> None:
 
 
 class _Improper(RandomVariable):
-    @classmethod
-    def rng_fn(cls, *arguments: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
-        raise ValueError(IMPROPER)
+    """PyMC draws with its generators updated in place, and is refused. Its graph of a model draws too, but
+    only to learn the shapes, and gets infinities."""
+
+    def rng_fn(self, *arguments: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        if self.inplace:
+            raise ValueError(IMPROPER)
+        return np.full(arguments[-1] or (), np.inf)
 
 
 class _PowerRV(_Improper):

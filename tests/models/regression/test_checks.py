@@ -112,3 +112,10 @@ def test_closed_forms_refuse_after_set_data_and_the_improper_prior_has_no_draws(
     for answer in (lambda: model.life(0.002), model.loo, model.exact_posterior):
         with pytest.raises(ValueError, match="'response' changed"):
             answer()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("errors", ["normal", "weibull"])
+def test_the_graph_is_drawn_under_the_improper_prior(errors):
+    model = FatigueCurve(ASTM.strain, ASTM.cycles, errors=errors)
+    assert "sigma2" in pm.model_to_graphviz(model.pymc_model).source
