@@ -9,6 +9,11 @@ from pathlib import Path
 os.environ.setdefault("MPLBACKEND", "agg")
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Processes that fill one cache of PyTensor's C modules at once can file a key under two of them, which
+# fails an assertion there. They also queue for its lock.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    cache = Path.home() / ".pytensor" / worker
+    os.environ["PYTENSOR_FLAGS"] = f"{os.environ.get('PYTENSOR_FLAGS', '')},base_compiledir={cache}"
 
 import numpy as np
 import pytest
