@@ -2,7 +2,8 @@
 
 Moves that hold θ fixed stall wherever a variance is small beside the uncertainty of what it governs. So h
 moves in the guide and carries the rows along, and one Metropolis test against the true eigenproblem
-corrects for the linearisation. Then each θ moves alone, and last all the rows together.
+corrects for the linearisation. Then each θ moves alone, and last all the rows together: on a curved ridge
+once by the guide of the whole posterior, and once by that of the stretch about the chain.
 """
 
 import math
@@ -11,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ._forward import Forward, evaluate
-from ._guide import Guide, collapse, means, tangent
-from ._linalg import helper, kernel
+from ._guide import Guide, collapse
+from ._linalg import kernel
+from ._local import narrowed, on_ridge, tethered
 from ._problem import Target
-from ._ridge import correction, glide
+from ._ridge import Bend, correction, glide
 from ._scales import WIDTH, hamilton, slice_scales
 from ._white import colour, whiten
 
-H_STEP, H_LENGTH, GLIDE_STEP, GLIDE_LENGTH, THETAS = range(5)
+H_STEP, H_LENGTH, GLIDE_STEP, NEAR_STEP, GLIDE_LENGTH, THETAS = range(6)
 """The entries of ``reach``. From the last on there is one for each data set."""
 
-_AIMS = (0.8, 0.6, 0.8, 0.7, 0.45)
+_AIMS = (0.8, 0.6, 0.75, 0.75, 0.7, 0.45)
 _LEAST_REACH = 1e-4
 _TETHER = 0.15
 
@@ -63,15 +65,16 @@ def sweeps(
     accepted, rows = np.zeros((len(rates), len(reach))), rows.copy()
     features = evaluate(forward, rows[:sets], np.bool_(False))[0]
     for i in range(len(rates)):
-        near, share = guide, reach[H_LENGTH]
+        aim, near, share = target, guide, reach[H_LENGTH]
         if tuning.follows:
+            aim = narrowed(rows, target, rng)
             near, share = (
-                _localise(rows, tuning.centre, _TETHER * max(share, 0.01), forward, target, guide, rng),
+                tethered(rows, tuning.centre, _TETHER * max(share, 0.01), forward, aim, guide, rng),
                 1.0,
             )
-        gaussian = collapse(h, target, near)
+        gaussian = collapse(h, aim, near)
         white = whiten(rows, levels, near, gaussian)
-        terms = correction(rows, rows, features, target, near, gaussian.weight)
+        terms = correction(rows, rows, features, aim, near, gaussian.weight)
 
         if tuning.free:
             trial, length = h.copy(), share * (1.2 + rng.random())
@@ -79,16 +82,15 @@ def sweeps(
             # Either order is as likely as the other, so the pair is reversible.
             for turn in range(2):
                 if first == (turn == 0):
-                    chance = hamilton(trial, tuning.knee, tuning.unit, step, length, target, near, rng)
+                    chance = hamilton(trial, tuning.knee, tuning.unit, step, length, aim, near, rng)
                     accepted[i, H_STEP] = chance
                 else:
-                    slice_scales(trial, 1 if tuning.follows else 2, WIDTH * share**2, target, near, rng)
-            other = collapse(trial, target, near)
+                    slice_scales(trial, 1 if tuning.follows else 2, WIDTH * share**2, aim, near, rng)
+            other = collapse(trial, aim, near)
             moved = colour(white, levels, near, other)
             found = evaluate(forward, moved[:sets], np.bool_(False))[0]
-            new, gain = correction(moved, moved, found, target, near, other.weight), 0.0
-            # The tether of the coefficients is part of a local target, so it is not divided out.
-            for s in range(sets + 1 if tuning.follows else sets + 2):
+            new, gain = correction(moved, moved, found, aim, near, other.weight), 0.0
+            for s in range(sets + 2):
                 gain += new[s] - terms[s]
             if gain > math.log(rng.random()):
                 rows, h, features, gaussian, terms = moved, trial, found, other, new
@@ -103,7 +105,7 @@ def sweeps(
                 terms[s] += 0.5 * (white[k] ** 2 - old**2) if walk else 0.0
         moved = colour(white, levels, near, gaussian)
         found = evaluate(forward, moved[:sets], np.bool_(False))[0]
-        new = correction(moved, moved, found, target, near, gaussian.weight)
+        new = correction(moved, moved, found, aim, near, gaussian.weight)
         for s in range(sets):
             if new[s] - terms[s] > math.log(rng.random()):
                 accepted[i, THETAS + s] = 1.0
@@ -112,18 +114,24 @@ def sweeps(
                 for f in range(features.shape[1]):
                     features[s, f] = found[s, f]
 
-        gaussian = collapse(h, target, guide) if tuning.follows else gaussian
-        step = 4 * reach[GLIDE_STEP] * math.exp(-rng.random())
-        angle = reach[GLIDE_LENGTH] * (1.35 + 0.45 * rng.random())
-        moved, found, chance = glide(
-            rows, step, angle, tuning.centre, tuning.power, forward, target, guide, gaussian, rng
-        )
-        if rng.random() < chance:
-            rows, features = moved, found
+        accepted[i, NEAR_STEP] = _AIMS[NEAR_STEP]
         if not tuning.free:
             accepted[i, H_LENGTH] = _AIMS[H_LENGTH]
-        accepted[i, GLIDE_STEP] = chance if chance >= 0 else _AIMS[GLIDE_STEP]
-        accepted[i, GLIDE_LENGTH] = chance >= 0
+        # A stretch's guide is seldom worth its cost where it needs finer steps than the whole's.
+        worth = (reach[NEAR_STEP] / reach[GLIDE_STEP]) ** 2 * (tuning.follows and not target.prior.bounded)
+        for k in range(GLIDE_STEP, GLIDE_STEP + 1 + (rng.random() < worth)):
+            aim, near, by = target, guide, Bend(tuning.centre, tuning.power, tuning.free * rng.random())
+            if k == NEAR_STEP:
+                aim = narrowed(rows, target, rng)
+                near, centre = on_ridge(h, forward, aim, guide)
+                by = Bend(centre, tuning.power, 0.0)
+            step = 4 * reach[k] * math.exp(-rng.random())
+            angle = reach[GLIDE_LENGTH] * (1.35 + 0.45 * rng.random())
+            moved, scaled, found, chance, retries = glide(rows, h, step, angle, by, forward, aim, near, rng)
+            if rng.random() < chance:
+                rows, h, features = moved, scaled, found
+            accepted[i, k] = 0.0 if retries else chance if chance >= 0 else _AIMS[k]
+            accepted[i, GLIDE_LENGTH] = chance >= 0
 
         for k in range(len(reach)):
             change = math.exp(rates[i] * (accepted[i, k] - _AIMS[min(k, THETAS)]))
@@ -134,37 +142,3 @@ def sweeps(
             for p in range(n):
                 all_rows[i, s, p] = rows[s, p]
     return all_rows, all_h, accepted
-
-
-@helper
-def _localise(
-    rows: np.ndarray,
-    centre: np.ndarray,
-    share: float,
-    forward: Forward,
-    target: Target,
-    guide: Guide,
-    rng: np.random.Generator,
-) -> Guide:
-    """A guide for where the chain is now.
-
-    A move must see the same guide there and back. So it depends on the state only through auxiliary draws
-    close to the coefficients and to each θ. They are then their tethers, and θ's is its tangent point.
-    """
-    anchor, width, first = guide.guess.copy(), guide.width.copy(), len(rows) - len(guide.guess)
-    for c in range(len(anchor)):
-        for p in range(len(centre)):
-            width[c, p] *= 2 * share
-            anchor[c, p] = rows[first + c, p] + width[c, p] * rng.standard_normal()
-    base = means(anchor, target.levels.design)
-    point, tether, firmness = base.copy(), base.copy(), centre.copy()
-    for p in range(len(centre)):
-        sd = share * centre[p]
-        firmness[p] = 1 / sd**2
-        for s in range(len(base)):
-            point[s, p] = rows[s, p] + sd * rng.standard_normal()
-            tether[s, p] = point[s, p] - base[s, p]
-    features, jacobian, _ = evaluate(forward, point, np.bool_(True))
-    return Guide(
-        tangent(target.data.y, point, features, jacobian, base), base, anchor, width, tether, firmness
-    )

@@ -8,7 +8,7 @@ from ._forward import Forward, evaluate
 from ._guide import Guide, collapse, means, tangent
 from ._kernels import GLIDE_STEP, H_LENGTH, THETAS, Tuning, sweeps
 from ._problem import Target
-from ._ridge import bend, correction
+from ._ridge import Bend, bend, correction
 from ._scales import WIDTH, log_prior, slice_scales
 from ._white import colour, whiten
 
@@ -18,7 +18,7 @@ _THIN, _DEAR = 3, 8000
 _CURVED = 0.2
 """With a shorter reach than this, one linearisation does not serve the whole posterior."""
 
-_POWERS = (1.0, 0.5, 0.01, -0.3, -0.6)
+_POWERS = (1.0, 0.5, 0.01, -0.5, -1.0)
 
 
 class Draws(NamedTuple):
@@ -83,7 +83,9 @@ class Sweep:
         while count:
             seen = sum(len(part.h) for part in self._seen)
             size = min(count, self._window - seen)
-            parts.append(self.run(rows, h, 1.5 / (3 + seen + np.arange(size)) ** 0.6, rng))
+            # Each new guide changes less than the last, so the reach starts to settle from a lower rate.
+            rates = 1.5 / (self._window / 3 + seen + np.arange(size)) ** 0.6
+            parts.append(self.run(rows, h, rates, rng))
             rows, h, count = parts[-1].rows[-1], parts[-1].h[-1], count - size
             self._seen.append(parts[-1])
             if seen + size == self._window:
@@ -127,12 +129,12 @@ class Sweep:
         target, guide, tuning = self.target, self.guide, self.tuning
         gaussian = collapse(h, target, guide)
         straight = colour(white, target.levels, guide, gaussian)
-        rows, stretch = bend(straight, target.levels.design, tuning.centre, tuning.power, False)
+        rows, _, rate = bend(straight, h, target, Bend(tuning.centre, tuning.power, 0.0), False)
         if not np.isfinite(rows).all():
             return straight, -np.inf
         features = evaluate(self.forward, rows[: len(self._first)], False)[0]
         total = correction(straight, rows, features, target, guide, gaussian.weight).sum()
-        total += (1 / tuning.power - 1) @ np.log(stretch)
+        total += np.log(rate).sum()
         return rows, total + gaussian.log_likelihood + log_prior(h, target.prior, 0 * h)
 
     def carried(self, rows: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -68,7 +68,8 @@ def joint_test(moves, update):
         ({"priors": WIDE}, 1.0, False),
         ({"priors": "paper", **LEVELS}, 1.0, False),
         ({"priors": WIDE, **LEVELS}, 0.01, True),
-        ({"priors": WIDE, "shapes": False}, -0.3, True),
+        ({"priors": WIDE, "shapes": False}, -1.0, True),
+        ({"priors": "paper", "shapes": False}, -0.5, True),
     ],
 )
 def test_the_moves_keep_the_joint_distribution(options, power, follows):
@@ -76,7 +77,7 @@ def test_the_moves_keep_the_joint_distribution(options, power, follows):
     moves.tuning = moves.tuning._replace(
         power=np.array([power, 1, power]), follows=follows, knee=0.3 * moves.target.prior.scale
     )
-    moves.tuning.reach[:] = [0.5, 0.8, 0.12, 0.7, 0.6, 0.6, 0.6, 0.6]
+    moves.tuning.reach[:] = [0.5, 0.8, 0.2, 0.3, 0.7, 0.6, 0.6, 0.6, 0.6]
 
     def update(rows, h, rng):
         drawn = moves.run(rows, h, np.zeros(2), rng)
