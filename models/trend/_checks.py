@@ -38,6 +38,7 @@ def check(
     power = max(errors @ errors, 0.25 * errors.size)
     lags = signal.correlate(errors, errors, method="fft")[errors.size :][: min(errors.size // 4, 400)] / power
     checks = [_correlation(lags, errors.size), _wander(readings, draws, priors), _spikes(draws)]
+    checks.append(_shape(errors[~spikes], np.sqrt(np.median(noise.floor)) / sizes[0]))
     checks += [_room(draws, priors), _latest(readings, changes, residuals, spikes, np.hypot(*sizes[:2]))]
     for name, column in zip(readings.names, felt(readings, np.median(draws.lag, axis=0)), strict=True):
         checks.append(_effect(name, column[readings.rows], readings.times, errors, whiten))
@@ -65,13 +66,12 @@ def _wander(readings: Readings, draws: Draws, priors: Mapping[str, Any]) -> Chec
     white, wander, memory = np.median(draws.noise, axis=0)
     return Check.judge(
         "slow wander",
-        np.mean(draws.noise[:, 2] < 0.6 * priors["longest_memory"]),
+        np.mean(draws.noise[:, 2] < 0.25 * priors["longest_memory"]),
         matters=wander > 2 * white and priors["longest_memory"] >= 8 * readings.step,
         seen=f"The noise wanders with an sd of {wander:.3g}, and forgets itself in "
         f"{100 * memory / readings.span:.2g} % of the record.",
-        advice="That is as slow as the model allows: the series drifts like a random walk. Changes of "
-        "rate may be chance, and the forecast is too narrow. Look for a missing covariate, or raise the "
-        "prior 'longest_memory'.",
+        advice="So slow a wander cannot be told from a random walk. Changes of rate may then be chance, and "
+        "the forecast is too narrow. Look for a missing covariate, or raise the prior 'longest_memory'.",
     )
 
 
@@ -83,6 +83,23 @@ def _spikes(draws: Draws) -> Check:
         seen=f"About {100 * np.median(draws.share):.2g} % of the readings are spikes.",
         advice="So many are no accidents: the series may switch between two levels, of which the trend "
         "follows one. Check the sensor, or give the cause in covariates=.",
+    )
+
+
+def _shape(errors: np.ndarray, rounding: float) -> Check:
+    """``rounding`` is the sd of a gauge's steps over that of the white noise."""
+    name = "shape of the errors"
+    if errors.size < _FEWEST or not errors.std():
+        return Check.cannot_tell(name, "There are too few of them, or no noise.")
+    # Steps of that size alone would put the distribution this far from a normal one.
+    gap = max(stats.kstest(stats.zscore(errors), "norm").statistic - 0.7 * rounding, 0.0)
+    return Check.judge(
+        name,
+        stats.kstwo.sf(gap, errors.size),
+        matters=gap > 0.15,
+        seen=f"Without spikes, their distribution differs from a normal one by up to {100 * gap:.0f} %.",
+        advice="The series may switch between two levels, which then count as noise and hide small changes. "
+        "Check the sensor, or give the cause in covariates=.",
     )
 
 

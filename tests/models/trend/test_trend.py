@@ -175,6 +175,8 @@ def test_a_jump_in_the_last_reading_is_neither_hidden_nor_trusted():
     [
         (lambda log: 0.0008 * (log.temperature - log.temperature.mean()) ** 2, "the effect of temperature"),
         (lambda log: 0.01 * (np.arange(len(log)) % 17 < 4), "correlation of the residuals"),
+        (lambda log: 0.05 * (np.random.default_rng(0).random(len(log)) < 0.25), "shape of the errors"),
+        (lambda log: np.random.default_rng(0).normal(0, 0.002, len(log)).cumsum(), "slow wander"),
     ],
 )
 def test_a_misfit_fails_its_check(extra, failure):
