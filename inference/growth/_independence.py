@@ -1,6 +1,9 @@
-"""Independence Metropolis on the marginal posterior, from a multivariate t.
+"""Independence moves on the marginal posterior, from a multivariate t.
 
-The proposals do not depend on the state, so one compiled call scores many of them.
+The proposals do not depend on the state, so one compiled call scores a pool of them. They stand in a ring
+with the state, each on an arc as long as its importance weight. A point on the state's arc is turned round
+the ring in equal steps, which leaves the posterior unchanged and wastes fewer proposals than accepting them
+one by one. With one proposal and one draw it is Metropolis's rule.
 """
 
 from typing import Any
@@ -68,10 +71,14 @@ def independence_moves(
     cracks: Cracks,
     scales: Scales,
     proposal: tuple[np.ndarray, np.ndarray, float],
+    draws: int,
     count: int,
     rng: Any,
-) -> tuple[np.ndarray, np.ndarray]:
-    """``theta`` after each of that many moves, and which were accepted. The regions' parameters stay."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """That many ``draws`` of ``theta`` from ``count`` proposals. The regions' parameters stay.
+
+    Also returns which draws moved, and the share of the proposals that Metropolis's rule would accept.
+    """
     centre, factor, df = proposal
     white = rng.standard_normal((count + 1, 8)) * np.sqrt(df / rng.chisquare(df, (count + 1, 1)))
     positions = centre + white @ factor.T
@@ -81,8 +88,12 @@ def independence_moves(
     thetas[0] = theta
     weights = total_log_likelihood(thetas, offsets[None].repeat(count + 1, axis=0), cracks)
     weights += scales.log_prior(positions) + 0.5 * (df + 8) * np.log1p((white**2).sum(axis=1) / df)
-    path, scores = [0], weights.tolist()
-    for offer, luck in enumerate(rng.standard_exponential(count).tolist(), 1):
-        path.append(offer if np.inf > scores[offer] + luck > scores[path[-1]] else path[-1])
-    held = np.array(path[1:])
-    return thetas[held], held == np.arange(1, count + 1)
+    weights = np.where(np.isfinite(weights), weights, -np.inf)
+    if weights[0] == -np.inf:  # A state that rounds to a bound waits for a Gibbs sweep.
+        return thetas[[0] * draws], np.zeros(draws, dtype=bool), 0.0
+    arcs = np.exp(weights - weights.max())
+    ends = np.cumsum(arcs)
+    turns = rng.random() * arcs[0] + ends[-1] * np.arange(1, draws + 1) / (draws + 1)
+    held = np.searchsorted(ends, turns % ends[-1], side="right")
+    acceptance = np.minimum(arcs[1:] / arcs[np.append(0, held[:-1]), None].clip(1e-300), 1).mean()
+    return thetas[held], np.diff(held, prepend=0) != 0, float(acceptance)

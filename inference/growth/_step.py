@@ -77,20 +77,17 @@ class CollapsedStep(_GrowthStep):
         while count:
             collapsed_sweep(theta, offsets, self._cracks, self._hyper, self.rng)
             draws, tries = self._effort(count)
-            thetas, accepted = theta[None].copy(), np.zeros(tries, dtype=bool)
+            thetas, moved, acceptance = theta[None].copy(), np.zeros(1, dtype=bool), 0.0
             if learned.ready:
                 shape = (learned.centre, learned.factor, learned.df)
-                thetas, accepted = independence_moves(
-                    theta, offsets, self._cracks, self._scales, shape, draws * tries, self.rng
+                thetas, moved, acceptance = independence_moves(
+                    theta, offsets, self._cracks, self._scales, shape, draws, tries, self.rng
                 )
-                thetas = thetas[tries - 1 :: tries]
             if self.tune:
-                self._acceptance += (
-                    (accepted.mean() - self._acceptance) * accepted.size / (accepted.size + 40)
-                )
+                self._acceptance += (acceptance - self._acceptance) * tries / (tries + 40)
                 for position in self._scales.unbounded(thetas):
                     learned.observe(position)
-            parts.append((thetas, offsets[None].repeat(draws, axis=0), accepted[::tries]))
+            parts.append((thetas, offsets[None].repeat(draws, axis=0), moved))
             theta, count = thetas[-1].copy(), count - draws
         state |= unpack(theta, offsets, self._regional)
         thetas, offsets, accepted = map(np.concatenate, zip(*parts, strict=True))
@@ -102,7 +99,7 @@ class CollapsedStep(_GrowthStep):
         )
 
     def _effort(self, count: int) -> tuple[int, int]:
-        """The draws to make before the next Gibbs sweep, and the independence moves for each.
+        """The draws to make before the next Gibbs sweep, and the proposals for them all.
 
         Where the t fits well, its moves mix faster than a sweep, which is then made only now and then. They
         leave the regions alone.
@@ -110,7 +107,8 @@ class CollapsedStep(_GrowthStep):
         acceptance, cheap = max(self._acceptance, 0.01), max(_FREE_CRACKS // self._cracks.y.size, 1)
         if self._regional or acceptance < _FAIR:
             return 1, min(cheap, 8)
-        return min(count, 25 if acceptance > _GOOD else 3), min(round(2.4 / acceptance), 4 * cheap)
+        draws = min(count, self.block if acceptance > _GOOD else 3)
+        return draws, round(draws * min(1.2 / acceptance, 4 * cheap))
 
 
 class PaperStep(_GrowthStep):

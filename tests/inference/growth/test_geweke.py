@@ -82,7 +82,9 @@ def collapsed(theta, offsets, _, cracks, hyper, rng):
 
 
 def independence_only(theta, offsets, _, cracks, hyper, rng):
-    theta[:] = independence_moves(theta, offsets, cracks, Scales(hyper), PROPOSAL, 10, rng)[0][-1]
+    theta[:] = independence_moves(theta, offsets, cracks, Scales(hyper), PROPOSAL, 4, 10, rng)[0][
+        rng.integers(4)
+    ]
 
 
 @pytest.mark.parametrize(
