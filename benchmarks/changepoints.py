@@ -5,21 +5,18 @@ same day in a checkout of commit 712bb57.
 """
 
 import json
-import os
 import resource
 import subprocess
 import sys
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import ruptures
-from _measure import QUICK, heading, headline, least_ess, seconds, table
+from _measure import QUICK, RELEASED, heading, headline, installed, least_ess, seconds, table
 
 from strucbayes.datasets import simulate_crack_width
 from strucbayes.inference import pelt_variance
@@ -145,17 +142,8 @@ def one_day() -> list[float]:
 
 def against_release() -> None:
     rows = {"now": one_day()}
-    if "--released" in sys.argv:
-        checkout = Path(sys.argv[sys.argv.index("--released") + 1]).resolve()
-        with tempfile.TemporaryDirectory() as folder:
-            (package := Path(folder, "strucbayes")).mkdir()
-            for part in ("package/__init__.py", "datasets", "inference", "models"):
-                (package / Path(part).name).symlink_to(checkout / part)
-            command = [sys.executable, __file__, "--day", *["--quick"] * QUICK]
-            found = subprocess.run(
-                command, env=os.environ | {"PYTHONPATH": folder}, capture_output=True, check=True
-            )
-        rows["712bb57"] = json.loads(found.stdout)
+    if RELEASED:
+        rows["712bb57"] = json.loads(installed(RELEASED, __file__, "--day", *["--quick"] * QUICK))
         gain = rows["now"][1] / rows["712bb57"][1]
         report(
             "ESS a second, from a day's readings to its sequences",

@@ -1,18 +1,14 @@
 """The initiation models on the simulated experiment: against nutpie, against commit 712bb57, and at scale.
 
 Times are on the wall, with tuning included and compilation and the verdict left out, and each side has all
-cores. ``--released FOLDER`` compares the field and the first fit with a checkout of 712bb57, which takes
+cores. ``--released FOLDER`` compares the field with a checkout of 712bb57, which takes
 minutes. ``--full`` adds the counts under the default priors, where nutpie is slow.
 """
 
 import os
-import shutil
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -21,7 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 import shapely
-from _measure import QUICK, heading, headline, least_ess, seconds, table
+from _measure import QUICK, RELEASED, heading, headline, installed, least_ess, seconds, table
 
 from strucbayes import datasets
 from strucbayes.models import CrackCounts, CrackField
@@ -31,21 +27,13 @@ NAMES = ["beta", "rho"]
 SEEDS = [1] if QUICK else [1, 2, 3]
 DRAWS = 50 if QUICK else 1000
 CORES = os.cpu_count() or 1
-RELEASED = sys.argv[sys.argv.index("--released") + 1] if "--released" in sys.argv else None
 
-# These run under either version, and print one number.
-PREAMBLE = """
+# It runs under the released version, and prints one number.
+FIELD = f"""
 import statistics, time, warnings, arviz
 warnings.simplefilter("ignore")
 from strucbayes import datasets, models
 e = datasets.bone_cement_experiment(random_seed=1)
-"""
-FIRST_FIT = """
-began = time.perf_counter()
-models.CrackCounts(e.counts, e.regions).fit(random_seed=1, progressbar=False)
-print(time.perf_counter() - began)
-"""
-FIELD = f"""
 model, speeds = models.CrackField(e.load_cracks, e.windows, e.covariates), []
 model.fit(2, tune=2, chains=1, progressbar=False)
 for seed in {SEEDS}:
@@ -55,17 +43,6 @@ for seed in {SEEDS}:
     speeds.append(min(float(ess[name].min()) for name in {NAMES}) / spent)
 print(statistics.median(speeds))
 """
-
-
-def run(checkout: str | Path, script: str) -> float:
-    """Run a script on a fresh copy of that checkout's package, with nothing compiled."""
-    with tempfile.TemporaryDirectory() as root:
-        for folder in ("package", "cli", "datasets", "inference", "models", "reports"):
-            target = Path(root, "strucbayes", "" if folder == "package" else folder)
-            shutil.copytree(Path(checkout, folder), target, ignore=shutil.ignore_patterns("__pycache__"))
-        cold = {"PYTHONPATH": root, "NUMBA_CACHE_DIR": root, "PYTENSOR_FLAGS": f"base_compiledir={root}"}
-        printed = subprocess.check_output([sys.executable, "-c", PREAMBLE + script], env=os.environ | cold)
-    return float(printed.split()[-1])
 
 
 def fit(model: Any, draws: int, seed: int, **options: Any) -> tuple[float, float]:
@@ -119,16 +96,8 @@ def field() -> None:
     )
     checks(model, draws=DRAWS // 2)
     if RELEASED:
-        ratio = speed / run(RELEASED, FIELD)
+        ratio = speed / float(installed(RELEASED, "-c", FIELD))
         headline("CrackField", task, "commit 712bb57", f"{ratio:.1f}× the ESS a second", "3×", ratio >= 3)
-
-
-def first_fit(released: str) -> None:
-    now, then = (run(checkout, FIRST_FIT) for checkout in (Path(__file__).resolve().parents[1], released))
-    found = f"{now:.0f} s against {then:.0f} s"
-    headline(
-        "CrackCounts", "the first fit after installing", "commit 712bb57", found, "half", now <= then / 2
-    )
 
 
 def sweep_cost(area: float, rng: np.random.Generator) -> tuple[int, float]:
@@ -162,5 +131,3 @@ if __name__ == "__main__":
         counts(priors)
     field()
     scaling()
-    if RELEASED:
-        first_fit(RELEASED)

@@ -9,11 +9,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import resource
-import shutil
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -24,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from _measure import QUICK, heading, headline, least_ess, seconds, table
+from _measure import QUICK, RELEASED, heading, headline, installed, least_ess, peak_memory, seconds, table
 from scipy import sparse
 
 from strucbayes import datasets
@@ -67,16 +63,8 @@ def against_peers() -> None:
     compiled = nutpie.compile_pymc_model(model.pymc_model, initial_points=start, jitter_rvs=set())
     short = {"draws": DRAWS // 2, "tune": min(DRAWS, 400), "chains": 2, "progress_bar": False}
     peers = {"nutpie": (rate(lambda seed: nutpie.sample(compiled, seed=seed, **short)), 5)}
-    if "--released" in sys.argv:
-        command = [sys.executable, os.path.abspath(__file__), "--rate", *["--quick"] * QUICK]
-        with tempfile.TemporaryDirectory() as place:
-            checkout = Path(sys.argv[sys.argv.index("--released") + 1]).resolve()
-            shutil.copytree(checkout / "package", package := Path(place, "strucbayes"))
-            for folder in ("datasets", "inference", "models"):
-                (package / folder).symlink_to(checkout / folder)
-            settings = os.environ | {"PYTHONPATH": place}
-            found = subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
-        peers["commit 712bb57"] = float(found.stdout.split()[-1]), 3
+    if RELEASED:
+        peers["commit 712bb57"] = float(installed(RELEASED, __file__, "--rate", *["--quick"] * QUICK)), 3
     rows = [["`fit()`", ours], *([name, theirs] for name, (theirs, _) in peers.items())]
     table(["three-storey frame, 19 data sets", "least bulk ESS a second"], rows)
     for name, (theirs, aim) in peers.items():
@@ -139,15 +127,14 @@ def real_models() -> None:
     """One default fit of each, from the matrices. The memory is the process's peak so far."""
     cases = {"the Georgia Tech footbridge": (footbridge, 120)} if FOOTBRIDGE.is_dir() else {}
     cases |= {"18 storeys from 3 modes": (tall_frame, 120), "10,080 DOFs in 10 parts": (membrane, 300)}
+    three_storeys()
     for name, (build, limit) in cases.items():
         arguments, start = build(), time.perf_counter()
         model = ModalUpdating(*arguments)
         model.fit(random_seed=1)
         spent, verdict = time.perf_counter() - start, model.convergence()
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1e9 if sys.platform == "darwin" else 1e6
-        )
-        found = f"{spent:.0f} s, {memory:.1f} GB, R-hat {verdict.r_hat:.3f}"
+        memory = peak_memory()
+        found = f"{spent:.0f} s, {memory:.1f} GB, R-hat {verdict.r_hat:.3f}, ESS {verdict.ess:,.0f}"
         headline(
             NAME,
             f"converging on {name}",
