@@ -105,6 +105,12 @@ def tall_frame() -> tuple[Structure, xr.Dataset, Any]:
     return measured(Structure.shear_frame(np.full(18, 4e5), np.linspace(9e8, 5e8, 18)), [3, 8, 13, 17], 5, 3)
 
 
+def frequencies_alone() -> tuple[Structure, xr.Dataset, Any]:
+    """A parameter for each of 3 storeys, and 8 tests of 2 frequencies."""
+    structure, modes, _ = measured(Structure.shear_frame([4e5] * 3, [9e8] * 3), [0, 1, 2], 8, 2)
+    return structure, modes_from_arrays(modes["frequency"].to_numpy(), frequency_cv=0.002), None
+
+
 def membrane() -> tuple[Structure, xr.Dataset, Any]:
     """A grid of 160 by 63 masses on springs, held all round, in ten strips; 5 tests of 4 modes."""
     long, wide = (sparse.eye_array(n + 1, n) - sparse.eye_array(n + 1, n, k=-1) for n in (160, 63))
@@ -127,6 +133,7 @@ def real_models() -> None:
     """One default fit of each, from the matrices. The memory is the process's peak so far."""
     cases = {"the Georgia Tech footbridge": (footbridge, 120)} if FOOTBRIDGE.is_dir() else {}
     cases |= {"18 storeys from 3 modes": (tall_frame, 120), "10,080 DOFs in 10 parts": (membrane, 300)}
+    cases |= {"3 storeys from 2 frequencies": (frequencies_alone, 120)}
     three_storeys()
     for name, (build, limit) in cases.items():
         arguments, start = build(), time.perf_counter()

@@ -16,7 +16,7 @@ from ._guide import Guide, collapse
 from ._linalg import kernel
 from ._local import narrowed, on_ridge, tethered
 from ._problem import Target
-from ._ridge import Bend, correction, glide
+from ._ridge import Bend, correction, glide, shift_lost
 from ._scales import WIDTH, hamilton, slice_scales
 from ._white import colour, whiten
 
@@ -26,6 +26,7 @@ H_STEP, H_LENGTH, GLIDE_STEP, NEAR_STEP, GLIDE_LENGTH, THETAS = range(6)
 _AIMS = (0.8, 0.6, 0.75, 0.75, 0.7, 0.45)
 _LEAST_REACH = 1e-4
 _TETHER = 0.15
+_FINE = 0.1
 
 
 class Tuning(NamedTuple):
@@ -114,12 +115,16 @@ def sweeps(
                 for f in range(features.shape[1]):
                     features[s, f] = found[s, f]
 
+        for p in range(n):
+            rows, features = shift_lost(rows, features, p, forward, target, guide, gaussian.weight, rng)
+
         accepted[i, NEAR_STEP] = _AIMS[NEAR_STEP]
         if not tuning.free:
             accepted[i, H_LENGTH] = _AIMS[H_LENGTH]
-        # A stretch's guide is seldom worth its cost where it needs finer steps than the whole's.
-        worth = (reach[NEAR_STEP] / reach[GLIDE_STEP]) ** 2 * (tuning.follows and not target.prior.bounded)
-        for k in range(GLIDE_STEP, GLIDE_STEP + 1 + (rng.random() < worth)):
+        # A stretch's guide earns its cost where the whole's needs fine steps, and it needs none finer.
+        worth = (min(reach[NEAR_STEP] / reach[GLIDE_STEP], 1.0) * _FINE / reach[GLIDE_STEP]) ** 2
+        also = tuning.follows and not target.prior.bounded and rng.random() < worth
+        for k in range(GLIDE_STEP, GLIDE_STEP + 1 + also):
             aim, near, by = target, guide, Bend(tuning.centre, tuning.power, tuning.free * rng.random())
             if k == NEAR_STEP:
                 aim = narrowed(rows, target, rng)

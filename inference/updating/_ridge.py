@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import LOG_SQRT_2PI
-from ._forward import Forward, evaluate
+from ._forward import LEAST_THETA, Forward, evaluate
 from ._guide import Gaussian, Guide, collapse
 from ._linalg import helper, kernel
 from ._problem import Target
@@ -20,6 +20,7 @@ from ._white import colour, pull_back, whiten
 _MOST_STEPS = 64
 _DIVERGENT = 8.0
 _RETRIES, _FINER = 3, 3
+_LOST, _SHIFTS = 0.05, 3
 
 
 class Bend(NamedTuple):
@@ -77,6 +78,46 @@ def correction(
             away = (straight[first + c, p] - guide.guess[c, p]) / width
             terms[sets + 1] += 0.5 * away**2 + math.log(width) + LOG_SQRT_2PI
     return terms
+
+
+@helper
+def shift_lost(
+    rows: np.ndarray,
+    features: np.ndarray,
+    p: int,
+    forward: Forward,
+    target: Target,
+    guide: Guide,
+    weight: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Random walks of μ and every θ of part ``p`` together, while that part is as good as gone.
+
+    Below zero the likelihood is flat, which no tangent taken above zero can follow.
+    """
+    sets, coefficients, _ = target.levels.design.shape
+    for _ in range(_SHIFTS):
+        highest = -np.inf
+        for s in range(sets):
+            highest = max(highest, rows[s, p])
+        if highest >= _LOST:
+            break
+        moved, shift, reached = rows.copy(), 3 * _LOST * rng.random() * rng.standard_normal(), -np.inf
+        moved[len(rows) - coefficients, p] += shift
+        for s in range(sets):
+            moved[s, p] += target.levels.design[s, 0, p] * shift
+            reached = max(reached, moved[s, p])
+        if reached >= _LOST:
+            continue
+        flat = max(highest, reached) < LEAST_THETA
+        found = features if flat else evaluate(forward, moved[:sets], np.bool_(False))[0]
+        old, gain = correction(rows, rows, features, target, guide, weight), 0.0
+        new = correction(rows, moved, found, target, guide, weight)
+        for k in range(len(new)):
+            gain += new[k] - old[k]
+        if gain > math.log(rng.random()):
+            rows, features = moved, found
+    return rows, features
 
 
 @kernel

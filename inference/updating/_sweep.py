@@ -13,7 +13,7 @@ from ._scales import WIDTH, log_prior, slice_scales
 from ._white import colour, whiten
 
 _PILOTS, _PILOT_SWEEPS, _PILOT_MARGIN = 8, 6, 8.0
-_FIRST_WINDOW = 8
+_FIRST_WINDOW, _SETTLED = 8, 32
 _THIN, _DEAR = 3, 8000
 _CURVED = 0.2
 """With a shorter reach than this, one linearisation does not serve the whole posterior."""
@@ -115,6 +115,8 @@ class Sweep:
             unit[level] *= np.sqrt(np.clip(1 - shared + 1 / len(h), 0, 1))
         reach = self.tuning.reach
         follows = bool(reach[GLIDE_STEP] < _CURVED or (self._free and reach[H_LENGTH] < 2 * _CURVED))
+        # Following lengthens the reach, which is then no sign that it can be given up.
+        follows |= self.tuning.follows and self._window > _SETTLED
         power = self._straightest(theta[:: -(-len(theta) // 16)], typical) if follows else 1.0
         # A part that may be as good as gone must be free to pass through zero, on a long tether.
         sound = np.quantile(theta.mean(axis=1), 0.1, axis=0) > 0.2 * mu

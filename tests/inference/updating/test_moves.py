@@ -70,6 +70,7 @@ def joint_test(moves, update):
         ({"priors": WIDE, **LEVELS}, 0.01, True),
         ({"priors": WIDE, "shapes": False}, -1.0, True),
         ({"priors": "paper", "shapes": False}, -0.5, True),
+        ({"priors": WIDE | {"mu_median": [1, 0.03, 1], "sd_scale": 0.03, "frequency_scale": 1.0}}, 1.0, True),
     ],
 )
 def test_the_moves_keep_the_joint_distribution(options, power, follows):
