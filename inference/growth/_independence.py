@@ -6,7 +6,7 @@ the ring in equal steps, which leaves the posterior unchanged and wastes fewer p
 one by one. With one proposal and one draw it is Metropolis's rule.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import expit
@@ -28,6 +28,9 @@ MAX_LOG_ODDS, MAX_LOG = 36.0, 300.0
 _SHARES, _PRECISIONS, _MEANS = map(
     np.array, ([0, 1, JUMP_PROBABILITY], [NOISE, JUMP_PRECISION, START_PRECISION], [JUMP_MEAN, START_MEAN])
 )
+_NODES, _ROUGH = 250, 0.7
+Proposal: TypeAlias = tuple[np.ndarray, np.ndarray, float]
+"""A t's centre, the Cholesky factor of its shape, and its degrees of freedom."""
 
 
 class Scales:
@@ -65,20 +68,16 @@ class Scales:
         return np.where((kept == positions).all(axis=1), found, -np.inf)
 
 
-def independence_moves(
+def _pool(
     theta: np.ndarray,
     offsets: np.ndarray,
     cracks: Cracks,
     scales: Scales,
-    proposal: tuple[np.ndarray, np.ndarray, float],
-    draws: int,
+    proposal: Proposal,
     count: int,
     rng: Any,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """That many ``draws`` of ``theta`` from ``count`` proposals. The regions' parameters stay.
-
-    Also returns which draws moved, and the share of the proposals that Metropolis's rule would accept.
-    """
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``theta`` and that many proposals, their standardised positions, and their log importance weights."""
     centre, factor, df = proposal
     white = rng.standard_normal((count + 1, 8)) * np.sqrt(df / rng.chisquare(df, (count + 1, 1)))
     positions = centre + white @ factor.T
@@ -87,8 +86,57 @@ def independence_moves(
     thetas = scales.bounded(positions, theta[JUMP_SPREAD])
     thetas[0] = theta
     weights = total_log_likelihood(thetas, offsets[None].repeat(count + 1, axis=0), cracks)
-    weights += scales.log_prior(positions) + 0.5 * (df + 8) * np.log1p((white**2).sum(axis=1) / df)
-    weights = np.where(np.isfinite(weights), weights, -np.inf)
+    weights += scales.log_prior(positions) - _log_t(white, df)
+    return thetas, white, np.where(np.isfinite(weights), weights, -np.inf)
+
+
+def _log_t(white: np.ndarray, df: float) -> np.ndarray:
+    return -0.5 * (df + 8) * np.log1p((white**2).sum(axis=1) / df)
+
+
+def refined(
+    theta: np.ndarray, offsets: np.ndarray, cracks: Cracks, scales: Scales, proposal: Proposal, rng: Any
+) -> Proposal:
+    """The proposal from a quadratic fit to the log posterior at a pool, where that fit is close.
+
+    The values of a density tell its shape far better than the scatter of as many draws does.
+    """
+    centre, factor, df = proposal
+    _, white, weights = _pool(theta, offsets, cracks, scales, proposal, _NODES, rng)
+    near = weights > np.median(weights) - 3
+    white, logs, (i, j) = white[near], (weights + _log_t(white, df))[near], np.triu_indices(8)
+    terms, curvature = (
+        np.column_stack([white[:, i] * white[:, j], white, np.ones(len(white))]),
+        np.zeros((8, 8)),
+    )
+    fitted = np.linalg.lstsq(terms, logs)[0]
+    curvature[i, j] = -fitted[: i.size]
+    precision = curvature + curvature.T
+    if (
+        len(white) < _NODES / 2
+        or (logs - terms @ fitted).std() > _ROUGH
+        or np.linalg.eigvalsh(precision)[0] < 0.2
+    ):
+        return proposal
+    covariance = np.linalg.inv(precision)
+    return centre + factor @ covariance @ fitted[i.size : -1], factor @ np.linalg.cholesky(covariance), df
+
+
+def independence_moves(
+    theta: np.ndarray,
+    offsets: np.ndarray,
+    cracks: Cracks,
+    scales: Scales,
+    proposal: Proposal,
+    draws: int,
+    count: int,
+    rng: Any,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """That many ``draws`` of ``theta`` from ``count`` proposals. The regions' parameters stay.
+
+    Also returns which draws moved, and the share of the proposals that Metropolis's rule would accept.
+    """
+    thetas, _, weights = _pool(theta, offsets, cracks, scales, proposal, count, rng)
     if weights[0] == -np.inf:  # A state that rounds to a bound waits for a Gibbs sweep.
         return thetas[[0] * draws], np.zeros(draws, dtype=bool), 0.0
     arcs = np.exp(weights - weights.max())

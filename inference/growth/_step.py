@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels import LearnedProposal
 from ..steps import Declaration, KernelStep, State
 from ._collapsed import collapsed_sweep
-from ._independence import Scales, independence_moves
+from ._independence import Scales, independence_moves, refined
 from ._paper import Latents, draw_latents, paper_sweep
 from ._problem import JUMP_MEAN, JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack
 
@@ -68,12 +68,15 @@ class CollapsedStep(_GrowthStep):
 
     def reset_tuning(self) -> None:
         self._proposal, self._scales, self._acceptance = LearnedProposal(df=12.0), Scales(self._hyper), 0.0
+        self._tried, self._settled = 0, False
 
     def sweep(self, state: State) -> dict[str, bool]:
         return {"accepted": self.sweeps(state, 1)["accepted"][0]}
 
     def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
         (theta, offsets), learned, parts = pack(state), self._proposal, []
+        if not (self.tune or self._settled or self._regional) and self._acceptance > _FAIR:
+            self._settle(theta, offsets)
         while count:
             collapsed_sweep(theta, offsets, self._cracks, self._hyper, self.rng)
             draws, tries = self._effort(count)
@@ -84,7 +87,8 @@ class CollapsedStep(_GrowthStep):
                     theta, offsets, self._cracks, self._scales, shape, draws, tries, self.rng
                 )
             if self.tune:
-                self._acceptance += (acceptance - self._acceptance) * tries / (tries + 40)
+                self._tried = min(self._tried + tries * learned.ready, 40)
+                self._acceptance += (acceptance - self._acceptance) * tries / (tries + self._tried)
                 for position in self._scales.unbounded(thetas):
                     learned.observe(position)
             parts.append((thetas, offsets[None].repeat(draws, axis=0), moved))
@@ -97,6 +101,13 @@ class CollapsedStep(_GrowthStep):
             | (means if self._regional else {})
             | {"accepted": accepted}
         )
+
+    def _settle(self, theta: np.ndarray, offsets: np.ndarray) -> None:
+        """Refine the proposal as tuning ends, and see how well it then fits."""
+        learned, given = self._proposal, (theta, offsets, self._cracks, self._scales)
+        shape = refined(*given, (learned.centre, learned.factor, learned.df), self.rng)
+        learned.centre, learned.factor, self._settled = *shape[:2], True
+        self._acceptance = independence_moves(*given, shape, self.block, self.block, self.rng)[2]
 
     def _effort(self, count: int) -> tuple[int, int]:
         """The draws to make before the next Gibbs sweep, and the proposals for them all.

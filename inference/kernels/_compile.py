@@ -3,6 +3,7 @@
 numba alone looks only at a function's own file, and would keep old mathematics from any other.
 """
 
+import gc
 import hashlib
 import logging
 import os
@@ -86,13 +87,25 @@ def _say_once(message: str) -> None:
     logging.getLogger("strucbayes").warning(message)
 
 
-class _Announcer(event.Listener):
+class _Compiling(event.Listener):
+    """Says that our kernels are compiling, and pauses the cycle collector, which would add a tenth.
+
+    numba compiles under one lock, so these calls nest, whatever the threads.
+    """
+
+    def __init__(self) -> None:
+        self._paused: list[bool] = []
+
     def on_start(self, event: Any) -> None:
-        if str(event.data["dispatcher"].py_func.__module__).startswith("strucbayes."):
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith("strucbayes.")
+        self._paused.append(ours and gc.isenabled())
+        if ours:
+            gc.disable()
             _say_once("Compiling this model's kernels. That happens once, and they are kept for later runs.")
 
     def on_end(self, event: Any) -> None:
-        pass
+        if self._paused.pop():
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())

@@ -128,7 +128,7 @@ def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float
     theta[0, a], theta[1, a], theta[2, a] = theta[0, a] + q * gap, within + p * q * gap * gap, weight
     return (
         np.log(p / q),
-        np.arcsinh(gap * np.sqrt(p * q / within)),
+        math.asinh(gap * np.sqrt(p * q / within)),
         ratio,
         0.5 * np.log(theta[1, a] / (p * q)),
     )
