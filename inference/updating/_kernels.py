@@ -33,8 +33,9 @@ class Tuning(NamedTuple):
     """What a chain has learned.
 
     ``reach`` scales the moves, up to 1. ``knee`` and ``unit`` are the scales of h. ``centre`` and ``power``
-    bend the ridge straight. A chain that ``follows`` linearises anew wherever it is, and shortens the tether
-    of θ instead of the moves of h. h moves only if it is ``free``.
+    bend the ridge straight. A sweep makes that many ``slices`` of h on average. A chain that ``follows``
+    linearises anew wherever it is, and shortens the tether of θ instead of the moves of h. h moves only if
+    it is ``free``.
     """
 
     reach: np.ndarray
@@ -42,6 +43,7 @@ class Tuning(NamedTuple):
     unit: np.ndarray
     centre: np.ndarray
     power: np.ndarray
+    slices: float
     follows: bool
     free: bool
 
@@ -86,7 +88,7 @@ def sweeps(
                     chance = hamilton(trial, tuning.knee, tuning.unit, step, length, aim, near, rng)
                     accepted[i, H_STEP] = chance
                 else:
-                    slice_scales(trial, 1 if tuning.follows else 2, WIDTH * share**2, aim, near, rng)
+                    slice_scales(trial, int(tuning.slices + rng.random()), WIDTH * share**2, aim, near, rng)
             other = collapse(trial, aim, near)
             moved = colour(white, levels, near, other)
             found = evaluate(forward, moved[:sets], np.bool_(False))[0]

@@ -14,6 +14,7 @@ from ._white import colour, whiten
 
 _PILOTS, _PILOT_SWEEPS, _PILOT_MARGIN = 8, 6, 8.0
 _FIRST_WINDOW, _SETTLED = 8, 32
+_FEWEST_SLICES, _MOST_SLICES = 0.4, 3.0
 _THIN, _DEAR = 3, 8000
 _CURVED = 0.2
 """With a shorter reach than this, one linearisation does not serve the whole posterior."""
@@ -43,7 +44,7 @@ class Sweep:
         reach = np.r_[0.3, 1.0 if self._free else 0.2, np.ones(THETAS + len(self._first) - 2)]
         unit = np.full(len(prior.scale) + len(prior.shape), 0.5)
         self.tuning = Tuning(
-            reach, 0.01 * prior.scale, unit, self._centre, np.ones_like(self._centre), False, self._free
+            reach, 0.01 * prior.scale, unit, self._centre, np.ones_like(self._centre), 2.0, False, self._free
         )
         self._window, self._seen = _FIRST_WINDOW, []
 
@@ -106,6 +107,7 @@ class Sweep:
         # Draws near zero show only one half of the distribution through which the moves pass.
         unit[:scales] *= 1 + np.minimum(unit[:scales] / x[:, :scales].mean(axis=0), 0.5)
         # A level's sds may be known far better in ratio than in size. The slice moves see to their size.
+        slices = _FEWEST_SLICES
         for level in [slice(n), slice(scales - n, scales)][: (1 + self.target.levels.differ) * (n > 1)]:
             centred = x[:, level] - x[:, level].mean(axis=0)
             others = centred.sum(axis=1, keepdims=True) - centred
@@ -113,6 +115,7 @@ class Sweep:
                 (centred**2).sum(axis=0) * (others**2).sum(axis=0) + 1e-300
             )
             unit[level] *= np.sqrt(np.clip(1 - shared + 1 / len(h), 0, 1))
+            slices = max(slices, _MOST_SLICES * float(shared.mean()))
         reach = self.tuning.reach
         follows = bool(reach[GLIDE_STEP] < _CURVED or (self._free and reach[H_LENGTH] < 2 * _CURVED))
         # Following lengthens the reach, which is then no sign that it can be given up.
@@ -121,7 +124,9 @@ class Sweep:
         # A part that may be as good as gone must be free to pass through zero, on a long tether.
         sound = np.quantile(theta.mean(axis=1), 0.1, axis=0) > 0.2 * mu
         centre, power = np.where(sound, self._centre, 2 * mu), np.where(sound, power, 1.0)
-        self.tuning = Tuning(reach, knee, unit, centre, power, follows, self._free)
+        self.tuning = Tuning(
+            reach, knee, unit, centre, power, max(slices, 1.0 * follows), follows, self._free
+        )
 
     def given(self, h: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, float]:
         """The rows with these white coordinates, and the log of the posterior density over their normal one.

@@ -33,8 +33,8 @@ def test_the_steps_agree_with_nuts_on_covariates_and_occasions(measure, assert_s
     assert_same_posterior(model.fit(600, chains=2, **QUIET), nuts, [*VARIABLES, *more])
 
 
+@pytest.mark.slow
 @short
-@pytest.mark.slow_on_pymc_5
 def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
     theta = np.random.default_rng(0).normal([0.9, 1.1], 0.08, (6, 2))
@@ -49,6 +49,25 @@ def test_the_steps_agree_with_nuts_on_the_three_storey_frame(three_storey, asser
     model = three_storey[1]
     nuts = ModalUpdating(model.structure, model.modes).fit(500, tune=500, chains=2, sampler="pymc", **QUIET)
     assert_same_posterior(model.idata, nuts, [*VARIABLES, "vine"])
+
+
+@pytest.mark.parametrize(
+    ("storeys", "sensors", "count"),
+    [(6, [2, 5], 2), pytest.param(18, [3, 8, 13, 17], 3, marks=pytest.mark.slow)],
+)
+@short
+def test_the_chains_follow_a_ridge(storeys, sensors, count):
+    """There are more storeys than features, so that each factor alone is little better known than before."""
+    frame, rng = Structure.shear_frame([4e5] * storeys, [8e8] * storeys), np.random.default_rng(0)
+    found = [frame.modes(theta, count) for theta in rng.normal(1, 0.02, (4, storeys))]
+    frequency, shape = map(np.array, zip(*found, strict=True))
+    shape = shape[..., sensors] / np.linalg.norm(shape[..., sensors], axis=-1, keepdims=True)
+    modes = modes_from_arrays(frequency, rng.normal(shape, 0.01), frequency_cv=0.002, shape_sd=0.01)
+    logs = np.log(
+        group(ModalUpdating(frame, modes, sensors).fit(200, chains=2, **QUIET), "posterior").mu_theta
+    )
+    assert logs.std(("chain", "draw")).max() > 0.25
+    assert az.ess(logs.to_dataset())["mu_theta"].min() > 60
 
 
 @pytest.fixture(scope="module")
