@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import Progress
@@ -14,7 +15,9 @@ _BAR_AFTER, _LINE_EVERY = 2.0, 20.0
 def progress(work: str, total: float, show: bool = True) -> Iterator[Callable[[float], None]]:
     """A function to tell how much of ``total`` is done. It draws a bar, or in a log a line now and then."""
     console = Console(stderr=True)
-    bar, live = Progress(console=console, transient=True), console.is_terminal or console.is_jupyter
+    # In a notebook rich draws its bar as a widget, and without them only warns.
+    live = bool(find_spec("ipywidgets")) if console.is_jupyter else console.is_terminal
+    bar = Progress(console=console, transient=True)
     task, due = bar.add_task(work, total=total), time.monotonic() + (_BAR_AFTER if live else _LINE_EVERY)
 
     def report(done: float) -> None:
