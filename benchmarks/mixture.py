@@ -1,7 +1,6 @@
 """Effective draws a second against nutpie, the inner loop, and growth to a million simulated peaks.
 
-Fits are timed by the wall clock, on every core. nutpie takes minutes here, so it runs two chains that are 0.3
-as long as ours, in tuning and in draws alike. With ``--full`` it runs four of the same length.
+Fits are timed by the wall clock, on every core. Both sides run four chains of the same length.
 """
 
 import json
@@ -21,7 +20,6 @@ from strucbayes.inference.mixture import NAMES
 from strucbayes.inference.mixture._passes import log_likelihood, scratch
 from strucbayes.models import GaussianMixture
 
-FULL = "--full" in sys.argv
 QUIET = {"check": False, "progressbar": False}
 
 
@@ -37,12 +35,9 @@ def against_nutpie() -> None:
     model.fit(10, tune=10, chains=1, **QUIET)
     start = model._start(np.random.default_rng(1))
     compiled = nutpie.compile_pymc_model(model.pymc_model, initial_points=start, jitter_rvs=set())
-    length, chains = (draws, 4) if FULL else (3 * draws // 10, 2)
-    peer = partial(
-        nutpie.sample, compiled, draws=length, tune=4 * length // 10, chains=chains, progress_bar=False
-    )
+    peer = partial(nutpie.sample, compiled, draws=draws, tune=4 * draws // 10, chains=4, progress_bar=False)
     runs = {
-        f"nutpie, {chains} chains of {length:,}": lambda seed: model.relabel(peer(seed=seed)),
+        "nutpie": lambda seed: model.relabel(peer(seed=seed)),
         '`fit(sampler="paper")`': lambda seed: model.fit(draws, sampler="paper", random_seed=seed, **QUIET),
         "`fit()`": lambda seed: model.fit(draws, random_seed=seed, **QUIET),
     }

@@ -1,7 +1,7 @@
 """Steps and growth in simulated crack logs: accuracy and time beside Rbeast and ruptures, and the scaling.
 
 Neither peer takes a lagged covariate, so both get the readings with our robust estimate of its part taken
-out. ``--full`` runs 20 seeds in place of one.
+out. ``--full`` runs 20 seeds in place of three.
 """
 
 import sys
@@ -21,7 +21,7 @@ from strucbayes.datasets.covariates import align_covariates, estimate_effects
 from strucbayes.datasets.signals import timed
 from strucbayes.models import TrendChangePoints
 
-SEEDS = range(20 if "--full" in sys.argv else 1)
+SEEDS = range(20 if "--full" in sys.argv else 1 if QUICK else 3)
 DAYS, NEAR = 20 if QUICK else 60, 24
 MIDDLE, LAST = DAYS / 2, DAYS - 10 / 24
 CASES = {

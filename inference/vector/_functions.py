@@ -34,9 +34,11 @@ def exp2(t: float) -> float:
     """2^t for −900 ≤ t ≤ 1000, to rounding error. Lower t count as −900."""
     t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
     shifted = t + _ROUNDER
-    fraction, power = t - (shifted - _ROUNDER), _EXP_SERIES[0]
-    for k in range(1, len(_EXP_SERIES)):
-        power = power * fraction + _EXP_SERIES[k]
+    fraction, even, odd = t - (shifted - _ROUNDER), _EXP_SERIES[0], 0.0
+    for k in range(1, len(_EXP_SERIES), 2):  # Two short chains of products run side by side.
+        odd = odd * (fraction * fraction) + _EXP_SERIES[k] if k > 1 else _EXP_SERIES[1]
+        even = even * (fraction * fraction) + _EXP_SERIES[k + 1]
+    power = odd * fraction + even
     bits = np.float64(power).view(np.int64) + (np.float64(shifted).view(np.int64) << 52)
     return np.int64(bits).view(np.float64)
 
