@@ -10,7 +10,7 @@ from ..kernels import LearnedProposal
 from ..steps import Declaration, KernelStep, State
 from ._likelihood import Stretches, whitened
 
-_CORRELATION, _TRIES = 2, 3
+_CORRELATION, _ERROR, _TRIES = 2, 5, 3
 
 
 def scales_of(position: np.ndarray) -> np.ndarray:
@@ -18,6 +18,15 @@ def scales_of(position: np.ndarray) -> np.ndarray:
     scales = np.exp(position)
     scales[_CORRELATION] = np.tanh(position[_CORRELATION])
     return scales
+
+
+def squared(position: np.ndarray) -> np.ndarray:
+    """The position with a reading's variance in place of its log sd."""
+    return np.where(np.arange(len(position)) == _ERROR, np.exp(2 * position[_ERROR]), position)
+
+
+def _logged(point: np.ndarray) -> np.ndarray:
+    return np.where(np.arange(len(point)) == _ERROR, np.log(point[_ERROR]) / 2, point)
 
 
 class Sweep:
@@ -33,7 +42,7 @@ class Sweep:
 
     def __init__(self, paths: Stretches, mean: np.ndarray, sd: np.ndarray, whitening: np.ndarray) -> None:
         self.paths, self.mean, self.sd, self._shape = paths, mean, sd, whitening.T @ whitening
-        self.proposal = LearnedProposal()
+        self.proposal, self.linear = LearnedProposal(), LearnedProposal()
         self.proposal.centre, self.proposal.factor = mean[:-2], np.diag(sd[:-2])
 
     def find_mode(self) -> None:
@@ -70,7 +79,15 @@ class Sweep:
                 known[key] = self.collapsed(point)
             return known[key][0]
 
-        position = self.proposal.move(position, density, rng, _TRIES)[0]
+        def linear_density(point: np.ndarray) -> float:
+            variance = point[_ERROR]
+            return density(_logged(point)) - np.log(variance) if variance > 0 else -np.inf
+
+        # A reading's sd that the data nearly fix has a long lower tail in its logarithm, but not in its square.
+        if self.linear.ready:
+            point = self.linear.move(squared(position), linear_density, rng, _TRIES - 1)[0]
+            position = _logged(point)
+        position = self.proposal.move(position, density, rng, 1 if self.linear.ready else _TRIES)[0]
         # A random walk gets out of tails that the proposal misses.
         moved = position + self.proposal.factor @ rng.standard_normal(len(position)) * rng.uniform(0.2, 1.1)
         if density(moved) - density(position) > -rng.standard_exponential():
@@ -98,7 +115,7 @@ class PropagationStep(KernelStep):
         self._first = self._sweep.proposal.centre, self._sweep.proposal.factor
 
     def reset_tuning(self) -> None:
-        self._sweep.proposal = LearnedProposal()
+        self._sweep.proposal, self._sweep.linear = LearnedProposal(), LearnedProposal()
         self._sweep.proposal.centre, self._sweep.proposal.factor = self._first
 
     def start(self) -> State:
@@ -113,6 +130,7 @@ class PropagationStep(KernelStep):
         position, coefficients = self._sweep(np.array(position), self.rng)
         if self.tune:
             self._sweep.proposal.observe(position)
+            self._sweep.linear.observe(squared(position))
         state |= self._named(position, coefficients)
 
     def _named(self, position: np.ndarray, coefficients: np.ndarray) -> State:

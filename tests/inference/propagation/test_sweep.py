@@ -5,7 +5,7 @@ import pytest
 
 from strucbayes.inference import geweke_test
 from strucbayes.inference.propagation import Stretches, roots
-from strucbayes.inference.propagation._step import Sweep, scales_of
+from strucbayes.inference.propagation._step import Sweep, scales_of, squared
 from strucbayes.models.propagation._densities import whitening
 
 MEAN, SD = np.array([-1.5, -2, 0, -2, -1.5, -3, -1.5, 0, 2]), np.full(9, 0.5)
@@ -32,6 +32,8 @@ def simulate(state, rng):
 def test_the_sweep_keeps_the_joint_distribution_and_a_wrong_prior_is_caught(stretch):
     def kernel(state, paths, rng):
         sweep = Sweep(paths, MEAN, SD, whitening(3) / stretch)
+        sweep.linear.centre, sweep.linear.factor = squared(MEAN[:7]), np.diag(SD[:7])
+        sweep.linear.factor[5, 5] = sweep.linear.centre[5]
         return dict(zip(state, sweep(state["position"], rng), strict=True))
 
     def statistics(state, paths):
