@@ -83,7 +83,7 @@ class Sweep:
             variance = point[_ERROR]
             return density(_logged(point)) - np.log(variance) if variance > 0 else -np.inf
 
-        # A reading's sd that the data nearly fix has a long lower tail in its logarithm, but not in its square.
+        # A reading's sd that the data nearly fix has a long lower tail in its log, but not in its square.
         if self.linear.ready:
             point = self.linear.move(squared(position), linear_density, rng, _TRIES - 1)[0]
             position = _logged(point)
