@@ -53,7 +53,7 @@ def write_report(
         model.title,
         findings,
         command or f"model.fit({call})",
-        [caution for caution in (*cautions, *raised) if caution not in (verdict.message, checks.message)],
+        [caution for caution in (*cautions, *raised) if caution not in verdict.message + checks.message],
         verdict=verdict,
         checks=checks,
         summary=_cells(summary),
