@@ -153,9 +153,13 @@ def _columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
         )
     if {"dataset", "mode"} & set(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index()
-    columns = {}
+    columns, deviations = {}, {f"{_plain(name)}_sd": f"{str(name).strip()}_sd" for name in frame}
     for given, column in frame.items():
-        name = plain if (plain := _plain(given)) in _KNOWN else str(given).strip()
+        name = str(given).strip()
+        if (plain := _plain(given)) in _KNOWN:
+            name = plain
+        elif name not in deviations.values():
+            name = deviations.get(plain, name)
         if name in columns:
             raise ValueError(f"The table has two columns for {name!r}. Keep one.")
         columns[name] = column

@@ -62,6 +62,12 @@ def test_a_plain_table_with_deviations_and_other_columns():
     xr.testing.assert_allclose(modes_from_table(table, sensors=["roof", "floor"]), expected)
 
 
+@pytest.mark.parametrize("names", [("FLOOR_SD", "ROOF_SD"), ("Floor Sd", "roof (sd)")])
+def test_deviations_in_any_spelling_are_no_sensors(names):
+    found = modes_from_table(TABLE.assign(**dict(zip(names, (0.1, 0.2), strict=True))))
+    xr.testing.assert_allclose(found, modes_from_table(TABLE.assign(floor_sd=0.1, roof_sd=0.2)))
+
+
 def test_the_four_storey_table(public_data):
     modes = modes_from_table(pd.read_csv(public_data / "modal" / "four_storey_modes.csv"))
     assert modes["sensor"].values.tolist() == ["floor_1", "floor_2", "floor_3", "floor_4"]
