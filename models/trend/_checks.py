@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import signal, stats
 
-from ..base import BLUE, GREY, INK, RED, Check, Checks, panels
+from ..base import BLUE, GREY, INK, PASSED, RED, Check, Checks, panels
 from ._answers import Draws, Noise, felt
 from ._change_answers import Lines
 from ._data import Readings
@@ -64,15 +64,21 @@ def _correlation(lags: np.ndarray, count: int) -> Check:
 
 def _wander(readings: Readings, draws: Draws, priors: Mapping[str, Any]) -> Check:
     white, wander, memory = np.median(draws.noise, axis=0)
-    return Check.judge(
+    longest = priors["longest_memory"]
+    matters = wander > 2 * white and longest >= 8 * readings.step
+    check = Check.judge(
         "slow wander",
-        np.mean(draws.noise[:, 2] < 0.25 * priors["longest_memory"]),
-        matters=wander > 2 * white and priors["longest_memory"] >= 8 * readings.step,
+        np.mean(draws.noise[:, 2] < 0.25 * longest),
+        matters=matters,
         seen=f"The noise wanders with an sd of {wander:.3g}, and forgets itself in "
         f"{100 * memory / readings.span:.2g} % of the record.",
         advice="So slow a wander cannot be told from a random walk. Changes of rate may then be chance, and "
         "the forecast is too narrow. Look for a missing covariate, or raise the prior 'longest_memory'.",
     )
+    if check.status == PASSED and matters and memory > 0.35 * longest:
+        why = "The record is too short to rule out a random walk, for which the forecast is too narrow."
+        return Check.cannot_tell(check.name, f"{check.seen} {why}")
+    return check
 
 
 def _spikes(draws: Draws) -> Check:
