@@ -18,7 +18,6 @@ from ._conjugate import Prior, draw_parameters, log_prior
 from ._passes import drawn_moments, log_likelihood, scratch
 
 DF = 8.0
-_GIBBS_SHARE = 1 / 3
 # The logistic scales from which a split draws its three shape coordinates.
 _SPLIT_SCALES = (1.2, 0.35, 0.7)
 
@@ -241,7 +240,6 @@ def sweeps(
     """That many mixtures, aligned, and whether the full ``data`` let the planned moves of each stand.
 
     Each follows from the last by the paper's Gibbs sweep on ``y``, unless that is empty, and those moves.
-    On a sketch with learned proposals the moves are the cheaper, so only some draws have the sweep.
     """
     components = theta.shape[1]
     drawn, stands = np.empty((count, 3, components)), np.ones(count, dtype=bool)
@@ -265,12 +263,9 @@ def _sweeps(
 ) -> None:
     (nodes, masses), (centres, factors, shares, moves, inverses, log_volumes) = sketch, plan
     (theta, proposal, spare, position, moved, work, distance), centre = room, centres[0]
-    sketched = nodes.size < data[0].size
-    error = np.nan  # Of the sketch's log-likelihood at the present mixture, where that is known.
     for draw in range(len(drawn)):
         start = drawn[draw]
-        if y.size and (shares[0] == 0 or not sketched or rng.random() < _GIBBS_SHARE):
-            error = np.nan
+        if y.size:
             drawn_moments(y, theta, work, spare, rng)
             draw_parameters(theta, spare, prior, rng)
         _align(theta, centre, start, distance)
@@ -299,12 +294,11 @@ def _sweeps(
             if passes and (_align(proposal, centre, spare, distance) or kind >= shares[1]):
                 _copy(spare, theta)
                 fit, height, offered, placed = new_fit, new_height, new_offer, False
-        if sketched and fit != first:
-            if math.isnan(error):
-                error = log_likelihood(data[0], data[1], start, work) - first
-            new_error = log_likelihood(data[0], data[1], theta, work) - fit
-            stands[draw] = new_error - error > math.log(rng.random())
-            error = new_error if stands[draw] else error
+        if nodes.size < data[0].size and fit != first:
+            gain = log_likelihood(data[0], data[1], theta, work) - log_likelihood(
+                data[0], data[1], start, work
+            )
+            stands[draw] = gain - (fit - first) > math.log(rng.random())
         if stands[draw]:
             _copy(theta, start)
         _copy(start, theta)
