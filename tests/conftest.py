@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -33,8 +32,6 @@ def pytest_collection_modifyitems(items):
     """Keep a folder's tests on one worker, so that its kernels and fixtures are made once."""
     for item in items:
         folder = item.path.parent.name
-        if item.get_closest_marker("slow_on_pymc_5") and version("pymc").startswith("5."):
-            item.add_marker(pytest.mark.slow)
         if not any(map(item.get_closest_marker, ("xdist_group", "manual"))):
             item.add_marker(pytest.mark.xdist_group(item.path.stem if folder in ("tests", "cli") else folder))
 

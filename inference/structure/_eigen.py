@@ -64,6 +64,10 @@ class Pencil:
             inverse, vectors = linalg.eigh(dense(mass), dense(stiffness), subset_by_index=wanted)
         order = np.argsort(-inverse)
         order = order[inverse[order] > _MASSLESS * inverse.max()]
+        inverse, vectors = inverse[order], vectors[:, order]
+        if self.shift:  # Beside rigid modes the others lose digits, which Rayleigh's quotient restores.
+            inverse = (vectors * (mass @ vectors)).sum(axis=0) / (vectors * (stiffness @ vectors)).sum(axis=0)
+        order = np.argsort(-inverse, kind="stable")
         return np.maximum(1 / inverse[order] - self.shift, 0.0), vectors.T[order]
 
     def expand(self, theta: np.ndarray, eigenvalue: float, vector: np.ndarray) -> tuple[Expansion, Expansion]:

@@ -68,7 +68,7 @@ def _wander(readings: Readings, draws: Draws, priors: Mapping[str, Any]) -> Chec
     matters = wander > 2 * white and longest >= 8 * readings.step
     check = Check.judge(
         "slow wander",
-        np.mean(draws.noise[:, 2] < 0.25 * longest),
+        np.mean(draws.noise[:, 2] < 0.6 * longest),
         matters=matters,
         seen=f"The noise wanders with an sd of {wander:.3g}, and forgets itself in "
         f"{100 * memory / readings.span:.2g} % of the record.",

@@ -42,7 +42,7 @@ def densities(small):
 
 
 @pytest.mark.parametrize(("sampler", "draws"), [("paper", 3000), ("pymc", 500)])
-@pytest.mark.slow_on_pymc_5
+@pytest.mark.slow
 def test_the_samplers_agree(small, sampler, draws, assert_same_posterior):
     model = CrackCounts(COUNTS, REGIONS, priors=PRIORS)
     other = model.fit(draws, tune=300, chains=2, cores=1, sampler=sampler, random_seed=2, progressbar=False)

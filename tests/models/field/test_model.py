@@ -82,9 +82,8 @@ def test_the_thesis_sampler_agrees(fitted, assert_same_posterior):
     assert_same_posterior(fitted.idata, other, NAMES)
 
 
-@pytest.mark.parametrize(
-    ("cell", "draws"), [(2.0, 300), pytest.param(1.0, 1000, marks=pytest.mark.slow)], ids=["short", "long"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("cell", "draws"), [(2.0, 300), (1.0, 1000)], ids=["short", "long"])
 def test_nuts_agrees(cell, draws, assert_same_posterior):
     priors = PRIORS | {"latent_shape": 1.0, "latent_rate": 3.0, "rho": 1.5}
     ours = small(cell, priors).fit(1000, chains=2, random_seed=1, check=False, **QUIET)

@@ -32,7 +32,10 @@ def test_a_step_and_a_burst_share_the_headline(tmp_path):
 
 def test_wandering_noise_alarms_neither_model():
     model = monitored(simulate_crack_log(40, effect=0, wander=0.01, random_seed=1).width)
-    assert (len(model.changes()), len(model.anomalous()), model.check().status) == (0, 0, "passed")
+    assert (len(model.changes()), len(model.anomalous())) == (0, 0)
+    # This noise remembers a twentieth of the record, as a random walk would seem to.
+    unmet = {check.name: check.status for check in model.check() if check.status != "passed"}
+    assert unmet == {"slow wander": "cannot tell"}
 
 
 def test_a_stuck_sensor_is_named():

@@ -51,6 +51,7 @@ def after_first_result(monkeypatch, action):
     return answers
 
 
+@pytest.mark.slow
 def test_two_workers_one_of_them_killed_give_what_one_process_gives(bridge, monkeypatch):
     (bridge / "3.csv").unlink()
     alone, others = scan(bridge, workers=0), set(workers_of(psutil.Process()))

@@ -16,8 +16,9 @@ DOFS = [(5, "x"), (5, "z"), (9, "x")]
 
 def test_the_abaqus_rotor(public_data):
     files = (public_data / "fe" / f"abaqus-rotor-{name}1.mtx" for name in ("STIF", "MASS"))
-    frequencies = Structure(*files).modes(count=7)[0]
-    assert frequencies[6] == pytest.approx(1046.36, abs=0.005)
+    frequencies = Structure(*files).modes(count=8)[0]
+    # A repeated pair, as scipy.linalg.eigh(K, M) gives it.
+    assert frequencies[6:] == pytest.approx([1046.3701] * 2, abs=0.0005)
     assert frequencies[5] < 0.01
 
 

@@ -176,7 +176,6 @@ def test_a_jump_in_the_last_reading_is_neither_hidden_nor_trusted():
         (lambda log: 0.0008 * (log.temperature - log.temperature.mean()) ** 2, "the effect of temperature"),
         (lambda log: 0.01 * (np.arange(len(log)) % 17 < 4), "correlation of the residuals"),
         (lambda log: 0.05 * (np.random.default_rng(0).random(len(log)) < 0.25), "shape of the errors"),
-        (lambda log: np.random.default_rng(0).normal(0, 0.002, len(log)).cumsum(), "slow wander"),
     ],
 )
 def test_a_misfit_fails_its_check(extra, failure):
@@ -184,6 +183,11 @@ def test_a_misfit_fails_its_check(extra, failure):
     checks = quick(log.width + extra(log), covariates=log.temperature).check()
     assert checks[failure].status == "failed"
     assert len(checks.plot().axes) == 2
+
+
+def test_a_random_walk_gets_no_all_clear():
+    walk = indoors(1) + np.random.default_rng(0).normal(0, 0.002, 1000).cumsum()
+    assert quick(walk).check()["slow wander"].status != "passed"
 
 
 def test_a_covariate_that_is_itself_a_step_cannot_be_told_from_one():

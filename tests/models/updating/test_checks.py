@@ -14,9 +14,9 @@ YEAR = 10 + 15 * np.sin(np.arange(24) * np.pi / 12)
 pytestmark = pytest.mark.filterwarnings("ignore:(Not converged|There is a single|Left out)")
 
 
-def fitted(table, structure=FRAME, **conditions):
+def fitted(table, structure=FRAME, draws=100, **conditions):
     model = ModalUpdating(structure, modes_from_table(table, **conditions))
-    model.fit(100, tune=120, chains=2, random_seed=1, check=False)
+    model.fit(draws, tune=120, chains=2, random_seed=1, check=False)
     return model
 
 
@@ -34,7 +34,9 @@ def test_the_models_own_data_pass(three_storey):
 @pytest.mark.parametrize("sets", [1, 2, 8])
 def test_frequencies_that_no_stiffness_gives(sets):
     table = monitored_frame([10.0] * sets)
-    model = fitted(table.assign(frequency=table["frequency"] * np.tile([1, 1.2, 0.85], sets)))
+    model = fitted(
+        table.assign(frequency=table["frequency"] * np.tile([1, 1.2, 0.85], sets)), draws=1000 // sets
+    )
     assert "frequencies" in failed(model)
     assert "mode 2 (-1" in model.check()["frequencies"].seen
     model.check().plot().savefig(io.BytesIO(), dpi=30)
