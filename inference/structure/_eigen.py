@@ -65,7 +65,8 @@ class Pencil:
         order = np.argsort(-inverse)
         order = order[inverse[order] > _MASSLESS * inverse.max()]
         inverse, vectors = inverse[order], vectors[:, order]
-        if self.shift:  # Beside rigid modes the others lose digits, which Rayleigh's quotient restores.
+        # Beside rigid modes the others lose digits, which Rayleigh's quotient restores.
+        if inverse[0] * self.shift > 0.5:
             inverse = (vectors * (mass @ vectors)).sum(axis=0) / (vectors * (stiffness @ vectors)).sum(axis=0)
         order = np.argsort(-inverse, kind="stable")
         return np.maximum(1 / inverse[order] - self.shift, 0.0), vectors.T[order]
