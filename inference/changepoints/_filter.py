@@ -14,7 +14,7 @@ from ..kernels import kernel
 LANES = 32
 
 
-@kernel(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+@kernel(reorder=True)
 def forward(
     codes: np.ndarray, table: np.ndarray, hazard: float, share: float, first: np.ndarray, every: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +50,7 @@ def forward(
     return evidence, marks
 
 
-@kernel(error_model="numpy")
+@kernel
 def sample_paths(
     codes: np.ndarray,
     table: np.ndarray,
@@ -113,7 +113,7 @@ def sample_paths(
     return found[:slot]
 
 
-@kernel(error_model="numpy")
+@kernel
 def count_outliers(
     codes: np.ndarray,
     table: np.ndarray,
@@ -135,7 +135,7 @@ def count_outliers(
     return count
 
 
-@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(reorder=True)
 def log_likelihoods(
     codes: np.ndarray, table: np.ndarray, hazards: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:

@@ -53,7 +53,7 @@ def pelt_variance(x: ArrayLike, penalty: float | None = None) -> np.ndarray:
     return np.array(changes[-2:0:-1], dtype=np.int64)
 
 
-@kernel(error_model="numpy")
+@kernel
 def _last_changes(squares: np.ndarray, penalty: float, ceiling: float) -> np.ndarray:
     """For each t, the last change of the best partition of the first t squares, none of them above 1.
 

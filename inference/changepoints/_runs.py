@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..kernels import kernel
+from ..kernels import kernel, part
 
 
-@kernel(error_model="numpy")
+@kernel
 def run_probability(
     likelihood: np.ndarray, hazards: np.ndarray, first: np.ndarray, high: int, length: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +47,7 @@ def run_probability(
     return probability, filtered
 
 
-@kernel(error_model="numpy")
+@part
 def _advance(state: np.ndarray, total: float, hazard: float, likelihood: np.ndarray, low: int) -> float:
     """One step of the levels from ``low`` up, whose sum is ``total``. Returns their new sum."""
     fresh, total = hazard * total / state.size, 0.0
@@ -57,7 +57,7 @@ def _advance(state: np.ndarray, total: float, hazard: float, likelihood: np.ndar
     return total
 
 
-@kernel
+@part
 def _inner(left: np.ndarray, right: np.ndarray, low: int) -> float:
     total = 0.0
     for g in range(low, left.size):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels import kernel
+from ..kernels import kernel, part
 
 
 @kernel
@@ -68,7 +68,7 @@ def shift_statistics(x: np.ndarray, k: int) -> np.ndarray:
     return out
 
 
-@kernel
+@part
 def _median_difference(left: np.ndarray, right: np.ndarray, scratch: np.ndarray) -> float:
     """Bisect until few differences of the two sorted samples remain, and sort only those."""
     k = left.size
@@ -92,7 +92,7 @@ def _median_difference(left: np.ndarray, right: np.ndarray, scratch: np.ndarray)
     return 0.5 * (scratch[lower - below] + scratch[upper - below])
 
 
-@kernel
+@part
 def _differences(left: np.ndarray, right: np.ndarray, low: float, high: float, out: np.ndarray) -> int:
     """Put the differences in (low, high] into ``out``, and count them."""
     count = first = 0
@@ -106,7 +106,7 @@ def _differences(left: np.ndarray, right: np.ndarray, low: float, high: float, o
     return count
 
 
-@kernel
+@part
 def _insert(window: np.ndarray, size: int, value: float) -> None:
     while size > 0 and window[size - 1] > value:
         window[size] = window[size - 1]
@@ -114,7 +114,7 @@ def _insert(window: np.ndarray, size: int, value: float) -> None:
     window[size] = value
 
 
-@kernel
+@part
 def _remove(window: np.ndarray, size: int, value: float) -> None:
     at = size - 1
     while window[at] > value:

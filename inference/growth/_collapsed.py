@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import kernel
-from ..vector import OPTIONS, inner
+from ..kernels import kernel, part
 from ._conditionals import draw_age, draw_jump_means, draw_mean, draw_rate, jump_pulls, slice_step
 from ._independence import MAX_LOG, MAX_LOG_ODDS
 from ._marginal import jump_chance, variances
@@ -40,7 +39,7 @@ def collapsed_sweep(
     _draw_scatter(theta, offsets, sums, hyper, *np.zeros((2, offsets.size)), np.zeros((4, 2)), rng)
 
 
-@inner
+@part
 def _share_log_density(log_odds: float, given: tuple[np.ndarray, float, float, float]) -> float:
     """The marginal posterior of λ, from the chances of a jump at its ``present`` log-odds."""
     chance, present, a, b = given
@@ -56,7 +55,7 @@ def _share_log_density(log_odds: float, given: tuple[np.ndarray, float, float, f
     return total + math.log(product)
 
 
-@kernel(**OPTIONS)
+@kernel
 def _draw_growth(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -110,7 +109,7 @@ def _draw_growth(
         sums[j, kind, 2] += x * x
 
 
-@inner
+@part
 def _moved(theta: np.ndarray, k: int, step: float) -> tuple[float, float, float]:
     """τ, τ_Y and τ_I, with the log of the k-th raised by ``step``.
 
@@ -127,7 +126,7 @@ def _moved(theta: np.ndarray, k: int, step: float) -> tuple[float, float, float]
     )
 
 
-@inner
+@part
 def _precision_log_density(step: float, given: tuple[np.ndarray, int, np.ndarray, np.ndarray]) -> float:
     theta, k, kinds, hyper = given
     moved, total = _moved(theta, k, step), 0.0
@@ -140,7 +139,7 @@ def _precision_log_density(step: float, given: tuple[np.ndarray, int, np.ndarray
     return total
 
 
-@kernel(**OPTIONS)
+@kernel
 def _draw_scatter(
     theta: np.ndarray,
     offsets: np.ndarray,

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..kernels import kernel
-from ..vector import OPTIONS, inner
+from ..kernels import kernel, part
 from ._marginal import variances
 from ._problem import JUMP_MEAN, JUMP_SPREAD, START_MEAN, Cracks
 
 _SLICE_WIDTH = 8.0
 
 
-@inner
+@part
 def truncated_normal(pull: float, precision: float, low: float, high: float, rng: Any) -> float:
     """A draw from exp(``pull`` x − ``precision`` x² / 2) between ``low`` and ``high``.
 
@@ -43,7 +42,7 @@ def truncated_normal(pull: float, precision: float, low: float, high: float, rng
                 return low + step if mode == low else high - step
 
 
-@inner
+@part
 def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> float:
     """Eqs. 6.2 and 6.3 under their uniform priors, and strictly inside them, as PyMC's transform needs."""
     low, high = bounds[0], bounds[1]
@@ -51,7 +50,7 @@ def draw_rate(pull: float, precision: float, bounds: np.ndarray, rng: Any) -> fl
     return min(max(truncated_normal(pull, precision, low, high, rng), low + margin), high - margin)
 
 
-@inner
+@part
 def draw_mean(pull: float, precision: float, prior: np.ndarray, rng: Any) -> float:
     """A mean with a normal ``prior`` (mean, sd) and the likelihood exp(``pull`` x − ``precision`` x² / 2)."""
     precision += 1 / (prior[1] * prior[1])
@@ -60,7 +59,7 @@ def draw_mean(pull: float, precision: float, prior: np.ndarray, rng: Any) -> flo
     )
 
 
-@njit(inline="always")
+@njit(inline="always")  # numba cannot cache a kernel that passes a function on.
 def slice_step(log_density: Callable[[float, Any], float], x: float, given: Any, rng: Any) -> float:
     """One slice update on a logarithmic scale, by shrinking a wide window (Neal 2003, Slice sampling)."""
     level = log_density(x, given) + math.log(rng.random())
@@ -77,7 +76,7 @@ def slice_step(log_density: Callable[[float, Any], float], x: float, given: Any,
     return x
 
 
-@inner
+@part
 def jump_pulls(theta: np.ndarray, sums: np.ndarray, pull: np.ndarray, precision: np.ndarray) -> None:
     """Fill in the normal likelihood of each region's mean jump, from ``sums`` about the overall mean."""
     _, early, _, late = variances(theta)
@@ -86,7 +85,7 @@ def jump_pulls(theta: np.ndarray, sums: np.ndarray, pull: np.ndarray, precision:
         pull[j] = sums[j, 1, 1] / early + sums[j, 3, 1] / late + precision[j] * theta[JUMP_MEAN]
 
 
-@inner
+@part
 def draw_jump_means(
     theta: np.ndarray,
     offsets: np.ndarray,
@@ -126,7 +125,7 @@ def draw_ages(
     return age, x - growth * age
 
 
-@kernel(**OPTIONS)
+@kernel
 def _draw_ages(
     x: np.ndarray, growth: np.ndarray, weight: np.ndarray, late: np.ndarray, age: np.ndarray, rng: Any
 ) -> None:
@@ -134,7 +133,7 @@ def _draw_ages(
         age[i] = draw_age(x[i], growth[i], weight[i], late[i], rng)[0]
 
 
-@inner
+@part
 def draw_age(x: float, growth: float, weight: float, late: bool, rng: Any) -> tuple[float, float]:
     """The time under load of one crack, whose ``x`` has this precision about its growth, and the residual."""
     age = truncated_normal(weight * growth * x, weight * growth * growth, 0.0, 1.0, rng) if late else 1.0

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI, kernel
-from ..vector import IN_ORDER, LN2, exp2, inner, log2, scaled_tail
+from ..kernels import LN2, LOG_SQRT_2PI, exp2, kernel, log2, part, scaled_tail
 from ._problem import (
     JUMP_MEAN,
     JUMP_PRECISION,
@@ -28,20 +27,20 @@ _BLOCK = 128
 _GAUSS, _PEAK = -0.5 / LN2, math.exp(-LOG_SQRT_2PI)
 
 
-@inner
+@part
 def variances(theta: np.ndarray) -> tuple[float, float, float, float]:
     """The variance of a log length given its starting time, at ``2 * load + jumped``."""
     noise, jump, start = 1 / theta[NOISE], 1 / theta[JUMP_PRECISION], 1 / theta[START_PRECISION]
     return noise, noise + jump, noise + start, noise + start + jump
 
 
-@inner
+@part
 def steady_growth(theta: np.ndarray, stress: np.ndarray, i: int) -> float:
     """αC + βT: how far crack ``i`` would grow over the whole test without a jump."""
     return theta[0] * stress[i, 0] + theta[1] * stress[i, 1]
 
 
-@inner(**IN_ORDER)
+@part
 def _smear(distances: np.ndarray, halves: np.ndarray, heights: np.ndarray) -> None:
     """The mean of the standard normal density over distance ± half, as height × exp(−distance² / 2).
 
@@ -62,7 +61,7 @@ def _smear(distances: np.ndarray, halves: np.ndarray, heights: np.ndarray) -> No
         distances[i] = distance if narrow else outside
 
 
-@kernel(**IN_ORDER)
+@kernel
 def _score(
     thetas: np.ndarray,
     offsets: np.ndarray,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
+from ..kernels import kernel, part
 from ._conditionals import draw_ages, draw_jump_means, draw_mean, draw_rate, truncated_normal
 from ._marginal import jump_chance, steady_growth, variances
 from ._problem import (
@@ -58,12 +58,12 @@ def paper_sweep(
     draw_jumps(theta, offsets, latents, cracks, rng)
 
 
-@kernel
+@part
 def _draw_precision(count: int, squares: float, prior: np.ndarray, rng: Any) -> float:
     return max(rng.standard_gamma(prior[0] + 0.5 * count) / (prior[1] + 0.5 * squares), 1e-250)
 
 
-@kernel
+@part
 def draw_growth_parameters(
     theta: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -85,7 +85,7 @@ def draw_growth_parameters(
     theta[JUMP_PROBABILITY] = min(max(share, 1e-250), 1 - 1e-15)
 
 
-@kernel
+@part
 def draw_start_parameters(
     theta: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -101,7 +101,7 @@ def draw_start_parameters(
     theta[START_PRECISION] = _draw_precision(count, squares, hyper[START_PRECISION], rng)
 
 
-@kernel
+@part
 def draw_jump_parameters(
     theta: np.ndarray, offsets: np.ndarray, latents: Latents, cracks: Cracks, hyper: np.ndarray, rng: Any
 ) -> None:
@@ -119,7 +119,7 @@ def draw_jump_parameters(
     theta[JUMP_PRECISION] = _draw_precision(jump.size, squares, hyper[JUMP_PRECISION], rng)
 
 
-@kernel
+@part
 def draw_starts(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eq. 6.9, with the jump subtracted where the thesis adds it."""
     (y, load, stress, _), (start, age, jumped, jump) = cracks, latents
@@ -131,7 +131,7 @@ def draw_starts(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -
             start[i] += math.sqrt(variance) * rng.standard_normal()
 
 
-@kernel
+@part
 def draw_times(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eq. 6.13, which is uniform where the stress is zero."""
     (y, load, stress, _), (start, age, jumped, jump) = cracks, latents
@@ -141,7 +141,7 @@ def draw_times(theta: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) ->
             age[i] = truncated_normal(theta[NOISE] * growth * x, theta[NOISE] * growth**2, 0.0, 1.0, rng)
 
 
-@kernel
+@part
 def draw_jumps(theta: np.ndarray, offsets: np.ndarray, latents: Latents, cracks: Cracks, rng: Any) -> None:
     """Eqs. 6.10 to 6.12, with the variance 1 / τ_Y in 6.11."""
     (y, _, stress, region), (start, age, jumped, jump) = cracks, latents

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import kernel
-from ..vector import OPTIONS, inner
+from ..kernels import kernel, part
 from ._conditionals import jump_pulls, slice_step
 from ._problem import JUMP_MEAN, JUMP_PRECISION, JUMP_SPREAD, NOISE, START_PRECISION
 
 
-@inner
+@part
 def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     """The variances within and between, the first multiplied by e^``step``. A ``trade`` keeps their sum."""
     within, between = 1 / theta[JUMP_PRECISION], theta[JUMP_SPREAD] ** 2
@@ -24,7 +23,7 @@ def _moved(theta: np.ndarray, step: float, trade: bool) -> tuple[float, float]:
     return shrink * raised, shrink * between
 
 
-@inner
+@part
 def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndarray]) -> float:
     """The posterior of the two variances' logarithms. Neither move has a Jacobian on that scale."""
     theta, trade, sums, hyper = given
@@ -45,7 +44,7 @@ def _log_density(step: float, given: tuple[np.ndarray, bool, np.ndarray, np.ndar
     return total
 
 
-@kernel(**OPTIONS)
+@kernel
 def draw_jump_variances(theta: np.ndarray, sums: np.ndarray, hyper: np.ndarray, rng: Any) -> None:
     """Update τ_Y and the spread, from ``sums`` by region, kind and power. The offsets must be drawn next."""
     for trade in (False, True):
@@ -58,7 +57,7 @@ def draw_jump_variances(theta: np.ndarray, sums: np.ndarray, hyper: np.ndarray, 
     draw_spread(theta, pull, precision, hyper, rng)
 
 
-@inner
+@part
 def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, float, float]) -> float:
     pull, precision, mean, scale = given
     variance = math.exp(2 * log_spread)
@@ -69,7 +68,7 @@ def _spread_log_density(log_spread: float, given: tuple[np.ndarray, np.ndarray, 
     return total
 
 
-@inner
+@part
 def draw_spread(
     theta: np.ndarray, pull: np.ndarray, precision: np.ndarray, hyper: np.ndarray, rng: Any
 ) -> None:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..kernels import kernel
-from ._moves import entry
+from ._moves import entry, part
 
 # A cell's mass acts from its centre, so a kernel must not be narrower than the scatter of points within a
 # cell. That floor enters in the fourth power: adding the variances would bias ρ by 4 % at ρ = one cell.
@@ -93,7 +92,7 @@ def exposure_at(exposures: np.ndarray, sigma: float) -> np.ndarray:
     return exposure
 
 
-@kernel(inline="always")
+@part
 def _axis(x: float, cells: int, sigma: float, weights: np.ndarray) -> tuple[int, int]:
     """Fill in the kernel along one axis, out to 6σ; return its first cell and its length."""
     reach = 6 * sigma + 0.5

@@ -2,27 +2,20 @@
 
 ``theta`` holds the logarithms of ρ and of the latent Gammas' shape and rate. ``steps`` holds the width of
 each Metropolis move, which adapts while ``gain`` is above zero.
-
-Most of numba's compile time goes into the wrappers that Python calls, into array expressions, and into
-compiling its own library anew for each set of options. So there are few entries, all with the same options.
-Their parts have no wrapper, and are written as plain loops.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from ..kernels import kernel
+from .. import kernels
 
 RHO, SHAPE, RATE = 0, 1, 2
 # The moves after those three: ρ and the shape given the Gammas, the Hamiltonian one, and one for each β.
 FREE_RHO, FREE_SHAPE, LEAP, FIRST_BETA = 3, 4, 5, 6
 
-# Sums may be reordered, but NaN and infinity keep their meaning.
-entry: Any = kernel(error_model="numpy", fastmath={"reassoc", "contract", "arcp"}, no_cfunc_wrapper=True)
-part: Any = register_jitable
+entry, part = kernels.kernel(reorder=True), kernels.part(reorder=True)
 
 
 class Prior(NamedTuple):

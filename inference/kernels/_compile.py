@@ -11,29 +11,61 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import config, event
+from numba.extending import typeof_impl
+
+from ._pipelines import FOR_KERNELS, FOR_PARTS
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """``numba.njit`` without the GIL, cached until its file or one that it imports from changes."""
+def kernel(function: Any = None, /, *, reorder: bool = False) -> Any:
+    """Compile without the GIL, and cache until its file or one that it imports from changes.
+
+    Division by zero gives infinity or NaN, as in NumPy. ``reorder`` lets sums run on vectors.
+    """
     if function is None:
-        return partial(kernel, **options)
+        return partial(kernel, reorder=reorder)
     folder = _cache_folder(Path(function.__code__.co_filename))
-    settings: dict[str, Any] = {"cache": folder is not None, "nogil": True} | options
     # numba reads this setting once, as it decorates.
     shared: Any = config
     theirs, shared.CACHE_DIR = shared.CACHE_DIR, str(folder or "")
     try:
-        return numba.njit(function, **settings)
+        return numba.njit(
+            function, cache=folder is not None, nogil=True, pipeline_class=FOR_KERNELS, **_options(reorder)
+        )
     finally:
         shared.CACHE_DIR = theirs
+
+
+def part(function: Any = None, /, *, reorder: bool = False) -> Any:
+    """A function that is compiled into the kernels that call it. Called from Python, it is plain Python."""
+    return partial(part, reorder=reorder) if function is None else _Part(function, reorder)
+
+
+class _Part:
+    def __init__(self, function: Any, reorder: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+        options = _options(reorder) | {"no_cpython_wrapper": True, "pipeline_class": FOR_PARTS}
+        self.compiled = numba.njit(function, **options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+
+typeof_impl.register(_Part)(lambda found, _: numba.typeof(found.compiled))
+
+
+def _options(reorder: bool) -> dict[str, Any]:
+    """numba compiles its own library anew for each set of options, so there are only these two."""
+    liberties = {"contract", "reassoc", "arcp"} if reorder else {"contract"}
+    return {"error_model": "numpy", "fastmath": liberties, "no_cfunc_wrapper": True}
 
 
 @cache

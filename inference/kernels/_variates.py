@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ._compile import kernel
+from ._compile import part
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@kernel
+@part
 def normal_log_survival(z: float) -> float:
     """log P(Z > z) for a standard normal Z."""
     if z < 0:
@@ -20,7 +20,7 @@ def normal_log_survival(z: float) -> float:
     return -0.5 * z * z - math.log(z) - LOG_SQRT_2PI + math.log1p(w * (-1 + w * (3 + w * (-15 + w * 105))))
 
 
-@kernel
+@part
 def normal_above(low: float, rng: np.random.Generator) -> float:
     """A standard normal draw given that it exceeds ``low``.
 

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
-from ..vector import ANY_ORDER, OPTIONS, inner
+from ..kernels import kernel, part
 from ._conjugate import Prior, draw_parameters, log_prior
 from ._passes import drawn_moments, log_likelihood, scratch
 
@@ -52,7 +51,7 @@ def to_position(theta: np.ndarray) -> np.ndarray:
     return np.concatenate([mean, logs[..., 0, :], weights[..., :-1]], axis=-1)
 
 
-@inner
+@part
 def _place(theta: np.ndarray, position: np.ndarray) -> None:
     """:func:`to_position` in place."""
     components, level = theta.shape[1], 0.0
@@ -63,19 +62,19 @@ def _place(theta: np.ndarray, position: np.ndarray) -> None:
         position[2 * components + j] = math.log(theta[2, j]) - level
 
 
-@inner
+@part
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for j in range(source.shape[1]):
         target[0, j], target[1, j], target[2, j] = source[0, j], source[1, j], source[2, j]
 
 
-@inner
+@part
 def from_position(position: np.ndarray, theta: np.ndarray) -> None:
     components, last, total = theta.shape[1], 0.0, 0.0
     for j in range(components):
-        theta[0, j], theta[1, j] = position[j], np.exp(position[components + j])
+        theta[0, j], theta[1, j] = position[j], math.exp(position[components + j])
         log_weight = position[2 * components + j] if j < components - 1 else last
-        theta[2, j], last = np.exp(log_weight), last - log_weight
+        theta[2, j], last = math.exp(log_weight), last - log_weight
         total += theta[2, j]
     for j in range(components):
         theta[2, j] /= total
@@ -88,7 +87,7 @@ def aligned(theta: np.ndarray, centre: np.ndarray) -> np.ndarray:
     return found
 
 
-@inner
+@part
 def _align(given: np.ndarray, centre: np.ndarray, theta: np.ndarray, distance: np.ndarray) -> bool:
     """Copy with the labels of ``centre``, the closest pair first; return whether they were so."""
     components, unchanged = theta.shape[1], True
@@ -116,7 +115,7 @@ def _align(given: np.ndarray, centre: np.ndarray, theta: np.ndarray, distance: n
     return unchanged
 
 
-@inner
+@part
 def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float]:
     """Put the weight, mean and variance of the pair into ``a``.
 
@@ -124,40 +123,40 @@ def merge(theta: np.ndarray, a: int, b: int) -> tuple[float, float, float, float
     """
     weight = theta[2, a] + theta[2, b]
     p, q, gap = theta[2, a] / weight, theta[2, b] / weight, theta[0, b] - theta[0, a]
-    within, ratio = p * theta[1, a] + q * theta[1, b], np.log(theta[1, a] / theta[1, b])
+    within, ratio = p * theta[1, a] + q * theta[1, b], math.log(theta[1, a] / theta[1, b])
     theta[0, a], theta[1, a], theta[2, a] = theta[0, a] + q * gap, within + p * q * gap * gap, weight
     return (
-        np.log(p / q),
-        math.asinh(gap * np.sqrt(p * q / within)),
+        math.log(p / q),
+        math.asinh(gap * math.sqrt(p * q / within)),
         ratio,
-        0.5 * np.log(theta[1, a] / (p * q)),
+        0.5 * math.log(theta[1, a] / (p * q)),
     )
 
 
-@inner
+@part
 def split(theta: np.ndarray, a: int, b: int, odds: float, apart: float, ratio: float) -> float:
     """The inverse of :func:`merge`, after Richardson and Green (1997). Returns the log Jacobian."""
     mean, variance, weight = theta[0, a], theta[1, a], theta[2, a]
-    lean, stretch, wider = np.exp(odds), np.sinh(apart), np.exp(ratio)
+    lean, stretch, wider = math.exp(odds), math.sinh(apart), math.exp(ratio)
     p, q, within = lean / (1 + lean), 1 / (1 + lean), variance / (1 + stretch * stretch)
-    gap = stretch * np.sqrt(within / (p * q))
+    gap = stretch * math.sqrt(within / (p * q))
     theta[0, a], theta[0, b] = mean - q * gap, mean + p * gap
     theta[1, b] = within / (p * wider + q)
     theta[1, a] = wider * theta[1, b]
     theta[2, a], theta[2, b] = p * weight, q * weight
-    return 0.5 * np.log(variance / (p * q))
+    return 0.5 * math.log(variance / (p * q))
 
 
-@inner
+@part
 def _log_split_density(odds: float, apart: float, ratio: float) -> float:
     found = 1.0
     for value in (odds / _SPLIT_SCALES[0], apart / _SPLIT_SCALES[1], ratio / _SPLIT_SCALES[2]):
-        tail = np.exp(-abs(value))
+        tail = math.exp(-abs(value))
         found *= tail / ((1 + tail) * (1 + tail))
-    return np.log(found)
+    return math.log(found)
 
 
-@inner
+@part
 def _rearrange(theta: np.ndarray, relocate: bool, rng: np.random.Generator) -> float:
     """Merge a pair and split again, and return the log Hastings ratio.
 
@@ -183,7 +182,7 @@ def _rearrange(theta: np.ndarray, relocate: bool, rng: np.random.Generator) -> f
     return split(theta, a, b, odds, apart, ratio) - before
 
 
-@inner
+@part
 def _offer(
     position: np.ndarray,
     moved: np.ndarray,
@@ -207,7 +206,7 @@ def _offer(
         moved[i] = total
 
 
-@inner(**ANY_ORDER)
+@part(reorder=True)
 def _log_offer(
     position: np.ndarray, centres: np.ndarray, inverses: np.ndarray, log_volumes: np.ndarray
 ) -> float:
@@ -220,11 +219,11 @@ def _log_offer(
             for j in range(i + 1):
                 white += inverses[k, i, j] * (position[j] - centres[k, j])
             distance += white * white
-        term = -log_volumes[k] - 0.5 * (DF + position.size) * np.log(1 + distance / DF)
+        term = -log_volumes[k] - 0.5 * (DF + position.size) * math.log(1 + distance / DF)
         total, top = (
-            (total * np.exp(top - term) + 1, term) if term > top else (total + np.exp(term - top), top)
+            (total * math.exp(top - term) + 1, term) if term > top else (total + math.exp(term - top), top)
         )
-    return top + np.log(total)
+    return top + math.log(total)
 
 
 def sweeps(
@@ -249,7 +248,7 @@ def sweeps(
     return drawn, stands
 
 
-@kernel(**OPTIONS)
+@kernel
 def _sweeps(
     drawn: np.ndarray,
     stands: np.ndarray,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
-from ..vector import OPTIONS, inner
+from ..kernels import kernel, part
 from ._passes import expected_moments, scratch
 
 # A gamma draw of a tiny shape can underflow to zero, which PyMC's transforms cannot hold.
@@ -23,7 +22,7 @@ class Prior(NamedTuple):
     alpha: float
 
 
-@inner
+@part
 def log_prior(theta: np.ndarray, prior: Prior) -> float:
     """The log density, less a constant, of the means, log variances and log weight ratios."""
     found = 0.0
@@ -34,7 +33,7 @@ def log_prior(theta: np.ndarray, prior: Prior) -> float:
     return found
 
 
-@inner
+@part
 def _updated(moments: np.ndarray, theta: np.ndarray, j: int, prior: Prior) -> tuple[float, float, float]:
     """One component's count n, and ξ* and ν*s²* of Eqs. 8 and 9."""
     count = moments[0, j]
@@ -44,7 +43,7 @@ def _updated(moments: np.ndarray, theta: np.ndarray, j: int, prior: Prior) -> tu
     return count, prior.xi + share * gap, prior.nu * prior.s2 + scatter + prior.kappa * share * gap * gap
 
 
-@inner
+@part
 def draw_parameters(theta: np.ndarray, moments: np.ndarray, prior: Prior, rng: np.random.Generator) -> None:
     """Eqs. 9, 8 and 10 in place, from the allocations' moments. An empty component comes from its prior."""
     total = 0.0
@@ -60,12 +59,25 @@ def draw_parameters(theta: np.ndarray, moments: np.ndarray, prior: Prior, rng: n
 
 def climb(
     theta: np.ndarray, values: np.ndarray, counts: np.ndarray, prior: Prior, limit: int, tolerance: float
-) -> None:
-    """Move ``theta`` towards a mode by EM, until a step gains under a tenth of ``tolerance``."""
-    _climb(theta, values, counts, prior, limit, tolerance, scratch(theta.shape[1]), np.empty_like(theta))
+) -> np.ndarray:
+    """Move ``theta`` towards a mode by EM, until a step gains under a tenth of ``tolerance``.
+
+    Returns the expected moments from which it took the last step.
+    """
+    _climb(
+        theta,
+        values,
+        counts,
+        prior,
+        limit,
+        tolerance,
+        scratch(theta.shape[1]),
+        moments := np.empty_like(theta),
+    )
+    return moments
 
 
-@kernel(**OPTIONS)
+@kernel
 def _climb(
     theta: np.ndarray,
     values: np.ndarray,

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 
 from ._collapsed import aligned, from_position, merge, split, to_position
 from ._conjugate import Prior, climb, log_prior
-from ._passes import expected_moments, log_likelihood, scratch
+from ._passes import log_likelihood, scratch
 from ._peaks import Peaks
 
 _TRIES, _ROUNDS = 8, 4
@@ -77,12 +77,11 @@ def quick_fit(peaks: Peaks, start: np.ndarray) -> tuple[np.ndarray, float]:
 
 def laplace(theta: np.ndarray, peaks: Peaks, prior: Prior) -> tuple[np.ndarray, np.ndarray] | None:
     """The centre and Cholesky factor of the normal approximation at a mode; ``None`` at a saddle."""
-    at, work, moments = theta.copy(), scratch(theta.shape[1]), np.empty_like(theta)
+    at = theta.copy()
 
     def slope(position: np.ndarray) -> np.ndarray:
         from_position(position, at)
-        expected_moments(*peaks.sketch, at, work, moments)
-        (count, first, second), gap = moments, at[0] - prior.xi
+        (count, first, second), gap = climb(at.copy(), *peaks.sketch, prior, 1, 0.0), at[0] - prior.xi
         squares = second + prior.nu * prior.s2 + prior.kappa * gap**2
         pull = count + prior.alpha - at[2] * (count + prior.alpha).sum()
         by_variance = 0.5 * (squares / at[1] - count - prior.nu - 1)

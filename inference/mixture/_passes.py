@@ -3,10 +3,11 @@
 The data go through in blocks whose scratch space stays in the first-level cache.
 """
 
+import math
+
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI, kernel
-from ..vector import ANY_ORDER, IN_ORDER, LN2, exp2, inner, log2
+from ..kernels import LN2, LOG_SQRT_2PI, exp2, kernel, log2, part
 
 BLOCK = 256
 
@@ -16,7 +17,7 @@ def scratch(components: int) -> np.ndarray:
     return np.empty((components + 2, BLOCK))
 
 
-@kernel(**IN_ORDER)
+@part
 def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
     """Each component's weighted density over the largest, then log₂ of that largest, then their sum."""
     components = theta.shape[1]
@@ -25,7 +26,7 @@ def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
         top[i], total[i] = -np.inf, 0.0
     for j in range(components):
         mean, slope = theta[0, j], -0.5 / LN2 / theta[1, j]
-        height = np.log2(theta[2, j] / np.sqrt(theta[1, j]))
+        height = math.log(theta[2, j] / math.sqrt(theta[1, j])) / LN2
         for i in range(x.size):
             t = height + slope * (x[i] - mean) * (x[i] - mean)
             work[j, i] = t
@@ -37,7 +38,7 @@ def _fill(x: np.ndarray, theta: np.ndarray, work: np.ndarray) -> None:
             total[i] += term
 
 
-@kernel(**ANY_ORDER)
+@kernel(reorder=True)
 def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray) -> float:
     """The log-likelihood of ``values``, each seen ``counts`` times, with the allocations summed out."""
     top, total, found = work[theta.shape[1]], work[theta.shape[1] + 1], 0.0
@@ -49,7 +50,7 @@ def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, wo
     return found
 
 
-@inner(**ANY_ORDER)
+@part(reorder=True)
 def drawn_moments(
     y: np.ndarray, theta: np.ndarray, work: np.ndarray, moments: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -76,7 +77,7 @@ def drawn_moments(
             moments[2, j] += second
 
 
-@kernel(**ANY_ORDER)
+@part(reorder=True)
 def expected_moments(
     values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray, moments: np.ndarray
 ) -> None:

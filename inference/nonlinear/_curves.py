@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI, kernel, normal_log_survival
+from ..kernels import LOG_SQRT_2PI, kernel, normal_log_survival, part
 
 LINE, SCATTER, LIMIT, KNEE, COFFIN_MANSON = range(5)
 DENSITY, SURVIVAL, FAILURE = range(3)
@@ -21,12 +21,12 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _SPACING, _REACH = 1.2, 5.0
 
 
-@kernel(error_model="numpy")
+@part
 def _softplus(t: float) -> float:
     return max(t, 0.0) + math.log1p(math.exp(-abs(t)))
 
 
-@kernel(error_model="numpy")
+@part
 def shape_of(kind: int, theta: np.ndarray, ends: np.ndarray) -> tuple[float, ...]:
     """The shape for unbounded parameters. ``ends`` are the least and greatest x, and then y."""
     level, slope, sigma = theta[0], math.exp(theta[1]), math.exp(theta[2])
@@ -49,7 +49,7 @@ def shape_of(kind: int, theta: np.ndarray, ends: np.ndarray) -> tuple[float, ...
     return level - gap * width * _softplus(knee / width), flat, gap, width, knee, sigma / slope
 
 
-@kernel(error_model="numpy")
+@part
 def _log_rest(t: float) -> float:
     """ln(1 − e^−t), with t kept above zero."""
     if t > 15:
@@ -57,20 +57,20 @@ def _log_rest(t: float) -> float:
     return math.log(1 - math.exp(-t)) if t > 1e-5 else math.log(max(t, 1e-200)) - max(t, 0.0) / 2
 
 
-@kernel(error_model="numpy")
+@part
 def _along(s: float, u_top: float, e_top: float, e_rate: float, tau: float) -> tuple[float, float, float]:
     """u, ε and ln du/ds at s."""
     gap = -s if s < -25 else math.log(1 + math.exp(-s)) if s < 15 else math.exp(-s)
     return u_top - gap, e_top + e_rate * _log_rest(tau * gap), -s - gap
 
 
-@kernel(error_model="numpy")
+@part
 def _place(gap: float) -> float:
     """The s at which u lies this far under its top."""
     return -max(gap, 0.0) - _log_rest(gap)
 
 
-@kernel(error_model="numpy")
+@part
 def _limit_term(shape: tuple[float, ...], x: float, y: float, what: int) -> float:
     """Integrate along the pairs (u, ε) that give this life.
 
@@ -119,7 +119,7 @@ def _limit_term(shape: tuple[float, ...], x: float, y: float, what: int) -> floa
     return math.log(total) if survives == (what == FAILURE) else math.log1p(-total)
 
 
-@kernel(error_model="numpy")
+@part
 def log_term(kind: int, shape: tuple[float, ...], x: float, y: float, what: int) -> float:
     """The log of the density of y, or of the probability of outliving it, or of failing by then."""
     if kind == LIMIT:
@@ -139,7 +139,7 @@ def log_term(kind: int, shape: tuple[float, ...], x: float, y: float, what: int)
     return normal_log_survival(z if what == SURVIVAL else -z)
 
 
-@kernel(error_model="numpy")
+@kernel
 def shapes_of(kind: int, thetas: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The shape of each draw."""
     shapes = np.empty((len(thetas), 6))
@@ -150,7 +150,7 @@ def shapes_of(kind: int, thetas: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return shapes
 
 
-@kernel(error_model="numpy")
+@kernel
 def log_terms(kind: int, shapes: np.ndarray, x: np.ndarray, y: np.ndarray, what: np.ndarray) -> np.ndarray:
     """:func:`log_term` as draws × rows, which is the form of ``y`` too."""
     terms = np.empty(y.shape)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import draw_t, kernel, t_log_density
+from ..kernels import draw_t, kernel, part, t_log_density
 from ._curves import log_term, shape_of
 
 _ALL, _NONE = -1, -2
@@ -31,7 +31,7 @@ class Target(NamedTuple):
     sd: np.ndarray
 
 
-@kernel(error_model="numpy")
+@kernel
 def log_posterior(theta: np.ndarray, target: Target, one: int, other: int) -> float:
     """But for a constant, and leaving out the tests of all batches but two, unless ``one`` is −1."""
     total, first = 0.0, len(target.mean)
@@ -52,7 +52,7 @@ def log_posterior(theta: np.ndarray, target: Target, one: int, other: int) -> fl
     return total if total < np.inf else -np.inf
 
 
-@kernel(error_model="numpy")
+@part
 def _slice(
     theta: np.ndarray,
     here: float,
@@ -83,7 +83,7 @@ def _slice(
     return here
 
 
-@kernel(error_model="numpy")
+@part
 def _independence(
     theta: np.ndarray,
     here: float,
@@ -113,7 +113,7 @@ def _independence(
     return there
 
 
-@kernel(error_model="numpy")
+@kernel
 def sweeps(
     start: np.ndarray,
     target: Target,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
+from ..kernels import kernel, part
 
 
 class Stretches(NamedTuple):
@@ -22,7 +22,7 @@ class Stretches(NamedTuple):
     pooled: np.ndarray
 
 
-@kernel(error_model="numpy")
+@part
 def _root(paths: Stretches, j: int, scales: np.ndarray, out: np.ndarray) -> None:
     """The lower Cholesky factor of path j's covariance."""
     level, slope, correlation, sd, reach, error = (
@@ -55,7 +55,7 @@ def _root(paths: Stretches, j: int, scales: np.ndarray, out: np.ndarray) -> None
             out[i, k] = rest / out[k, k] if k < i else np.sqrt(rest)
 
 
-@kernel(error_model="numpy")
+@kernel
 def roots(paths: Stretches, j: int, scales: np.ndarray) -> np.ndarray:
     """Path j's Cholesky factor under each row of ``scales``."""
     out = np.zeros((len(scales), paths.count[j], paths.count[j]))
@@ -64,7 +64,7 @@ def roots(paths: Stretches, j: int, scales: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel(error_model="numpy", fastmath={"contract", "reassoc"})
+@kernel(reorder=True)
 def whitened(paths: Stretches, scales: np.ndarray) -> tuple[np.ndarray, float]:
     """All stretches' design with their rates as a last column, made independent, and the log volume."""
     most, size = paths.design.shape[1:]

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..kernels import kernel, normal_above, normal_log_survival
+from ..kernels import kernel, normal_above, normal_log_survival, part
 from ._problem import EXTREME, NORMAL, NORMAL_CENSORED, Frame
 
 _SLICE_WIDTH = 3.0
 _SLICE_STEPS = 64
 
 
-@kernel
+@part
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.zeros(matrix.shape[0])
     for i in range(matrix.shape[0]):
@@ -20,7 +20,7 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return product
 
 
-@kernel
+@part
 def conjugate_sweep(
     coef: np.ndarray, sigma2: float, frame: Frame, root: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
@@ -44,7 +44,7 @@ def conjugate_sweep(
     return frame.centre + _times(frame.basis, beta + _times(root, noise)), (tau * frame.scale) ** 2
 
 
-@kernel
+@part
 def _along(t: float, z: np.ndarray, slope: np.ndarray, h: float, scales: bool, frame: Frame) -> float:
     """The log posterior after a move t: of δ along a line, or of log h if ``scales``."""
     total = 0.0
@@ -63,7 +63,7 @@ def _along(t: float, z: np.ndarray, slope: np.ndarray, h: float, scales: bool, f
     return total
 
 
-@kernel
+@part
 def slice_sweep(
     coef: np.ndarray,
     sigma2: float,
@@ -97,7 +97,7 @@ def slice_sweep(
             right += width
         while True:
             t = left + (right - left) * rng.random()
-            if _along(t, z, slope, h, scales, frame) >= level:
+            if _along(t, z, slope, h, scales, frame) >= level or t == 0:
                 break
             left, right = (t, right) if t < 0 else (left, t)
         moved = h * math.exp(t) if scales else h

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._kalman import System, forward, inner, messages, scores
+from ..kernels import part
+from ._kalman import System, forward, messages, scores
 
 # How often a move starts from all of a block's changes, and not from all but one.
 _KEEP = 0.3
@@ -25,7 +26,7 @@ class Changes(NamedTuple):
     ladder: np.ndarray
 
 
-@inner
+@part
 def add(changes: Changes, shocks: np.ndarray, kind: int, row: int, rung: int) -> None:
     """One more change."""
     slot = changes.count[kind]
@@ -34,7 +35,7 @@ def add(changes: Changes, shocks: np.ndarray, kind: int, row: int, rung: int) ->
     shocks[kind, row] += changes.ladder[kind, rung] ** 2
 
 
-@inner
+@part
 def remove(changes: Changes, shocks: np.ndarray, kind: int, slot: int) -> int:
     """Take out the change in that slot, and return its rung."""
     count, position, rungs, _, ladder = changes
@@ -48,7 +49,7 @@ def remove(changes: Changes, shocks: np.ndarray, kind: int, slot: int) -> int:
     return rung
 
 
-@inner
+@part
 def within(changes: Changes, kind: int, start: int, stop: int, which: int) -> tuple[int, int]:
     """How many changes of that kind lie in these rows, and the slot of number ``which`` among them."""
     found, chosen = 0, -1
@@ -59,7 +60,7 @@ def within(changes: Changes, kind: int, start: int, stop: int, which: int) -> tu
     return found, chosen
 
 
-@inner
+@part
 def move_changes(
     system: System,
     y: np.ndarray,
@@ -115,7 +116,7 @@ def move_changes(
     return total
 
 
-@inner
+@part
 def _choose(
     work: np.ndarray,
     start: int,
@@ -151,7 +152,7 @@ def _choose(
     return 0, -1
 
 
-@inner
+@part
 def move_ramp(
     system: System,
     y: np.ndarray,
@@ -202,7 +203,7 @@ def move_ramp(
     return density
 
 
-@inner
+@part
 def draw_rung(value: float, base: float, ladder: np.ndarray, uniform: float, none: float) -> int:
     """The rung whose variance, added to ``base``, gave ``value``; −1 for none, whose prior odds are given."""
     top, total = -0.5 * value**2 / (base + ladder[-1] ** 2), 0.0

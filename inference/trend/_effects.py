@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..kernels import part
 from ._changes import Changes
-from ._kalman import System, inner
+from ._kalman import System
 
 
-@inner
+@part
 def follow(values: np.ndarray, steps: np.ndarray, lag: float, rows: np.ndarray, out: np.ndarray) -> None:
     """A covariate as it is felt after ``lag``, at the rows that have readings."""
     felt, last, kept, done = values[0], -1.0, 0.0, 0
@@ -19,7 +20,7 @@ def follow(values: np.ndarray, steps: np.ndarray, lag: float, rows: np.ndarray, 
             done += 1
 
 
-@inner(fastmath={"reassoc", "contract"})
+@part(reorder=True)
 def _product(a: np.ndarray, b: np.ndarray, gains: np.ndarray) -> float:
     total = 0.0
     for i in range(a.size):
@@ -27,7 +28,7 @@ def _product(a: np.ndarray, b: np.ndarray, gains: np.ndarray) -> float:
     return total
 
 
-@inner
+@part
 def regress(system: System, errors: np.ndarray, prior_sd: np.ndarray, factor: np.ndarray) -> float:
     """The log-evidence of a regression of the last row of innovations on the others, less a constant.
 
@@ -44,7 +45,7 @@ def regress(system: System, errors: np.ndarray, prior_sd: np.ndarray, factor: np
     return evidence
 
 
-@inner
+@part
 def draw_trend(
     system: System,
     y: np.ndarray,

@@ -4,16 +4,11 @@ The state is (level, rate, wander). A step is a shock to the level as a reading 
 rate is a shock to the rate there, which the next reading is the first to show.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import kernel
-
-fast = partial(kernel, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)
-# For what only other kernels call. An entry from Python would double the time that it takes to compile.
-inner = partial(fast, no_cpython_wrapper=True, cache=False)
+from ..kernels import part
 
 
 class System(NamedTuple):
@@ -34,7 +29,7 @@ class System(NamedTuple):
     gains: np.ndarray
 
 
-@inner
+@part
 def forward(system: System, y: np.ndarray, start: int, stop: int, state: Any) -> tuple[float, Any]:
     """Filter these readings, and return their log-likelihood (less a constant) and the new state.
 
@@ -72,7 +67,7 @@ def forward(system: System, y: np.ndarray, start: int, stop: int, state: Any) ->
     return -0.5 * (total + np.log(product)), (m0, m1, m2, p00, p01, p02, p11, p12, p22)
 
 
-@inner
+@part
 def innovate(system: System, column: np.ndarray, out: np.ndarray) -> None:
     """The innovations of another column under the gains that :func:`forward` left."""
     steps, scale, gains = system.steps, system.scale, system.gains
@@ -83,7 +78,7 @@ def innovate(system: System, column: np.ndarray, out: np.ndarray) -> None:
         m0, m1, m2 = m0 + gains[i, 0] * error, m1 + gains[i, 1] * error, m2 + gains[i, 2] * error
 
 
-@inner
+@part
 def messages(system: System, y: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """For each edge but the first, what the readings from it onward say of the state just before it.
 
@@ -119,7 +114,7 @@ def messages(system: System, y: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return out
 
 
-@inner
+@part
 def _blur(
     v: float, aa: float, ab: float, ac: float, bb: float, bc: float, cc: float, a: float, b: float, c: float
 ) -> Any:
@@ -139,7 +134,7 @@ def _blur(
     )
 
 
-@inner
+@part
 def scores(system: System, start: int, stop: int, state: Any, message: np.ndarray, out: np.ndarray) -> None:
     """What all the readings say of one more shock at each of these (de Jong and Penzer, Diagnosing shocks).
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._kalman import fast
+from ..kernels import kernel
 
 
-@fast
+@kernel
 def filter_noise(
     residuals: np.ndarray,
     steps: np.ndarray,
@@ -34,7 +34,7 @@ def filter_noise(
     return out, mean, variance
 
 
-@fast
+@kernel
 def spiked(
     error: float, base: float, share: float, spike_sd: np.ndarray
 ) -> tuple[float, float, float, float]:
@@ -54,7 +54,7 @@ def spiked(
     return density, 1 - plain / total, first, error**2 * max(second - first**2, 0.0)
 
 
-@fast
+@kernel
 def best_levels(sizes: np.ndarray, levels: np.ndarray, penalty: float, most: float) -> np.ndarray:
     """The likeliest sd of each value among ``levels``, where a switch costs ``penalty`` (Viterbi's path).
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._kalman import fast, inner
+from ..kernels import kernel, part
 from ._noise import spiked
 
 SLOTS = 14
@@ -47,7 +47,7 @@ class Settings(NamedTuple):
     threshold: float
 
 
-@inner
+@part
 def _merge(into: np.ndarray, other: np.ndarray) -> None:
     """Match the moments of two guesses."""
     total = into[WEIGHT] + other[WEIGHT]
@@ -61,7 +61,7 @@ def _merge(into: np.ndarray, other: np.ndarray) -> None:
     into[WEIGHT] = total
 
 
-@inner
+@part
 def _predict(guess: np.ndarray, dt: float, kept: float, wander: float) -> None:
     guess[MEAN] += dt * guess[MEAN + 1]
     guess[MEAN + 2] *= kept
@@ -74,7 +74,7 @@ def _predict(guess: np.ndarray, dt: float, kept: float, wander: float) -> None:
     guess[COVARIANCE + 8] += wander**2 * (1 - kept * kept)
 
 
-@inner
+@part
 def _update(guess: np.ndarray, y: float, s: float, added: float, settings: Settings) -> float:
     """Take in a reading, and return its log density."""
     c = COVARIANCE
@@ -89,7 +89,7 @@ def _update(guess: np.ndarray, y: float, s: float, added: float, settings: Setti
     return density
 
 
-@fast
+@kernel
 def advance(settings: Settings, guesses: np.ndarray, readings: np.ndarray) -> np.ndarray:
     """Take in ``readings``, whose columns are position, time, step, value, noise scale and added variance.
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels import kernel, part
 from ._changes import Changes, add, draw_rung, move_changes, move_ramp, remove, within
 from ._effects import draw_trend, follow, regress
-from ._kalman import System, fast, forward, inner, innovate
+from ._kalman import System, forward, innovate
 
 
 class Problem(NamedTuple):
@@ -46,7 +47,7 @@ class Chain(NamedTuple):
     spikes: np.ndarray
 
 
-@inner
+@part
 def natural(free: np.ndarray, bounds: np.ndarray, j: int) -> tuple[float, float]:
     """Variable ``j`` on its own scale, and its log prior density on the whole line."""
     if j < 2:
@@ -55,7 +56,7 @@ def natural(free: np.ndarray, bounds: np.ndarray, j: int) -> tuple[float, float]
     return np.exp(bounds[j, 0] + share * (bounds[j, 1] - bounds[j, 0])), np.log(share * (1 - share))
 
 
-@inner
+@part
 def _propose(
     free: np.ndarray, first: int, stop: int, learned: np.ndarray, turn: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
@@ -87,7 +88,7 @@ def _propose(
     return proposal, hastings - rng.standard_exponential()
 
 
-@inner
+@part
 def _set_noise(system: System, free: np.ndarray, problem: Problem, rate_sd: float) -> tuple[float, Any]:
     """Put these noises in force. Returns their log prior, and the filter's state before any reading."""
     prior = 0.0
@@ -97,7 +98,7 @@ def _set_noise(system: System, free: np.ndarray, problem: Problem, rate_sd: floa
     return prior, (0.0, 0.0, 0.0, problem.level_sd**2, 0.0, 0.0, rate_sd**2, 0.0, system.noise[1] ** 2)
 
 
-@inner
+@part
 def _subtract(y: np.ndarray, columns: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
     for i in range(y.size):
         value = y[i]
@@ -106,7 +107,7 @@ def _subtract(y: np.ndarray, columns: np.ndarray, effects: np.ndarray, out: np.n
         out[i] = value
 
 
-@inner
+@part
 def _draw_spikes(
     system: System, problem: Problem, drawn: np.ndarray, spikes: np.ndarray, share: float, rng: Any
 ) -> int:
@@ -131,7 +132,7 @@ def _draw_spikes(
     return found
 
 
-@inner
+@part
 def _swap_last(system: System, problem: Problem, chain: Chain, changes: Changes) -> float:
     """Turn a spike in the last reading into a step, or back. Returns the log prior odds; NaN for no swap.
 
@@ -154,7 +155,7 @@ def _swap_last(system: System, problem: Problem, chain: Chain, changes: Changes)
     return odds
 
 
-@fast
+@kernel
 def sweeps(
     problem: Problem,
     chain: Chain,
@@ -258,13 +259,13 @@ def sweeps(
             _keep(chain, changes, kept, sweep // thin, rng)
 
 
-@inner
+@part
 def _keep(chain: Chain, changes: Changes, kept: Any, draw: int, rng: np.random.Generator) -> None:
     """Record a draw, with its changes in a random order, as the declared slots have them."""
     numbers, counts, positions, sizes, spikes = kept
     column = 0
-    for part in (chain.free, chain.effects, chain.others):
-        for value in part:
+    for group in (chain.free, chain.effects, chain.others):
+        for value in group:
             numbers[draw, column] = value
             column += 1
     for kind in range(2):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._linalg import eigen, factorise, helper, kernel, product, transpose
+from ..kernels import kernel, part
+from ._linalg import eigen, factorise, product, transpose
 
 LEAST_THETA = 1e-6
 """A factor below this, which the normal hyper distribution allows, acts as this: the part is gone."""
@@ -85,7 +86,7 @@ def compare(
     return features, paired, along, chi
 
 
-@helper
+@part
 def _pair(
     eigenvalues: np.ndarray,
     shapes: np.ndarray,
@@ -178,7 +179,7 @@ def evaluate(
     return features, jacobian, paired
 
 
-@helper
+@part
 def _assemble(parts: np.ndarray, theta: np.ndarray, count: int) -> np.ndarray:
     """The matrix at each of the first ``count`` θ, or only once if it has no parts."""
     count, n = count if len(parts) > 1 else 1, parts.shape[1]
@@ -189,7 +190,7 @@ def _assemble(parts: np.ndarray, theta: np.ndarray, count: int) -> np.ndarray:
     return product(shares, parts.reshape(1, len(parts), n * n)).reshape(count, n, n)
 
 
-@helper
+@part
 def _differentiate(
     forward: Forward, inverse: np.ndarray, vectors: np.ndarray, shapes: np.ndarray, paired: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI
-from ._linalg import add, factorise, helper, kernel, product, transpose
+from ..kernels import LOG_SQRT_2PI, kernel, part
+from ._linalg import add, factorise, product, transpose
 from ._problem import Levels, Target
 
 
@@ -130,7 +130,7 @@ def collapse(h: np.ndarray, target: Target, guide: Guide) -> Gaussian:
     return Gaussian(total - first - second - third - 0.5 * top.rest[0, m, m], weight, bottom, middle, top)
 
 
-@helper
+@part
 def _fill_root(root: np.ndarray, log_sd: np.ndarray, odds: np.ndarray) -> None:
     k = 0
     for p in range(root.shape[2]):
@@ -141,7 +141,7 @@ def _fill_root(root: np.ndarray, log_sd: np.ndarray, odds: np.ndarray) -> None:
         root[0, p, p] = left
 
 
-@helper
+@part
 def _links(levels: Levels) -> tuple[np.ndarray, np.ndarray]:
     """Entry i of an occasion's vector adds ``shares[s, i]`` times itself at ``places[i]`` of a data set's."""
     sets, rows, n = levels.design.shape
@@ -154,7 +154,7 @@ def _links(levels: Levels) -> tuple[np.ndarray, np.ndarray]:
     return places, shares
 
 
-@helper
+@part
 def _integrate(information: np.ndarray, root: np.ndarray) -> tuple[Level, float]:
     """A level from its members' H, which is overwritten, and the log determinant of its factors."""
     across = transpose(root)
@@ -174,7 +174,7 @@ def _integrate(information: np.ndarray, root: np.ndarray) -> tuple[Level, float]
     return Level(information, pull, product(inverse, across), factor, root), total + math.log(volume)
 
 
-@kernel
+@part
 def gradient(h: np.ndarray, target: Target, guide: Guide, gaussian: Gaussian) -> np.ndarray:
     """The derivatives in h of the guide's log-likelihood, from the rows' second moments, top down."""
     group, levels, scales = target.data.group, target.levels, len(target.prior.scale)
@@ -206,7 +206,7 @@ def gradient(h: np.ndarray, target: Target, guide: Guide, gaussian: Gaussian) ->
     return out
 
 
-@helper
+@part
 def _moments(level: Level, parents: np.ndarray) -> np.ndarray:
     """The second moments of the members' vectors, from those of their parents'."""
     spread = transpose(level.spread)
@@ -219,7 +219,7 @@ def _moments(level: Level, parents: np.ndarray) -> np.ndarray:
     return moments
 
 
-@helper
+@part
 def _root_gradient(
     level: Level, parents: np.ndarray, odds: np.ndarray, of_sd: np.ndarray, of_odds: np.ndarray
 ) -> None:

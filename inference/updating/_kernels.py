@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import kernel
 from ._forward import Forward, evaluate
 from ._guide import Guide, collapse
-from ._linalg import kernel
 from ._local import narrowed, on_ridge, tethered
 from ._problem import Target
 from ._ridge import Bend, correction, glide, shift_lost

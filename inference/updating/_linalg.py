@@ -1,25 +1,16 @@
 """Linear algebra on stacks of matrices, most so small that a call of LAPACK costs more than the work."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import njit
 
-from .. import kernels
-
-# Division by zero gives inf, which the callers reject, and costs no check.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-kernel = kernels.kernel(**_OPTIONS)
-# A helper is for kernels alone to call, which shortens its compilation.
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-helper = njit(**_INTERNAL)
+from ..kernels import part
 
 _BLAS_WORK = 200
 _LAPACK_SIZE = 32
 
 
-@helper
+@part
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """a @ b, where either stack may hold a single matrix."""
     rows, inner, columns = a.shape[1], a.shape[2], b.shape[2]
@@ -38,7 +29,7 @@ def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return out
 
 
-@helper
+@part
 def transpose(a: np.ndarray) -> np.ndarray:
     """Each matrix transposed, as a new stack."""
     out = np.empty((len(a), a.shape[2], a.shape[1]))
@@ -49,7 +40,7 @@ def transpose(a: np.ndarray) -> np.ndarray:
     return out
 
 
-@helper
+@part
 def add(a: np.ndarray, factor: float, b: np.ndarray) -> None:
     """a += factor·b, for stacks of one shape. Array expressions take seconds to compile."""
     for s in range(len(a)):
@@ -58,7 +49,7 @@ def add(a: np.ndarray, factor: float, b: np.ndarray) -> None:
                 a[s, i, j] += factor * b[s, i, j]
 
 
-@helper
+@part
 def factorise(a: np.ndarray) -> np.ndarray:
     """Put each Cholesky factor in the lower triangle, and return its inverse: NaN unless definite."""
     inverse = np.zeros(a.shape)
@@ -77,7 +68,7 @@ def factorise(a: np.ndarray) -> np.ndarray:
     return inverse
 
 
-@helper
+@part
 def eigen(a: np.ndarray) -> np.ndarray:
     """Replace each symmetric matrix by its eigenvectors as rows, and return the values in falling order.
 
@@ -111,7 +102,7 @@ def eigen(a: np.ndarray) -> np.ndarray:
     return values
 
 
-@helper
+@part
 def _tridiagonalise(a: np.ndarray, diagonal: np.ndarray, beside: np.ndarray, vectors: np.ndarray) -> None:
     """Householder's reflections, whose product goes to ``vectors``. Row k of ``a`` holds the kth normal."""
     n = len(a)
@@ -150,7 +141,7 @@ def _tridiagonalise(a: np.ndarray, diagonal: np.ndarray, beside: np.ndarray, vec
         diagonal[i] = a[i, i]
 
 
-@helper
+@part
 def _diagonalise(diagonal: np.ndarray, beside: np.ndarray, vectors: np.ndarray, negligible: float) -> None:
     """The QL method with implicit shifts, which turns the rows of ``vectors`` too."""
     n = len(diagonal)

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from ..kernels import part
 from ._forward import Forward, evaluate
 from ._guide import Guide, collapse, means, tangent
-from ._linalg import helper
 from ._problem import Prior, Target
 from ._white import colour
 
@@ -18,7 +18,7 @@ _STRETCH = 0.2
 _NEWTON = 3
 
 
-@helper
+@part
 def narrowed(rows: np.ndarray, target: Target, rng: np.random.Generator) -> Target:
     """The target given a draw near log μ, whose prior is then a narrower log-normal. A uniform one stays."""
     old = target.prior
@@ -31,7 +31,7 @@ def narrowed(rows: np.ndarray, target: Target, rng: np.random.Generator) -> Targ
     return Target(target.data, target.levels, prior, target.beta)
 
 
-@helper
+@part
 def _touching(point: np.ndarray, mu: np.ndarray, forward: Forward, target: Target, guide: Guide) -> Guide:
     """The guide with the features' tangent at each θ of ``point``, and the prior's at ``mu``."""
     prior, guess, width = target.prior, guide.guess.copy(), guide.width.copy()
@@ -46,7 +46,7 @@ def _touching(point: np.ndarray, mu: np.ndarray, forward: Forward, target: Targe
     return Guide(slopes, base, guess, width, guide.tether, guide.firmness)
 
 
-@helper
+@part
 def tethered(
     rows: np.ndarray,
     centre: np.ndarray,
@@ -69,7 +69,7 @@ def tethered(
     return Guide(near.tangent, near.base, near.guess, near.width, point, firmness)
 
 
-@helper
+@part
 def on_ridge(h: np.ndarray, forward: Forward, target: Target, guide: Guide) -> tuple[Guide, np.ndarray]:
     """The guide where a narrowed prior meets the ridge, found by Gauss-Newton, and the mean θ there."""
     levels, (sets, n), median = target.levels, guide.base.shape, target.prior.centre

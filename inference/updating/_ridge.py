@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import LOG_SQRT_2PI
+from ..kernels import LOG_SQRT_2PI, kernel, part
 from ._forward import LEAST_THETA, Forward, evaluate
 from ._guide import Gaussian, Guide, collapse
-from ._linalg import helper, kernel
 from ._problem import Target
 from ._scales import log_prior
 from ._white import colour, pull_back, whiten
@@ -80,7 +79,7 @@ def correction(
     return terms
 
 
-@helper
+@part
 def shift_lost(
     rows: np.ndarray,
     features: np.ndarray,
@@ -147,7 +146,7 @@ def bend(
     return out, scaled, rate
 
 
-@helper
+@part
 def glide(
     rows: np.ndarray,
     h: np.ndarray,
@@ -192,7 +191,7 @@ def glide(
     return kept[0], kept[1], kept[2], chance, tried
 
 
-@helper
+@part
 def _path(
     white: np.ndarray,
     speed: np.ndarray,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..kernels import kernel, part
 from ._guide import Guide, collapse, gradient
-from ._linalg import helper, kernel
 from ._problem import Prior, Target
 
 WIDTH = 12.0
@@ -64,7 +64,7 @@ def slice_scales(
     return density
 
 
-@helper
+@part
 def hamilton(
     h: np.ndarray,
     knee: np.ndarray,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..kernels import kernel, part
 from ._guide import Gaussian, Guide, Level
-from ._linalg import helper, kernel
 from ._problem import Levels
 
 
@@ -34,7 +34,7 @@ def colour(white: np.ndarray, levels: Levels, guide: Guide, gaussian: Gaussian) 
     return rows
 
 
-@helper
+@part
 def _descend(level: Level, vectors: np.ndarray, white: np.ndarray) -> None:
     members, k, size = level.pull.shape
     effect = np.empty(k)
@@ -74,7 +74,7 @@ def whiten(rows: np.ndarray, levels: Levels, guide: Guide, gaussian: Gaussian) -
     return white
 
 
-@helper
+@part
 def _ascend(level: Level, parents: np.ndarray, steps: np.ndarray, white: np.ndarray) -> None:
     members, k, size = level.pull.shape
     effect, root = np.empty(k), level.root
@@ -91,7 +91,7 @@ def _ascend(level: Level, parents: np.ndarray, steps: np.ndarray, white: np.ndar
                 white[s * k + q] += level.pull[s, q, i] * parents[s, i]
 
 
-@helper
+@part
 def pull_back(force: np.ndarray, levels: Levels, gaussian: Gaussian) -> np.ndarray:
     """A gradient in the rows of θ and of the coefficients, as one in the white coordinates."""
     sets, rows, n = levels.design.shape
@@ -111,7 +111,7 @@ def pull_back(force: np.ndarray, levels: Levels, gaussian: Gaussian) -> np.ndarr
     return white
 
 
-@helper
+@part
 def _retrace(level: Level, force: np.ndarray, white: np.ndarray) -> None:
     members, k, _ = level.pull.shape
     for s in range(members):

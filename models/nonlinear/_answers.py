@@ -18,6 +18,8 @@ from ._curve_answers import Curve
 DRAWS, _BOOTSTRAPS, _RESIDUAL_SETS = 2000, 4000, 5
 # Beyond e⁶⁰ times the central life, a life counts as unlimited.
 _ENDLESS = 60.0
+# A curve of this weight counts: it alone can decide a 1 % life.
+COUNTS = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Fit:
             xr.DataArray(special.logsumexp(left_out, axis=0, b=weights), rows),
             float(np.sum(special.logsumexp(fitted, axis=0, b=weights))),
             len(self.positions(self.curves[0], DRAWS)),
-            xr.DataArray(k[weights[:, 0] > 0.05].max(axis=0), rows),
+            xr.DataArray(k[weights[:, 0] >= COUNTS].max(axis=0), rows),
         )
 
     def table(self) -> pd.DataFrame:

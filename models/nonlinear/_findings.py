@@ -5,11 +5,11 @@ import pandas as pd
 
 from ..base import Findings, percent
 from ..regression import design_lives, format_life
-from ._answers import Fit
+from ._answers import COUNTS, Fit
 from ._data import TITLES
 
-# A curve counts from this weight, and two that count disagree from this ratio of lives.
-COUNTS, DISAGREE = 0.1, 2.0
+# The tests show a fatigue limit from this weight, and two curves disagree from this ratio of lives.
+HAS_LIMIT, DISAGREE = 0.1, 2.0
 
 
 def disagreement(fit: Fit, batch: int | None, load: float, pof: float) -> tuple[float, str]:
@@ -64,7 +64,7 @@ def findings(
             table[f"design life at {asked[0]:g}"] = list(map(format_life, each))
         found.tables[caption] = table
     found.notes += [f"Left out: {fault}" for fault in series.left_out]
-    if limit is not None and fit.weights["limit"] >= COUNTS:
+    if limit is not None and fit.weights["limit"] >= HAS_LIMIT:
         found.notes.append(
             f"If there is a fatigue limit, its median is {limit['median']:.4g} (95 %: {limit['lower']:.4g} "
             f"to {limit['upper']:.4g}). Half of all specimens have a lower one, so it is no design value."

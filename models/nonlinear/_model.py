@@ -15,7 +15,7 @@ from ...inference.nonlinear import CurveStep
 from ..base import Checks, ExtrapolationWarning, Findings, Model, numbers, probabilities, warn
 from ..regression import Curves, as_loads, plot_residuals, usual_loads, warn_outside
 from . import _checks, _findings, _plots, _priors
-from ._answers import Fit
+from ._answers import COUNTS, Fit
 from ._curve_answers import Curve
 from ._data import as_series
 from ._declaration import declare
@@ -79,7 +79,7 @@ class NonlinearFatigueCurve(Model):
         lives = _each(fit.predictive(number).life, self._loads(load), pof)
         if self._series.staircase_life:
             warn(_checks.STAIRCASE, ExtrapolationWarning)
-        elif (fit.weights >= _findings.COUNTS).sum() > 1 and load.size:
+        elif (fit.weights >= COUNTS).sum() > 1 and load.size:
             # They differ most at the ends.
             ends = {load.argmin(), load.argmax()}
             ratio, words = max(_findings.disagreement(fit, number, load.flat[i], pof.flat[i]) for i in ends)
@@ -113,7 +113,7 @@ class NonlinearFatigueCurve(Model):
         """The load under which half of all specimens never fail: its ``median``, ``lower`` and ``upper``."""
         if "limit" not in self._series.curves:
             raise ValueError("No curve here has a fatigue limit. Use curve='limit', or strength(cycles).")
-        if (weight := self.weights["limit"]) < _findings.COUNTS:
+        if (weight := self.weights["limit"]) < _findings.HAS_LIMIT:
             warn(f"These tests speak against a fatigue limit: that curve has the weight {weight:.2f}.")
         return self._limit(prob)
 

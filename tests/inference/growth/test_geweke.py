@@ -1,11 +1,12 @@
 """The kernels against the joint distribution."""
 
+import numba
 import numpy as np
 import pytest
 
 from strucbayes import datasets
 from strucbayes.inference import geweke_test
-from strucbayes.inference.growth import _collapsed, _paper, _step
+from strucbayes.inference.growth import _collapsed, _paper
 from strucbayes.inference.growth._independence import Scales, independence_moves
 from strucbayes.inference.growth._marginal import total_log_likelihood
 from strucbayes.inference.growth._problem import Cracks, pack, unpack
@@ -107,12 +108,12 @@ def _as_printed(monkeypatch):
     """Eq. 6.9 adds the jump, as in the thesis."""
     mended = _paper.draw_starts
 
+    @numba.njit
     def printed(theta, latents, cracks, rng):
-        mended(theta, latents._replace(jump=-latents.jump), cracks, rng)
+        mended(theta, _paper.Latents(latents.start, latents.age, latents.jumped, -latents.jump), cracks, rng)
 
     monkeypatch.setattr(_paper, "draw_starts", printed)
-    monkeypatch.setattr(_paper, "paper_sweep", _paper.paper_sweep.py_func)
-    monkeypatch.setattr(_step, "paper_sweep", _paper.paper_sweep)
+    monkeypatch.setattr(_paper, "paper_sweep", numba.njit(_paper.paper_sweep.py_func, error_model="numpy"))
 
 
 @pytest.mark.usefixtures("_as_printed")

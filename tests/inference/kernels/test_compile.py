@@ -4,11 +4,12 @@ import importlib
 import logging
 import sys
 
+import numpy as np
 import pytest
 
-from strucbayes.inference.kernels import _compile
+from strucbayes.inference.kernels import _compile, _pipelines, kernel, part
 
-HEAD = "from strucbayes.inference.kernels import kernel\n"
+HEAD = "from strucbayes.inference.kernels import kernel, part\n"
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def run(value):
-        (tmp_path / "pack" / "inner.py").write_text(f"{HEAD}@kernel\ndef g():\n    return {value}")
+        (tmp_path / "pack" / "inner.py").write_text(f"{HEAD}@part\ndef g():\n    return {value}")
         for cached in (_compile._cache_folder, _compile._read, _compile._say_once):
             cached.cache_clear()
         importlib.invalidate_caches()
@@ -44,3 +45,29 @@ def test_without_a_writable_cache_it_compiles_in_memory_and_says_so(run, tmp_pat
     with caplog.at_level(logging.WARNING):
         assert [run(1), run(1)] == [(1, False), (1, False)]
     assert "in memory" in caplog.text
+
+
+@part
+def _halves(size):
+    if size < 0:
+        raise ValueError("A size is not negative.")
+    return np.full(size, 0.5)
+
+
+@part(reorder=True)
+def _total(size):
+    return _halves(size).sum()
+
+
+def test_parts_allocate_raise_and_serve_several_kernels():
+    kernels = [kernel(lambda size: _total(size)), kernel(lambda size: _halves(size).sum() + _total(0))]
+    for compiled in kernels:
+        assert compiled(6) == _total(6) == 3
+        with pytest.raises(ValueError, match="not negative"):
+            compiled(-1)
+
+
+def test_the_private_methods_that_parts_replace_are_still_numbas():
+    ours = {name for name in vars(_pipelines._ForLinking) if not name.startswith("__")} - {"_abc_impl"}
+    assert len(ours) == 2
+    assert all(hasattr(_pipelines._ForLinking.__base__, name) for name in ours)

@@ -17,7 +17,7 @@ from strucbayes.inference.mixture._collapsed import (
     sweeps,
     to_position,
 )
-from strucbayes.inference.mixture._conjugate import Prior
+from strucbayes.inference.mixture._conjugate import Prior, climb
 from strucbayes.inference.mixture._peaks import Peaks
 from strucbayes.inference.mixture._relabel import relabelling
 from strucbayes.inference.mixture._tuning import unlearned
@@ -42,7 +42,7 @@ def test_the_passes_agree_with_numpy_even_far_out(size):
         )
         shares = counts[:, None] * special.softmax(terms, axis=1)
         expected = [(shares * (y[:, None] - THETA[0]) ** k).sum(axis=0) for k in range(3)]
-        _passes.expected_moments(y, counts, THETA, work, drawn := np.empty((3, 3)))
+        drawn = climb(THETA.copy(), y, counts, Prior(1.0, 1.0, 0.0, 1.0, 1.0), 1, 0.0)
         np.testing.assert_allclose(drawn, expected, 1e-11, 1e-11)
         _passes.drawn_moments(y, THETA, work, drawn, rng)
         assert drawn[0].sum() == size

@@ -1,6 +1,7 @@
-"""A call into the C library keeps a loop scalar, so these are polynomials, exact to rounding error.
+"""Elementary functions that LLVM can vectorise.
 
-The exponential and the logarithm are in base 2, where the range reduction is exact.
+A call into the C library keeps a loop scalar, so these are polynomials, exact to rounding error. The
+exponential and the logarithm are in base 2, where the range reduction is exact.
 """
 
 import math
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from ._compile import IN_ORDER, inner
+from ._compile import part
 
 LN2 = math.log(2)
 _EXP_SERIES = tuple(LN2**k / math.factorial(k) for k in range(12, -1, -1))
@@ -29,7 +30,7 @@ _TAIL_SERIES = tuple(
 )
 
 
-@inner(**IN_ORDER)
+@part
 def exp2(t: float) -> float:
     """2^t for −900 ≤ t ≤ 1000, to rounding error. Lower t count as −900."""
     t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
@@ -43,7 +44,7 @@ def exp2(t: float) -> float:
     return np.int64(bits).view(np.float64)
 
 
-@inner(**IN_ORDER)
+@part
 def log2(x: float) -> float:
     """log₂ x for a positive, normal x, to rounding error."""
     bits = np.float64(x).view(np.int64)
@@ -55,7 +56,7 @@ def log2(x: float) -> float:
     return s * series + (np.int64(exponent + _ROUNDER_BITS).view(np.float64) - _ROUNDER)
 
 
-@inner(**IN_ORDER)
+@part
 def scaled_tail(z: float) -> float:
     """P(Z > z) exp(z² / 2) for a standard normal Z and z ≥ 0, to about 1e-14 of itself."""
     inverse = 1 / (z + 4)

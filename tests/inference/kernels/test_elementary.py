@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy.special import erfcx
 
-from strucbayes.inference.vector import exp2, log2, scaled_tail
+from strucbayes.inference.kernels import exp2, log2, scaled_tail
 
 RNG = np.random.default_rng(0)
 
