@@ -33,9 +33,6 @@ class _Unfinished(_Roomy):
 
 
 class _ForLinking(codegen.JITCodeLibrary):
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         """Keep the code for callers to link, and leave none to be emitted."""
         self._shared_module = self._final_module.clone()

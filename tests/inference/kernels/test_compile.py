@@ -67,7 +67,5 @@ def test_parts_allocate_raise_and_serve_several_kernels():
             compiled(-1)
 
 
-def test_the_private_methods_that_parts_replace_are_still_numbas():
-    ours = {name for name in vars(_pipelines._ForLinking) if not name.startswith("__")} - {"_abc_impl"}
-    assert len(ours) == 2
-    assert all(hasattr(_pipelines._ForLinking.__base__, name) for name in ours)
+def test_the_private_method_that_parts_replace_is_still_numbas():
+    assert hasattr(_pipelines._ForLinking.__base__, "_optimize_final_module")
