@@ -14,7 +14,7 @@ Shape: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 _SHARES = (0.5, 0.6, 0.75)
 _UNLEARNED_SHARES = (0.0, 0.0, 0.7)
-_MOVES, _MOST_MOVES = 16, 250  # For each component after the first.
+_MOVES, _MOST_MOVES = 24, 250  # For each component after the first.
 _CHANGE_EVERY, _REVIEW_EVERY = 25, 125
 _REGIONS = 4
 _WANTED_TIME = 2.5

@@ -80,15 +80,16 @@ def sweeps(
         terms = correction(rows, rows, features, aim, near, gaussian.weight)
 
         if tuning.free:
-            trial, length = h.copy(), share * (1.2 + rng.random())
+            trial, length = h.copy(), share * (1.2 + 2 * rng.random())
             step, first = reach[H_STEP] * (0.7 + 0.6 * rng.random()), rng.random() < 0.5
+            slices = int(tuning.slices + rng.random())
             # Either order is as likely as the other, so the pair is reversible.
             for turn in range(2):
                 if first == (turn == 0):
                     chance = hamilton(trial, tuning.knee, tuning.unit, step, length, aim, near, rng)
                     accepted[i, H_STEP] = chance
-                else:
-                    slice_scales(trial, int(tuning.slices + rng.random()), WIDTH * share**2, aim, near, rng)
+                elif slices > 0:
+                    slice_scales(trial, slices, WIDTH * share**2, aim, near, rng)
             other = collapse(trial, aim, near)
             moved = colour(white, levels, near, other)
             found = evaluate(forward, moved[:sets], np.bool_(False))[0]

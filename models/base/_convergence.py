@@ -2,10 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from ...inference.compat import az
 
@@ -56,15 +58,35 @@ def diagnose(labels: list[str], draws: np.ndarray, mcse: bool = False) -> pd.Dat
         spread = np.ptp(draws, axis=(0, 1))
         usable = np.isfinite(spread) & (spread > 0) & (draws.shape[1] >= _MIN_DRAWS)
         if usable.any():
-            scaled = xr.Dataset({"x": (("chain", "draw", "scalar"), draws[..., usable] / spread[usable])})
-            found = [az.mcse(scaled, method="mean")["x"] * spread[usable]] if mcse else []
+            scaled = np.moveaxis(draws[..., usable] / spread[usable], -1, 0)
+            found = [_by(az.mcse, scaled, method="mean") * spread[usable]] if mcse else []
+            # ArviZ's bulk ESS and R-hat would rank each scalar's draws three times, for half of their time.
+            half = scaled.shape[2] // 2
+            halves = np.concatenate([scaled[..., :half], scaled[..., -half:]], axis=2)
+            scores = _normal_scores(halves)
             found += [
-                az.ess(scaled, method="bulk")["x"],
-                az.ess(scaled, method="tail", prob=(0.05, 0.95))["x"],
+                _by(az.ess, scores, method="mean"),
+                _by(az.ess, scaled, method="tail", prob=(0.05, 0.95)),
             ]
-            found += [az.rhat(scaled)["x"]] if len(draws) > 1 else []
+            if len(draws) > 1:
+                folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+                found += [np.fmax(*(_by(az.rhat, each, method="split") for each in (scores, folded)))]
             table[usable, : len(found)] = np.column_stack(found)
     return pd.DataFrame(table, index=pd.Index(labels, name="parameter"), columns=columns)
+
+
+def _by(diagnostic: Any, draws: np.ndarray, **options: Any) -> np.ndarray:
+    return diagnostic(xr.Dataset({"x": (("scalar", "chain", "draw"), draws)}), **options)["x"].to_numpy()
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Blom's scores of the ranks within each scalar's draws. Ties share their mean rank."""
+    scores, count = np.empty((len(draws), draws[0].size)), draws[0].size
+    by_half_rank = ndtri((np.arange(2 * count + 1) / 2 - 0.375) / (count + 0.25))
+    for row, values in zip(scores, draws, strict=True):
+        _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+        row[:] = by_half_rank[2 * ties.cumsum() - ties + 1][which.ravel()]
+    return scores.reshape(draws.shape)
 
 
 def summarise(posterior: xr.Dataset, prob: float) -> pd.DataFrame:
