@@ -19,6 +19,8 @@ AnyTask = TypeVar("AnyTask", Task, Sequel)
 _WORKER_BYTES = 10**9
 # Ctrl-C reaches every process of a terminal. This one then closes the workers, without their tracebacks.
 _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+# The cycle collector would add a third to the imports, and go through their objects again and again.
+_IMPORT = "import gc; gc.disable(); import strucbayes.models; gc.freeze(); gc.enable()"
 _LOCAL = {
     # Dask's default makes malloc hand every large array back to the system, and fetch it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -138,7 +140,7 @@ def _start(workers: int | None, most: int | None) -> Iterator[Any]:
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,  # With a limit, a worker that nears it pauses for ever.
-                preload=[_IGNORE_INTERRUPTS],
+                preload=[_IGNORE_INTERRUPTS, _IMPORT],
                 silence_logs=logging.CRITICAL,
             )
         except RuntimeError as error:
