@@ -172,6 +172,7 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     [310, 280]
     """
     found = [name] if name in table else [other for other in table.columns if key(other) == key(name)]
+    found = found or [other for other in table.columns if key(other).replace(" ", "_") == key(name)]
     if not found:
         raise ValueError(f"There is no column {name!r}. The columns are {listed(table.columns)}.")
     if len(found) > 1:

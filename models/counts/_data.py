@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from ...datasets.bone_cement import coordinates, polygons
-from ..base import numbers, refuse
+from ..base import numbers, refuse, warn
 from ..initiation import covariate_values
 
 _NOT_COVARIATES = ("x", "y", "area", "window", "geometry", "region")
@@ -78,6 +78,11 @@ class CountData:
         return self.regions.assign(geometry=shapely.to_wkt(shapes, rounding_precision=-1))
 
 
+def _is_text(column: Any) -> bool:
+    values = pd.Series(np.ravel(column)).dropna()
+    return pd.api.types.infer_dtype(values) == "string" and not pd.to_numeric(values, "coerce").notna().any()
+
+
 def _region_table(regions: Any, covariates: Sequence[str] | None) -> tuple[pd.DataFrame, list[str]]:
     """``x``, ``y``, ``area``, ``window``, the covariates and any ``geometry``; and the covariates' names."""
     table = pd.DataFrame(coordinates(regions, "regions"), regions.index, ["x", "y"])
@@ -92,6 +97,9 @@ def _region_table(regions: Any, covariates: Sequence[str] | None) -> tuple[pd.Da
     refuse(table["x"], twice, "and 'y' repeat another region's centroid", "List each region once.")
     if covariates is None:
         covariates = [name for name in regions.columns if name not in _NOT_COVARIATES]
+        for name in [name for name in covariates if _is_text(regions[name])]:
+            warn(f"The regions' column {name!r} holds text, so it is not a covariate.")
+            covariates.remove(name)
     values = covariate_values(regions, [covariates] if isinstance(covariates, str) else covariates)
     if taken := [name for name in values if name in _NOT_COVARIATES]:
         raise ValueError(f"To use {taken[0]!r} as a covariate, copy it to a column of another name.")

@@ -58,6 +58,16 @@ def test_wide_and_long_counts_are_alike(command, built):
     assert [model.covariates for model in built] == [["Tension"], []]
 
 
+def test_remarks_are_no_covariate_but_a_mistyped_number_is_an_error(command, built):
+    regions = "Region,X,Y,Area,Tension,Remarks\n1,0,0,4,0,checked\n2,2,0,4,1,\n3,4,0,4,{},again\n"
+    _, _, err = command("crack-counts", LONG, regions=regions.format(3))
+    assert built[0].covariates == ["Tension"]
+    assert "'Remarks' holds text" in err
+    status, _, err = command("crack-counts", LONG, regions=regions.format("about 3"))
+    assert status == 2
+    assert "'Tension' is not a number" in err
+
+
 def test_cracks_are_counted_and_stresses_kriged(command, built):
     options = ["--size", 4, "--tolerance", 0.2, "--uncracked", "spare"]
     _, _, err = command("crack-counts", CRACKS, *options, windows=CORNERS, stress=NODES)

@@ -286,6 +286,7 @@ def test_names_match_loosely_and_a_wrong_one_lists_the_real_ones(read):
         find_column(table, " e")
     with pytest.raises(ValueError, match="'Dehnung µ', 'e', 'E'"):
         find_column(table, "strain")
+    assert find_column(read("Initial Length,x\n1,2\n"), "initial_length").name == "Initial Length"
 
 
 def test_the_size_limit_is_checked_before_reading(read, tmp_path):
