@@ -64,16 +64,8 @@ def climb(
 
     Returns the expected moments from which it took the last step.
     """
-    _climb(
-        theta,
-        values,
-        counts,
-        prior,
-        limit,
-        tolerance,
-        scratch(theta.shape[1]),
-        moments := np.empty_like(theta),
-    )
+    moments = np.empty_like(theta)
+    _climb(theta, values, counts, prior, limit, tolerance, scratch(theta.shape[1]), moments)
     return moments
 
 
