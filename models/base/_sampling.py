@@ -50,4 +50,11 @@ def joined(ours: Sequence[Any], theirs: Any) -> list[Any]:
     """A user's steps, and those of ours whose variables they leave alone."""
     theirs = list(theirs) if isinstance(theirs, list | tuple) else [] if theirs is None else [theirs]
     taken = {variable for step in theirs for variable in step.vars}
-    return [step for step in ours if not taken or taken.isdisjoint(step.vars)] + theirs
+    kept = [step for step in ours if not taken or taken.isdisjoint(step.vars)]
+    # PyMC refuses a statistic that has two types, and its own steps differ on that of "accepted".
+    types = {name: kind for step in theirs for stats in step.stats_dtypes for name, kind in stats.items()}
+    for step in kept if types else ():
+        step.stats_dtypes = [
+            {name: types.get(name, kind) for name, kind in stats.items()} for stats in step.stats_dtypes
+        ]
+    return kept + theirs

@@ -114,6 +114,7 @@ def _as_printed(monkeypatch):
 
     monkeypatch.setattr(_paper, "draw_starts", printed)
     monkeypatch.setattr(_paper, "paper_sweep", numba.njit(_paper.paper_sweep.py_func, error_model="numpy"))
+    monkeypatch.setattr(_step, "paper_sweep", _paper.paper_sweep)
 
 
 @pytest.mark.usefixtures("_as_printed")

@@ -75,6 +75,6 @@ def test_the_unit_of_length_or_stress_changes_nothing(assert_same_posterior):
 def test_worker_processes_repeat_the_draws_of_one_process():
     model = CrackGrowth(datasets.simulate_crack_growth(300, random_seed=1))
     for sampler in ("auto", "paper"):
-        options = {"tune": 100, "chains": 2, "sampler": sampler, "random_seed": 1}
-        alone = group(model.fit(50, **options), "posterior")
-        assert alone.equals(group(model.fit(50, cores=2, mp_ctx="spawn", **options), "posterior"))
+        options = {"tune": 100, "chains": 2, "sampler": sampler, "random_seed": 1, "mp_ctx": "spawn"}
+        alone = group(model.fit(50, cores=1, **options), "posterior")
+        assert alone.equals(group(model.fit(50, cores=2, **options), "posterior"))
