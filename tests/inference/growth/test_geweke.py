@@ -6,7 +6,7 @@ import pytest
 
 from strucbayes import datasets
 from strucbayes.inference import geweke_test
-from strucbayes.inference.growth import _collapsed, _paper
+from strucbayes.inference.growth import _collapsed, _paper, _step
 from strucbayes.inference.growth._independence import Scales, independence_moves
 from strucbayes.inference.growth._marginal import total_log_likelihood
 from strucbayes.inference.growth._problem import Cracks, pack, unpack
