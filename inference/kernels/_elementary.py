@@ -15,7 +15,7 @@ from ._compile import part
 LN2 = math.log(2)
 _EXP_SERIES = tuple(LN2**k / math.factorial(k) for k in range(12, -1, -1))
 _LOG_SERIES = tuple(2 / LN2 / (2 * k + 1) for k in range(9, -1, -1))
-# Adding this rounds to an integer, and leaves that integer in the low bits.
+# Adding this rounds to an integer, and leaves that integer in the low bits. Reordering would undo that.
 _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
