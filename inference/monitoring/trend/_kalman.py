@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...kernels import part
+from ...kernels import inlined, part
 
 # The kinds of change. As NumPy integers they do not make numba compile a function once for each value.
 STEP: Any = np.int64(0)
@@ -147,6 +147,13 @@ def stationary_wander(noise: np.ndarray) -> tuple[float, float, float]:
 
 
 @part
+def initial_moments(noise: np.ndarray, level_sd: float, rate_sd: float) -> Moments:
+    """The state's moments before the first reading."""
+    p22, p23, p33 = stationary_wander(noise)
+    return Moments(0.0, 0.0, 0.0, 0.0, level_sd**2, 0.0, 0.0, 0.0, rate_sd**2, 0.0, 0.0, p22, p23, p33)
+
+
+@part
 def predict_wander(
     p22: float, p23: float, p33: float, decay: float, keep: float, shock: float
 ) -> tuple[float, float, float]:
@@ -157,6 +164,84 @@ def predict_wander(
     return keep * keep * p22 + 2 * keep * follow * p23 + follow * follow * p33, keep * p23 + follow * p33, p33
 
 
+@inlined
+def filter_step(
+    moments: Moments,
+    y: float,
+    s: float,
+    noise_variance: float,
+    wander_variance: float,
+    transition: tuple[float, float, float, float],
+    shock_variance: tuple[float, float, float, float],
+) -> tuple[Moments, tuple[float, float, float, float], float, float]:
+    """Take in a reading of the scale ``s``. Returns the new moments, K, the innovation and its variance."""
+    m0, m1, m2, m3, p00, p01, p02, p03, p11, p12, p13, p22, p23, p33 = moments
+    dt, decay, keep, shock = transition
+    of_step, of_rate, of_slip, of_settling = shock_variance
+
+    # Predict: m ← T m and P ← T P Tᵀ + Q.
+    m0 = m0 + dt * m1
+    m3 = decay * m3
+    m2 = keep * m2 + (1 - keep) * m3
+    p00 += dt * (2 * p01 + dt * p11) + of_step
+    p01 += dt * p11
+    p11 += of_rate
+    p03 = decay * (p03 + dt * p13)
+    p02 = keep * (p02 + dt * p12) + (1 - keep) * p03
+    p13 = decay * p13
+    p12 = keep * p12 + (1 - keep) * p13
+    p22, p23, p33 = predict_wander(p22, p23, p33, decay, keep, shock)
+    settling = wander_variance * of_settling
+    slip = wander_variance * of_slip + settling
+    p00 += s * s * settling
+    p02 -= s * settling
+    p03 -= s * settling
+    p22 += slip
+    p23 += slip
+    p33 += slip
+
+    # Update, with Z = (1, 0, s, 0): c = P Zᵀ, K = c / variance, m ← m + K innovation and P ← P − K cᵀ.
+    c0 = p00 + s * p02
+    c1 = p01 + s * p12
+    c2 = p02 + s * p22
+    c3 = p03 + s * p23
+    variance = c0 + s * c2 + noise_variance
+    precision = 1 / variance
+    innovation = y - m0 - s * m2
+    k0 = c0 * precision
+    k1 = c1 * precision
+    k2 = c2 * precision
+    k3 = c3 * precision
+    updated = Moments(
+        m0 + k0 * innovation,
+        m1 + k1 * innovation,
+        m2 + k2 * innovation,
+        m3 + k3 * innovation,
+        p00 - k0 * c0,
+        p01 - k0 * c1,
+        p02 - k0 * c2,
+        p03 - k0 * c3,
+        p11 - k1 * c1,
+        p12 - k1 * c2,
+        p13 - k1 * c3,
+        p22 - k2 * c2,
+        p23 - k2 * c3,
+        p33 - k3 * c3,
+    )
+    return updated, (k0, k1, k2, k3), innovation, variance
+
+
+@part
+def shocks_at(shock_variance: np.ndarray, i: int) -> tuple[float, float, float, float]:
+    """Column ``i`` of ``StateSpace.shock_variance``."""
+    return (
+        shock_variance[STEP, i],
+        shock_variance[RATE, i],
+        shock_variance[SLIP, i],
+        shock_variance[SETTLING, i],
+    )
+
+
 @part
 def kalman_filter(
     system: StateSpace, y: np.ndarray, start: int, stop: int, moments: Moments
@@ -164,67 +249,24 @@ def kalman_filter(
     """Filter the rows ``start:stop``. Returns their log-likelihood, less a constant, and the new moments."""
     sampling, extra_variance, shock_variance, noise, transitions, filtered = system
     _, step_index, scale, white_share = sampling
-    m0, m1, m2, m3, p00, p01, p02, p03, p11, p12, p13, p22, p23, p33 = moments
     white_variance = noise[0] ** 2
     wander_variance = noise[1] ** 2
     deviance = 0.0
     variance_product = 1.0
     for i in range(start, stop):
-        dt, decay, keep, shock = transition(transitions, step_index[i])
         s = scale[i]
-
-        # Predict: m ← T m and P ← T P Tᵀ + Q.
-        m0 = m0 + dt * m1
-        m3 = decay * m3
-        m2 = keep * m2 + (1 - keep) * m3
-        p00 += dt * (2 * p01 + dt * p11) + shock_variance[STEP, i]
-        p01 += dt * p11
-        p11 += shock_variance[RATE, i]
-        p03 = decay * (p03 + dt * p13)
-        p02 = keep * (p02 + dt * p12) + (1 - keep) * p03
-        p13 = decay * p13
-        p12 = keep * p12 + (1 - keep) * p13
-        p22, p23, p33 = predict_wander(p22, p23, p33, decay, keep, shock)
-        settling = wander_variance * shock_variance[SETTLING, i]
-        slip = wander_variance * shock_variance[SLIP, i] + settling
-        p00 += s * s * settling
-        p02 -= s * settling
-        p03 -= s * settling
-        p22 += slip
-        p23 += slip
-        p33 += slip
-
-        # Update, with Z = (1, 0, s, 0): c = P Zᵀ, K = c / variance, m ← m + K innovation and P ← P − K cᵀ.
-        c0 = p00 + s * p02
-        c1 = p01 + s * p12
-        c2 = p02 + s * p22
-        c3 = p03 + s * p23
-        variance = c0 + s * c2 + (s * s * white_share[i] * white_variance + extra_variance[i])
+        noise_variance = s * s * white_share[i] * white_variance + extra_variance[i]
+        moments, gain, innovation, variance = filter_step(
+            moments,
+            y[i],
+            s,
+            noise_variance,
+            wander_variance,
+            transition(transitions, step_index[i]),
+            shocks_at(shock_variance, i),
+        )
         precision = 1 / variance
-        innovation = y[i] - m0 - s * m2
-        k0 = c0 * precision
-        k1 = c1 * precision
-        k2 = c2 * precision
-        k3 = c3 * precision
-        m0 += k0 * innovation
-        m1 += k1 * innovation
-        m2 += k2 * innovation
-        m3 += k3 * innovation
-        p00 -= k0 * c0
-        p01 -= k0 * c1
-        p02 -= k0 * c2
-        p03 -= k0 * c3
-        p11 -= k1 * c1
-        p12 -= k1 * c2
-        p13 -= k1 * c3
-        p22 -= k2 * c2
-        p23 -= k2 * c3
-        p33 -= k3 * c3
-
-        filtered[i, 0] = k0
-        filtered[i, 1] = k1
-        filtered[i, 2] = k2
-        filtered[i, 3] = k3
+        filtered[i, 0], filtered[i, 1], filtered[i, 2], filtered[i, 3] = gain
         filtered[i, PRECISION] = precision
         filtered[i, INNOVATION] = innovation
         deviance += innovation * innovation * precision
@@ -232,8 +274,7 @@ def kalman_filter(
         if not _SMALLEST_PRODUCT < variance_product < _LARGEST_PRODUCT:
             deviance += np.log(variance_product)
             variance_product = 1.0
-    log_likelihood = -0.5 * (deviance + np.log(variance_product))
-    return log_likelihood, Moments(m0, m1, m2, m3, p00, p01, p02, p03, p11, p12, p13, p22, p23, p33)
+    return -0.5 * (deviance + np.log(variance_product)), moments
 
 
 @part

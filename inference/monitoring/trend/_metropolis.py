@@ -1,86 +1,24 @@
-"""Metropolis–Hastings moves of the noise and the lags, with the linear parts integrated out."""
-
-from typing import NamedTuple
+"""Moves of the noise and the lags, with the linear parts integrated out."""
 
 import numpy as np
 
 from ...kernels import part
-from ...moves import draw_t, t_log_density
+from ...moves import metropolis_accept
 from ._changes import draw_component
 from ._coordinates import is_in_range, set_noise
-from ._kalman import (
-    FIRST_ROW,
-    Moments,
-    StateSpace,
-    kalman_filter,
-    set_transitions,
-    stationary_wander,
-    whiten,
-)
+from ._ensemble import MEMBERS, ensemble_log_likelihoods
+from ._kalman import FIRST_ROW, Moments, StateSpace, initial_moments, kalman_filter, set_transitions, whiten
+from ._proposal import Proposal, propose
 from ._regression import draw_coefficients, lag_covariate, log_evidence, set_products
 from ._state import NOISE_PARAMETERS, Chain, Problem
 
-# The kinds of Metropolis–Hastings proposal: a random walk of one variable, a random walk with the learned
-# covariance, and an independent draw from the learned Student t.
-_ONE_VARIABLE = 0
-_RANDOM_WALK = 1
-_INDEPENDENT = 2
-# A round for the noise. Independent draws mix best once learned, and the others escape a poor lesson.
-_ROUND = (_ONE_VARIABLE, _ONE_VARIABLE, _RANDOM_WALK, _INDEPENDENT, _INDEPENDENT)
-# One variable's step size is log-uniform from 3 down to 0.03 on its logarithmic scale. That spans the
-# width of the prior and that of a long record's posterior, with no tuning.
-_LARGEST_STEP_SIZE = 3
-_STEP_SIZE_RANGE = 0.01
-# The t's degrees of freedom. Its tails must outweigh the posterior's.
-_T_DEGREES = 4.0
-
-
-class Proposal(NamedTuple):
-    """The mean and Cholesky factor that tuning has ``learned`` for ``Chain.coordinates``, if it has."""
-
-    learned: bool
-    mean: np.ndarray
-    factor: np.ndarray
-
 
 @part
-def _propose(
-    current: np.ndarray, start: int, stop: int, proposal: Proposal, kind: int, rng: np.random.Generator
-) -> tuple[np.ndarray, float]:
-    """New values for ``current[start:stop]``, and the rise in log density above which they are accepted."""
-    learned, mean, factor = proposal
-    proposed = np.empty(current.size)
-    for i in range(current.size):
-        proposed[i] = current[i]
-    if kind == _ONE_VARIABLE or not learned:
-        chosen = start + int((stop - start) * rng.random())
-        step_size = _LARGEST_STEP_SIZE * _STEP_SIZE_RANGE ** rng.random()
-        proposed[chosen] += step_size * rng.standard_normal()
-        return proposed, -rng.standard_exponential()
-
-    here = current[start:stop]
-    centre = here if kind == _RANDOM_WALK else mean[start:stop]
-    spread = factor[start:stop, start:stop]
-    drawn = draw_t(centre, spread, _T_DEGREES, rng)
-    for i in range(drawn.size):
-        proposed[start + i] = drawn[i]
-    threshold = -rng.standard_exponential()
-    if kind == _INDEPENDENT:
-        threshold += t_log_density(drawn, centre, spread, _T_DEGREES)
-        threshold -= t_log_density(here, centre, spread, _T_DEGREES)
-    return proposed, threshold
-
-
-@part
-def apply_noise(
-    system: StateSpace, coordinates: np.ndarray, problem: Problem, rate_sd: float
-) -> tuple[float, Moments]:
-    """Put this noise into the system. Returns its log prior, and the state's moments before any reading."""
-    log_prior = set_noise(coordinates, problem, system.noise)
+def apply_noise(system: StateSpace, coordinates: np.ndarray, problem: Problem, rate_sd: float) -> Moments:
+    """Put this noise into the system, and return the state's moments before any reading."""
+    set_noise(coordinates, problem, system.noise)
     set_transitions(system.sampling.steps, system.noise, system.transitions)
-    p00 = problem.level_sd**2
-    p22, p23, p33 = stationary_wander(system.noise)
-    return log_prior, Moments(0.0, 0.0, 0.0, 0.0, p00, 0.0, 0.0, 0.0, rate_sd**2, 0.0, 0.0, p22, p23, p33)
+    return initial_moments(system.noise, problem.level_sd, rate_sd)
 
 
 @part
@@ -90,28 +28,29 @@ def move_noise(
     adjusted: np.ndarray,
     current: np.ndarray,
     rate_sd: float,
-    log_density: float,
     proposal: Proposal,
-    rounds: int,
     rng: np.random.Generator,
 ) -> None:
-    """Metropolis–Hastings for the noise. It leaves the system filtered at the values that it ends on."""
-    accepted = False
-    for turn in range(len(_ROUND) * rounds):
-        kind = _ROUND[turn % len(_ROUND)]
-        proposed, threshold = _propose(current, np.int64(0), np.int64(NOISE_PARAMETERS), proposal, kind, rng)
-        log_prior, initial = apply_noise(system, proposed, problem, rate_sd)
-        proposed_density = log_prior
-        if log_prior > -np.inf:
-            proposed_density += kalman_filter(system, adjusted, FIRST_ROW, adjusted.size, initial)[0]
-        accepted = proposed_density - log_density > threshold
-        if accepted:
-            log_density = proposed_density
+    """Choose among local proposals, and then among independent ones. It leaves the system filtered."""
+    members = np.empty((MEMBERS, NOISE_PARAMETERS))
+    noises = np.empty((MEMBERS, NOISE_PARAMETERS))
+    for independent in (False, True):
+        log_weights = propose(current, np.int64(0), proposal, independent, problem.usual_step, members, rng)
+        for k in range(MEMBERS):
             for j in range(NOISE_PARAMETERS):
-                current[j] = proposed[j]
-    if not accepted:
-        initial = apply_noise(system, current, problem, rate_sd)[1]
-        kalman_filter(system, adjusted, FIRST_ROW, adjusted.size, initial)
+                noises[k, j] = system.noise[j]  # A harmless value, for a proposal that the prior excludes.
+            log_weights[k] += set_noise(members[k], problem, noises[k])
+        log_likelihoods = ensemble_log_likelihoods(system, adjusted, noises, problem.level_sd, rate_sd)
+
+        # The largest log weight plus a Gumbel variate is a draw in proportion to the weights.
+        largest = -np.inf
+        for k in range(MEMBERS):
+            key = log_weights[k] + log_likelihoods[k] - np.log(rng.standard_exponential())
+            if key > largest:
+                largest = key
+                for j in range(NOISE_PARAMETERS):
+                    current[j] = members[k, j]
+    kalman_filter(system, adjusted, FIRST_ROW, adjusted.size, apply_noise(system, current, problem, rate_sd))
 
 
 @part
@@ -122,10 +61,10 @@ def move_regression(
     regressors: np.ndarray,
     whitened: np.ndarray,
     proposal: Proposal,
-    rounds: int,
+    tries: int,
     rng: np.random.Generator,
 ) -> None:
-    """Metropolis–Hastings for each lag with the coefficients integrated out, and then a draw of those.
+    """Metropolis–Hastings ``tries`` for each lag with the coefficients integrated out, and then their draw.
 
     The last of the ``regressors`` is the readings.
     """
@@ -142,22 +81,25 @@ def move_regression(
     for j in range(count + 1):
         set_products(whitened, j, j + 1, products)
     evidence = log_evidence(products, prior_sd, factor)
-    # In a round each lag gets a proposal of any kind, and then an independent one.
-    for turn in range(2 * rounds):
-        for j in range(lags):
-            at = NOISE_PARAMETERS + j
-            kind = _INDEPENDENT if turn % 2 else int(3 * rng.random())
-            proposed, threshold = _propose(current, at, at + 1, proposal, kind, rng)
-            if not is_in_range(problem, 2 + j, proposed[at]):
+    pair = np.empty((2, 1))  # The current log lag, and a proposal.
+    for j in range(lags if tries else 0):
+        at = NOISE_PARAMETERS + j
+        is_current = True  # Whether the regressor and the factor are those of the current lag.
+        for turn in range(tries + 1):
+            log_weights = propose(current, at, proposal, turn > 0, problem.usual_step, pair, rng)
+            # The last turn only restores them, after a rejection.
+            restores = turn == tries
+            log_lag = current[at] if restores else pair[1, 0]
+            if (restores and is_current) or not is_in_range(problem, 2 + j, log_lag):
                 continue
-            threshold += evidence
-            # After a rejection, the second pass restores the current lag's regressor and factor.
-            for values in (proposed, current):
-                lag_covariate(problem, j, np.exp(values[at]), regressors[j])
-                whiten(system, regressors, j, j + 1, whitened)
-                set_products(whitened, j, count + 1, products)
-                evidence = log_evidence(products, prior_sd, factor)
-                if evidence > threshold:
-                    current[at] = values[at]
-                    break
+            lag_covariate(problem, j, np.exp(log_lag), regressors[j])
+            whiten(system, regressors, j, j + 1, whitened)
+            set_products(whitened, j, count + 1, products)
+            proposed = log_evidence(products, prior_sd, factor)
+            is_current = restores or metropolis_accept(
+                proposed - evidence + log_weights[1] - log_weights[0], rng
+            )
+            if is_current:
+                current[at] = log_lag
+                evidence = proposed
     draw_coefficients(factor, chain.coefficients, rng)

@@ -10,7 +10,7 @@ from ...steps import Declaration, KernelStep, State
 from ._changes import Changes
 from ._coordinates import noise_coordinates
 from ._kalman import KINDS, RATE, SETTLING, SLIP
-from ._metropolis import Proposal
+from ._proposal import Proposal, with_knee
 from ._state import NOISE_PARAMETERS, Chain, Problem, Trace
 from ._sweep import sweeps
 
@@ -24,10 +24,6 @@ _UPPER_READINGS = 30_000
 _UPPER_SWEEPS = 24
 # In draws: the warm-up in which the changes are placed while the spikes are held.
 _SETTLING_DRAWS = 30
-# Metropolis rounds in a sweep while there is no learned proposal, and only one variable moves at a time.
-_UNTUNED_ROUNDS = 4
-# An independence proposal must be somewhat wider than its target.
-_PROPOSAL_INFLATION = 1.15
 # Tuning follows the number of changes by a moving average over this many draws, from this guess.
 _AVERAGED_DRAWS = 20
 _GUESSED_CHANGES = 4.0
@@ -94,10 +90,9 @@ class Sweep:
         learned: LearnedProposal | None = None,
         *,
         thin: int = 1,
-        rounds: int = 1,
         hold_spikes: bool = False,
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Advance ``state`` by ``count`` draws. Returns them, and those of ``Chain.coordinates``."""
+        """Advance ``state`` by ``count`` draws. Returns them, and the rows that ``learned`` is fitted to."""
         chain = self._chain(state)
         position = _all_kinds(state, "position").astype(np.int64)
         changes = Changes(
@@ -107,16 +102,13 @@ class Sweep:
             size=_all_kinds(state, "size").astype(float),
             component_sd=self.component_sd,
         )
-        proposal = Proposal(False, np.empty(0), np.empty((0, 0)))
-        if learned is not None and learned.ready:
-            factor = np.ascontiguousarray(_PROPOSAL_INFLATION * learned.factor)
-            proposal = Proposal(True, np.array(learned.centre, float), factor)
+        proposal = Proposal.of(learned, chain.coordinates.size)
         trace = self._empty_trace(chain, count, rng)
-        sweeps(self.problem, chain, changes, proposal, thin, rounds, hold_spikes, trace, rng)
+        sweeps(self.problem, chain, changes, proposal, thin, hold_spikes, trace, rng)
         drawn = self._declared_variables(trace)
         state.update({name: values[-1] for name, values in drawn.items()})
         state["spike"] = chain.spikes
-        return drawn, trace.coordinates
+        return drawn, with_knee(trace.coordinates, self.problem.usual_step)
 
     def start(self, guess: State, rng: np.random.Generator) -> State:
         """A dispersed start from a ``guess`` at the effects, lags, spikes and the largest changes.
@@ -137,7 +129,7 @@ class Sweep:
             "spike_share": (np.count_nonzero(guess["spike"]) + 1) / (self.problem.y.size + 20),
         }
         thin = self.sweeps_per_draw(0)
-        self(state, _SETTLING_DRAWS, rng, thin=thin, rounds=_UNTUNED_ROUNDS, hold_spikes=True)
+        self(state, _SETTLING_DRAWS, rng, thin=thin, hold_spikes=True)
         return state
 
     def _chain(self, state: State) -> Chain:
@@ -229,9 +221,7 @@ class TrendStep(KernelStep):
 
     def sweeps(self, state: State, count: int) -> dict[str, np.ndarray]:
         thin = self._sweep.sweeps_per_draw(self._mean_changes)
-        needs_more_rounds = self.tune and thin < _UNTUNED_ROUNDS and not self._learned.ready
-        rounds = _UNTUNED_ROUNDS if needs_more_rounds else 1
-        drawn, coordinates = self._sweep(state, count, self.rng, self._learned, thin=thin, rounds=rounds)
+        drawn, coordinates = self._sweep(state, count, self.rng, self._learned, thin=thin)
         if self.tune:
             counts = drawn["count"].sum(axis=1) + drawn["settling_count"] + _SLIP_WEIGHT * drawn["slip_count"]
             for position, changes in zip(coordinates, counts, strict=True):

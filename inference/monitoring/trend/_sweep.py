@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels import kernel, part
+from ...moves import metropolis_accept
 from ._changes import Candidates, Changes, draw_component, move_changes
 from ._kalman import (
     FILTERED_COLUMNS,
@@ -20,7 +21,8 @@ from ._kalman import (
     StateSpace,
     kalman_filter,
 )
-from ._metropolis import Proposal, apply_noise, move_noise, move_regression
+from ._metropolis import apply_noise, move_noise, move_regression
+from ._proposal import Proposal
 from ._ramps import move_ramp, swap_step_and_ramp
 from ._regression import draw_trend, lag_covariate
 from ._spikes import draw_spikes, extra_variance, swap_half_way, swap_last_spike
@@ -28,6 +30,10 @@ from ._state import NOISE_PARAMETERS, Chain, Problem, Trace
 
 # The tries at each kind of swap in a sweep. Most find nothing to swap, and cost nothing.
 _SWAPS = 4
+# The proposals for each lag in a sweep: a local one, and then independent ones.
+_LAG_TRIES = 2
+# Up to this many rows in a block, they cost less than the rest of the sweep.
+_CHEAP_LAG_ROWS = 10
 # Keeps the logarithm of the spike share finite.
 _SMALLEST_SHARE = 1e-300
 
@@ -67,8 +73,8 @@ def _move_together(
     log_likelihood: float,
     hold_spikes: bool,
     rng: np.random.Generator,
-) -> float:
-    """The moves of two or three changes or spikes at once. Returns the new log-likelihood."""
+) -> None:
+    """The moves of two or three changes or spikes at once."""
     frequency = chain.frequency
     position_prior = problem.position_prior
     log_likelihood = move_ramp(
@@ -84,10 +90,8 @@ def _move_together(
     log_ratio = swap_last_spike(system, problem, chain, changes) if rng.random() < 0.5 else np.nan
     if not np.isnan(log_ratio):
         swapped = kalman_filter(system, y, FIRST_ROW, y.size, initial)[0]
-        if swapped + log_ratio - log_likelihood > -rng.standard_exponential():
-            return swapped
-        swap_last_spike(system, problem, chain, changes)
-    return log_likelihood
+        if not metropolis_accept(swapped + log_ratio - log_likelihood, rng):
+            swap_last_spike(system, problem, chain, changes)
 
 
 @part
@@ -117,12 +121,11 @@ def sweeps(
     changes: Changes,
     proposal: Proposal,
     thin: int,
-    rounds: int,
     hold_spikes: bool,
     trace: Trace,
     rng: np.random.Generator,
 ) -> None:
-    """Fill ``trace`` with the state after every ``thin`` sweeps, of so many Metropolis ``rounds`` each."""
+    """Fill ``trace`` with the state after every ``thin`` sweeps."""
     n = problem.y.size
     lags = chain.coordinates.size - NOISE_PARAMETERS
     columns = chain.coefficients.size
@@ -151,19 +154,17 @@ def sweeps(
 
     for sweep in range(trace.counts.shape[0] * thin):
         rate_sd = _draw_components(system, chain, changes, rng)
-        log_prior, initial = apply_noise(system, chain.coordinates, problem, rate_sd)
+        initial = apply_noise(system, chain.coordinates, problem, rate_sd)
         log_likelihood = move_changes(
             system, adjusted, initial, changes, chain.frequency, problem.position_prior, candidates, rng
         )
-        log_likelihood = _move_together(
-            system, problem, chain, changes, adjusted, initial, log_likelihood, hold_spikes, rng
-        )
-        log_density = log_likelihood + log_prior
-        move_noise(system, problem, adjusted, chain.coordinates, rate_sd, log_density, proposal, rounds, rng)
+        _move_together(system, problem, chain, changes, adjusted, initial, log_likelihood, hold_spikes, rng)
+        move_noise(system, problem, adjusted, chain.coordinates, rate_sd, proposal, rng)
         if columns:
-            # A lag runs over every row of the log, so in a reduced log it is moved only once in a draw.
-            lag_rounds = rounds if sweep % thin == 0 or problem.rows.size == n else 0
-            move_regression(system, problem, chain, regressors, whitened, proposal, lag_rounds, rng)
+            # A lag runs over every row of the log, so in a much reduced log it moves only once in a draw.
+            moves_lags = sweep % thin == 0 or problem.rows.size <= _CHEAP_LAG_ROWS * n
+            tries = _LAG_TRIES if moves_lags else 0
+            move_regression(system, problem, chain, regressors, whitened, proposal, tries, rng)
             _subtract(problem.y, regressors, chain.coefficients, adjusted)
 
         chain.first_line[0], chain.first_line[1] = draw_trend(

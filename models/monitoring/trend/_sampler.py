@@ -53,7 +53,7 @@ def make_sweep(data: TrendData, estimates: RobustEstimates, priors: Mapping[str,
         coefficient_sd=np.vstack(list(coefficient_sds(data, priors).values())),
         spike_sd=ladder(priors, "spike"),
         lognormal_priors=np.array(lognormal),
-        log_ranges=np.vstack([log_range(priors, "memory"), smoothing, lags]),
+        log_ranges=np.array([log_range(priors, "memory"), smoothing, *lags]),
         frequency_prior=np.array(frequencies, float),
         spike_prior=np.array([priors["spike_a"], priors["spike_b"]]),
     )

@@ -6,6 +6,13 @@ from scipy import stats
 
 from strucbayes.datasets.signals.covariates import lagged
 from strucbayes.inference.monitoring.trend import Problem, Sampling, Sweep, filter_noise, viterbi_sds
+from strucbayes.inference.monitoring.trend._ensemble import MEMBERS, ensemble_log_likelihoods
+from strucbayes.inference.monitoring.trend._kalman import (
+    StateSpace,
+    initial_moments,
+    kalman_filter,
+    set_transitions,
+)
 from strucbayes.inference.moves import LearnedProposal
 from strucbayes.inference.steps import geweke_test
 
@@ -140,8 +147,9 @@ def statistics(state, y):
 
 def geweke(spoil, replicates):
     learned = LearnedProposal()
-    learned.centre = np.array([-0.2, -0.7, 1.0, 0.3, -0.5])
-    learned.factor = 0.7 * np.eye(5) + 0.2 * np.tri(5)
+    learned.centre = np.array([-0.2, -0.7, 1.0, 0.3, -0.5, -0.3])
+    learned.factor = 0.7 * np.eye(6) + 0.2 * np.tri(6)
+    learned.factor[5] = [-0.2, 0.3, 0.1, 0.3, 0, 0.1]  # The knee, on which the others then depend strongly.
 
     def kernel(state, y, rng):
         state = dict(state)
@@ -178,6 +186,21 @@ def test_the_noise_filter_is_the_dense_gaussian():
         y - line(state), slips(state), PROBLEM.sampling, added, noise, 0.0, SPIKES
     ).log_density
     assert terms.sum() == pytest.approx(stats.multivariate_normal(mean, covariance).logpdf(y))
+
+
+def test_the_ensemble_filter_is_the_single_one_for_each_member():
+    rng = np.random.default_rng(6)
+    y = rng.normal(size=N)
+    noises = rng.lognormal(size=(MEMBERS, 4))
+    shocks = rng.exponential(size=(4, N)) * (rng.random((4, N)) < 0.2)
+    transitions = np.empty((PROBLEM.sampling.steps.size, 4))
+    system = StateSpace(PROBLEM.sampling, PROBLEM.floor, shocks, noises[0], transitions, np.empty((N, 6)))
+    expected = []
+    for noise in noises:
+        set_transitions(PROBLEM.sampling.steps, noise, transitions)
+        expected.append(kalman_filter(system._replace(noise=noise), y, 0, N, initial_moments(noise, 3, 2))[0])
+    with np.errstate(over="ignore"):  # The exponential shifts bits, which plain NumPy warns of.
+        assert ensemble_log_likelihoods(system, y, noises, 3, 2) == pytest.approx(expected, rel=1e-10)
 
 
 def test_levels_follow_a_burst_and_not_a_spike():
