@@ -14,7 +14,10 @@ from ._reading import Reading
 if TYPE_CHECKING:
     import pandas as pd
 
-WINDOWS_HELP = "A table of the windows' corners in order (window, x, y, hole), or of WKT (window, geometry)."
+WINDOWS_HELP = (
+    "The observed areas (windows): a table of their corners in order (window, x, y, hole), or of WKT "
+    "polygons (window, geometry)."
+)
 
 
 @dataclass(frozen=True)
@@ -22,24 +25,33 @@ class Cracks:
     """The options of both initiation commands."""
 
     stress: Annotated[
-        Path | None, Option(metavar="FILE", help="Nodes x, y and their signed stress, to krige and split.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A table of nodes: x, y and stress, with tension positive. The stress is interpolated by "
+            "kriging, and split into compression and tension.",
+        ),
     ] = None
     x: Annotated[str, Option(metavar="COLUMN", help="The first coordinate.")] = "x"
     y: Annotated[str, Option(metavar="COLUMN", help="The second coordinate.")] = "y"
     specimen: Annotated[
-        str | None, Option(metavar="COLUMN", help="The specimen. By default 'specimen', if there is one.")
+        str | None,
+        Option(metavar="COLUMN", help="The specimens' names. By default the column 'specimen', if any."),
     ] = None
     uncracked: Annotated[
         list[str] | None, Option(metavar="NAME", help="A specimen that has no cracks. Repeatable.")
     ] = None
     tolerance: Annotated[
-        float, Option(metavar="LENGTH", help="Move a crack this far outside a window to its border.")
+        float,
+        Option(metavar="LENGTH", help="A crack up to this far outside a window is moved to its border."),
     ] = 0.0
     unit: Annotated[
         str | None,
         Option(metavar="NAME", help="The unit of length. A file that states another is converted to it."),
     ] = None
-    priors: Annotated[str, Option(metavar="NAME", help="default, or paper for stresses in MPa.")] = "default"
+    priors: Annotated[
+        str, Option(metavar="NAME", help="The priors: default, or paper, which is for stresses in MPa.")
+    ] = "default"
 
 
 class CrackFiles:

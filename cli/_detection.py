@@ -13,11 +13,16 @@ class Timing:
 
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
     no_times: Annotated[
-        bool, Option("--no-times", help="Ignore any times, and take the rows as equal steps.")
+        bool, Option("--no-times", help="Ignore any times, and treat the rows as equally spaced.")
     ] = False
     covariate: Annotated[
         list[str] | None,
-        Option("--covariate", "--temperature", metavar="COLUMN", help="Take out its effect. Repeatable."),
+        Option(
+            "--covariate",
+            "--temperature",
+            metavar="COLUMN",
+            help="A column, such as the temperature, whose effect on the readings is removed. Repeatable.",
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -37,12 +42,16 @@ class Timing:
 class Question:
     """The limit that a monitored reading is held to. A bad one is refused before any work is done."""
 
-    limit: Annotated[float | None, Option(help="Give the probability that a reading passes this.")] = None
-    below: Annotated[bool, Option("--below", help="The limit is a lower one, as for a settlement.")] = False
+    limit: Annotated[float | None, Option(help="Give the probability that a reading passes this limit.")] = (
+        None
+    )
+    below: Annotated[bool, Option("--below", help="The limit is a lower bound, as for a settlement.")] = False
     horizon: Annotated[
         str | None,
         Option(
-            metavar="TIME", help="Years, or such as '90 days'. By default a year, or a quarter of the record."
+            metavar="TIME",
+            help="How far ahead to forecast: years, or a time such as '90 days'. By default a quarter of "
+            "the record, or a year if the record's dates span two years or more.",
         ),
     ] = None
 
@@ -64,7 +73,7 @@ class Question:
 
 
 Alarm = Annotated[
-    bool, Option("--alarm", help="Exit with 5 for a passed limit, a new change or a sensor fault.")
+    bool, Option("--alarm", help="Exit with status 5 for a passed limit, a new change or a sensor fault.")
 ]
 
 
@@ -73,32 +82,60 @@ class Tuning:
     """The options of the methods. Each has its method's default."""
 
     window: Annotated[
-        int | None, Option(help="Readings on each side in the running median: 150; lcp 75, cmad 15.")
+        int | None,
+        Option(
+            help="The readings on each side in the running median. By default 150, but 75 for lcp and 15 "
+            "for cmad."
+        ),
     ] = None
     min_length: Annotated[
-        int | None, Option(help="bayes, vcp, mvcp: the fewest readings in a sequence, 80 by default.")
+        int | None,
+        Option(help="bayes, vcp, mvcp: the fewest readings in an anomalous sequence, 80 by default."),
     ] = None
     factor: Annotated[
-        float | None, Option(help="bayes: how many times the usual scale is anomalous, 3 by default.")
+        float | None,
+        Option(
+            help="bayes: noise is anomalous if its scale is at least this many times the usual scale, 3 by "
+            "default."
+        ),
     ] = None
     usual: Annotated[
-        float | None, Option(help="bayes: the usual scale. By default each series' own median scale.")
+        float | None,
+        Option(
+            help="bayes: the usual scale of the noise, in the readings' unit. By default each series' own "
+            "median scale."
+        ),
     ] = None
     threshold: Annotated[
-        float | None, Option(help="bayes: the probability that flags a reading, 0.5 by default.")
+        float | None,
+        Option(help="bayes: the posterior probability at which a reading is flagged, 0.5 by default."),
     ] = None
     resolution: Annotated[
-        float | None, Option(help="bayes: the gauge's step, or 0 if continuous. Usually detected.")
+        float | None, Option(help="bayes: the gauge's resolution, or 0 if continuous. Usually detected.")
     ] = None
-    priors: Annotated[str | None, Option(metavar="NAME", help="bayes: default or paper.")] = None
-    k: Annotated[int | None, Option(help="lcp: readings on each side of the test, 50 by default.")] = None
-    alpha: Annotated[float | None, Option(help="lcp: the level of the test, 0.005 by default.")] = None
-    gamma: Annotated[float | None, Option(help="lcp: the threshold of the MAD, 0.5 by default.")] = None
-    penalty: Annotated[float | None, Option(help="vcp, mvcp: the price of a change, 3 log n by default.")] = (
-        None
-    )
+    priors: Annotated[str | None, Option(metavar="NAME", help="bayes: the priors, default or paper.")] = None
+    k: Annotated[
+        int | None, Option(help="lcp: the readings on each side in the Hodges-Lehmann test, 50 by default.")
+    ] = None
+    alpha: Annotated[
+        float | None, Option(help="lcp: the significance level of that test, 0.005 by default.")
+    ] = None
+    gamma: Annotated[
+        float | None,
+        Option(
+            help="lcp: a stretch is anomalous if its median absolute deviation (MAD) exceeds this many "
+            "standard deviations of all residuals, 0.5 by default."
+        ),
+    ] = None
+    penalty: Annotated[
+        float | None,
+        Option(help="vcp, mvcp: the penalty for each change point, by default 3 log n for n readings."),
+    ] = None
     mad_window: Annotated[
-        int | None, Option(help="cmad: readings on each side in the running MAD, 45 by default.")
+        int | None,
+        Option(
+            help="cmad: the readings on each side in the running median absolute deviation, 45 by default."
+        ),
     ] = None
     vote_window: Annotated[
         int | None, Option(help="cmad: readings on each side in the majority vote, 150 by default.")

@@ -9,9 +9,10 @@ from typer import Argument, Option
 from ._reading import Reading
 
 File = Annotated[Path, Argument(help="A table of peaks, or with --peaks a gauge's record.")]
-Column = Annotated[str, Option(metavar="NAME", help="The stress or strain.")]
+Column = Annotated[str, Option(metavar="NAME", help="The column of stress or strain.")]
 Levels = Annotated[
-    list[float] | None, Option(metavar="LEVEL", help="A level to give the exceedance of. Repeatable.")
+    list[float] | None,
+    Option(metavar="LEVEL", help="Give the probability of exceeding this level. Repeatable."),
 ]
 
 
@@ -42,29 +43,43 @@ class Extraction:
         Option("--peaks", help="The column is a raw record: repair it, remove its drift, find its peaks."),
     ] = False
     modulus: Annotated[
-        float | None, Option(metavar="GPA", help="Turn strain into MPa by this modulus, as 210 for steel.")
+        float | None, Option(metavar="GPA", help="Young's modulus, to turn strain into MPa: 210 for steel.")
     ] = None
     strain_unit: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="For --modulus, as 'um/m' or percent. Default: as stated, or microstrain."
+            metavar="NAME",
+            help="With --modulus: the unit of strain, such as um/m or percent. By default the file's, or "
+            "microstrain.",
         ),
     ] = None
     compression: Annotated[
-        bool, Option("--compression", help="Reverse the sign, for a gauge that loads make negative.")
+        bool, Option("--compression", help="Reverse the sign, for a gauge that reads negative under load.")
     ] = False
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
     fs: Annotated[float | None, Option(metavar="HZ", help="With --peaks: the sampling rate.")] = None
     drift_period: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="With --peaks: slower changes are drift. Default 1800; 0 keeps them."),
+        Option(
+            metavar="SECONDS",
+            help="With --peaks: changes slower than this are removed as drift. By default 1800; 0 keeps "
+            "them.",
+        ),
     ] = None
     prominence: Annotated[
         float | None,
-        Option(help="With --peaks: the least prominence, in the results' unit. Default: above the noise."),
+        Option(
+            help="With --peaks: how far a peak must stand above its surroundings, in the results' unit. By "
+            "default, more than the noise's range."
+        ),
     ] = None
     repair: Annotated[
-        str, Option(metavar="NAME", help="With --peaks: the faults to remove: sure, all or none.")
+        str,
+        Option(
+            metavar="NAME",
+            help="With --peaks: which sensor faults to remove: sure (only certain ones), all (those in "
+            "doubt too) or none.",
+        ),
     ] = "sure"
 
     def read(self, reading: Reading, file: Path, column: str) -> Source:
@@ -75,7 +90,7 @@ class Extraction:
         has_record_options = self.repair != "sure" or any(option is not None for option in record_options)
         if has_record_options and not self.peaks:
             raise ValueError(
-                "--fs, --drift-period, --prominence and --repair concern a raw record. Add --peaks."
+                "--fs, --drift-period, --prominence and --repair apply only to a raw record. Add --peaks."
             )
         table = reading.table(file)
         if not self.peaks:

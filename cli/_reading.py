@@ -18,9 +18,12 @@ class Reading:
     sheet: Annotated[
         str | None, Option(metavar="NAME", help="The sheet, or group of channels, by name or number.")
     ] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250. Usually detected.")] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The text encoding, such as cp1250. Usually detected.")
+    ] = None
     separator: Annotated[
-        str | None, Option(metavar="MARK", help="One character, tab or space. Usually detected.")
+        str | None,
+        Option(metavar="MARK", help="The column separator: one character, tab or space. Usually detected."),
     ] = None
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark, if ambiguous.")] = None
     thousands: Annotated[str | None, Option(metavar="MARK", help="The thousands mark, if ambiguous.")] = None
@@ -32,17 +35,22 @@ class Reading:
         int | None, Option(metavar="ROW", help="The row of column names, or 0 for none. Usually detected.")
     ] = None
     text_columns: Annotated[
-        list[str] | None, Option("--text-column", metavar="COLUMN", help="Keep it as text. Repeatable.")
+        list[str] | None,
+        Option("--text-column", metavar="COLUMN", help="Keep this column as text. Repeatable."),
     ] = None
     missing_values: Annotated[
         list[str] | None,
-        Option("--missing-value", metavar="WORD", help="It marks a gap, as -1 may. Repeatable."),
+        Option(
+            "--missing-value",
+            metavar="WORD",
+            help="A word or number that marks a missing value, such as -1. Repeatable.",
+        ),
     ] = None
     keep_codes: Annotated[
-        bool, Option("--keep-codes", help="Take a logger's gap code, such as -9999, for a reading.")
+        bool, Option("--keep-codes", help="Treat a logger's gap code, such as -9999, as a reading.")
     ] = False
     max_size: Annotated[
-        float | None, Option(metavar="MB", help="Refuse a larger file. The default is 2000.")
+        float | None, Option(metavar="MB", help="Refuse a file larger than this. The default is 2000.")
     ] = None
     layout: Annotated[
         Path | None, Option(metavar="FILE", help="The layout of a raw 16-bit logger file, in TOML or JSON.")

@@ -18,14 +18,23 @@ if TYPE_CHECKING:
 class Sampling:
     """The options of every command that fits a model."""
 
-    sampler: Annotated[str, Option(metavar="NAME", help="auto, paper or pymc.")] = "auto"
+    sampler: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="auto (the fastest), paper (the paper's scheme) or pymc (PyMC's own). All sample the same "
+            "posterior.",
+        ),
+    ] = "auto"
     draws: Annotated[int | None, Option(help="Draws kept from each chain. The default suits the model.")] = (
         None
     )
-    tune: Annotated[int | None, Option(help="Draws discarded first. The default suits the model.")] = None
+    tune: Annotated[
+        int | None, Option(help="Tuning (warm-up) draws, which are discarded. The default suits the model.")
+    ] = None
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     seed: Annotated[int | None, Option(help="The random seed. Without it, one is drawn and reported.")] = None
-    strict: Annotated[bool, Option("--strict", help="Exit with 4 if the model fails a check.")] = False
+    strict: Annotated[bool, Option("--strict", help="Exit with status 4 if the model fails a check.")] = False
     refit_checks: Annotated[
         bool, Option("--refit-checks", help="Also run the checks that need more fits.")
     ] = False
@@ -64,7 +73,7 @@ class Sampling:
         if invocation.interrupted:
             draws = model.settings["draws"]
             invocation.say(
-                f"Interrupted. The results rest on the {draws:,} draws a chain so far.", error=True
+                f"Interrupted. The results rest on the {draws:,} draws that each chain had made.", error=True
             )
             raise Exit(130)
         if self.strict and not checks:

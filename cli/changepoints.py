@@ -21,7 +21,7 @@ def command(
     file: Annotated[Path, Argument(help="A table with one row for each reading.")],
     column: Annotated[str, Option(metavar="NAME", help="The column of readings.")],
     method: Annotated[
-        str, Option(metavar="NAME", help="bayes, or the paper's lcp, vcp, mvcp or cmad.")
+        str, Option(metavar="NAME", help="The detector: bayes, or the paper's lcp, vcp, mvcp or cmad.")
     ] = "bayes",
     out: Out = RESULTS,
 ) -> None:
@@ -33,7 +33,9 @@ def command(
 
     options = method_options(method, tuning.given(), flags=True)
     if method != BAYES and sampling.options() != Sampling(seed=sampling.seed).options():
-        raise ValueError(f"--method {method} samples nothing. Drop --sampler, --draws, --tune and --chains.")
+        raise ValueError(
+            f"--method {method} does not sample a posterior. Drop --sampler, --draws, --tune and --chains."
+        )
     out = invocation.results(out, "anomalies.csv", "jumps.csv", "report.html", fit=method == BAYES)
     log = timed(reading.table(file), [column, *timing.covariates()], time=timing.column())
     options |= {"covariates": log.table.iloc[:, 1:], "keep_codes": reading.keep_codes}

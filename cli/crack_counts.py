@@ -33,13 +33,22 @@ def command(
     ] = None,
     covariate: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN", help="A covariate, or none. Repeatable. By default all other columns."),
+        Option(
+            metavar="COLUMN",
+            help="A column of --regions to use as a covariate, or none. Repeatable. By default all its "
+            "other columns.",
+        ),
     ] = None,
     limit: Annotated[
-        float | None, Option(metavar="DENSITY", help="Give the probability of passing this crack density.")
+        float | None, Option(metavar="DENSITY", help="Give the probability of exceeding this crack density.")
     ] = None,
     cross_validate: Annotated[
-        bool, Option("--cross-validate", help="Predict each count without itself, by one more chain each.")
+        bool,
+        Option(
+            "--cross-validate",
+            help="Leave-one-out cross-validation: predict each count from the others. It runs one more "
+            "chain for each count.",
+        ),
     ] = False,
     out: Out = RESULTS,
 ) -> None:
@@ -57,7 +66,10 @@ def command(
     files = CrackFiles(cracks, reading)
     if regions is not None:
         if cracks.uncracked or cracks.tolerance:
-            raise ValueError("--uncracked and --tolerance are for cracks. In a table of counts, write zeros.")
+            raise ValueError(
+                "--uncracked and --tolerance apply only to a table of cracks. In a table of counts, write "
+                "zeros for an uncracked specimen."
+            )
         region_table = files.read_other(regions, ["region", "x", "y", "area"], ["window", "geometry"])
         counts = files.read_first(file, [], ["specimen"])
         if has_column(counts, "region") or "specimen" not in counts:

@@ -17,28 +17,43 @@ def command(
     cracks: Cracks,
     sampling: Sampling,
     reading: Reading,
-    file: Annotated[Path, Argument(help="A table with a row for each crack: x, y and any specimen.")],
+    file: Annotated[Path, Argument(help="A table with a row for each crack: x, y and optionally specimen.")],
     windows: Annotated[Path, Option(metavar="FILE", help=WINDOWS_HELP)],
     covariates: Annotated[
-        Path | None, Option(metavar="FILE", help="Points x, y and non-negative covariates, to interpolate.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A table of points: x, y and non-negative covariates, which are interpolated.",
+        ),
     ] = None,
     size: Annotated[
-        float | None, Option(metavar="LENGTH", help="The width of the regions that get a residual.")
+        float | None, Option(metavar="LENGTH", help="The width of the regions for which residuals are given.")
     ] = None,
     cell: Annotated[
-        float | None, Option(metavar="LENGTH", help="The side of the field's cells. Keep it below rho.")
+        float | None,
+        Option(
+            metavar="LENGTH",
+            help="The side of the latent field's grid cells. Keep it below rho, the distance over which "
+            "cracks cluster.",
+        ),
     ] = None,
     margin: Annotated[
-        float | None, Option(metavar="LENGTH", help="How far the field reaches beyond a window.")
+        float | None, Option(metavar="LENGTH", help="How far the latent field extends beyond a window.")
     ] = None,
     truncation: Annotated[
-        float, Option(metavar="SHARE", help="The share of the field that --sampler paper leaves out.")
+        float,
+        Option(
+            metavar="SHARE", help="The share of the latent field's mean mass that --sampler paper leaves out."
+        ),
     ] = 1e-3,
     out: Out = RESULTS,
 ) -> None:
     """Find what starts cracks, from their places."""
     if covariates is not None and cracks.stress is not None:
-        raise ValueError("Give either --stress or --covariates. The latter may hold compression and tension.")
+        raise ValueError(
+            "Give either --stress or --covariates. To use both kinds, add the columns compression and "
+            "tension to the --covariates file."
+        )
     out = invocation.results(out, "residuals.csv")
 
     from ..datasets import cut_regions

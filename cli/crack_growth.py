@@ -23,7 +23,7 @@ def command(
     file: Annotated[Path, Argument(help="A table with one row for each crack.")],
     length: Annotated[str, _column("The length at the end of the test.")] = "length",
     initial_length: Annotated[
-        str, _column("The length before it; empty for a load-crack.")
+        str, _column("The length before the test. Empty for a crack that began under load.")
     ] = "initial_length",
     compression: Annotated[
         str, _column("The compressive stress, as a positive number, or 0.")
@@ -38,19 +38,33 @@ def command(
         list[float] | None, Option(metavar="LENGTH", help="A length that counts as failure. Repeatable.")
     ] = None,
     criterion: Annotated[
-        str, Option(metavar="NAME", help="What the limit is on: longest (crack) or total (length).")
+        str,
+        Option(
+            metavar="NAME",
+            help="What --limit applies to: longest (the longest crack) or total (the sum of all lengths).",
+        ),
     ] = "longest",
-    time: Annotated[float, Option(help="When to judge failure, as a share of the test's duration.")] = 1.0,
+    time: Annotated[float, Option(help="When to judge failure, as a fraction of the test's duration.")] = 1.0,
     jump_time: Annotated[
-        str, Option(metavar="NAME", help="When in a crack's life a jump comes: start or uniform.")
+        str,
+        Option(
+            metavar="NAME",
+            help="When a jump in length occurs: start (as the crack begins to grow) or uniform (at any time "
+            "in its life).",
+        ),
     ] = "start",
     initiation: Annotated[
-        Path | None, Option(metavar="FIT", help="The fit.nc of crack-counts or crack-field, for new cracks.")
+        Path | None,
+        Option(
+            metavar="FIT", help="The fit.nc of crack-counts or crack-field, which predicts the new cracks."
+        ),
     ] = None,
-    simulations: Annotated[int, Option(min=2, help="New specimens simulated to judge failure.")] = 2000,
-    regional: Annotated[bool, Option("--regional", help="Give each region its own jump mean.")] = False,
+    simulations: Annotated[
+        int, Option(min=2, help="How many new specimens to simulate for the probability of failure.")
+    ] = 2000,
+    regional: Annotated[bool, Option("--regional", help="Give each region its own mean jump size.")] = False,
     checks: Annotated[
-        bool, Option("--checks", help="Refit to half the cracks, and without each specimen.")
+        bool, Option("--checks", help="Also refit to half of the cracks, and with each specimen left out.")
     ] = False,
     priors: Annotated[str, Option(metavar="NAME", help="default, or paper.")] = "default",
     out: Out = RESULTS,

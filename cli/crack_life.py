@@ -17,10 +17,11 @@ def command(
     reading: Reading,
     file: Annotated[Path, Argument(help="A row for each reading, or a column for each crack.")],
     limit: Annotated[
-        float | None, Option(metavar="LENGTH", help="The length that must not be passed.")
+        float | None, Option(metavar="LENGTH", help="The crack length that must not be exceeded.")
     ] = None,
     specimen: Annotated[
-        str | None, Option(metavar="COLUMN", help="The cracks' names, in a long table.")
+        str | None,
+        Option(metavar="COLUMN", help="The cracks' names, if the table has a row for each reading."),
     ] = None,
     cycles: Annotated[
         str | None, Option(metavar="COLUMN", help="The cycles or dates. Usually detected.")
@@ -30,22 +31,39 @@ def command(
     pof: Annotated[
         float, Option(help="The accepted probability of passing the limit before an inspection.")
     ] = 0.01,
-    stress_range: Annotated[float | None, Option(metavar="MPA", help="The load, for C and m.")] = None,
+    stress_range: Annotated[
+        float | None, Option(metavar="MPA", help="The stress range, which the Paris constants C and m need.")
+    ] = None,
     geometry: Annotated[
-        str | None, Option(metavar="NAME", help="centre, edge, toe (of a weld), or a constant factor.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The crack's geometry: centre, edge, toe (of a weld), or a constant geometry factor Y.",
+        ),
     ] = None,
     width: Annotated[
-        float | None, Option(metavar="LENGTH", help="The part's full width; at a toe, its thickness.")
+        float | None,
+        Option(metavar="LENGTH", help="The part's full width, or for a weld toe the plate's thickness."),
     ] = None,
     attachment: Annotated[
         float | None,
-        Option(metavar="LENGTH", help="The length of the attachment at a toe. By default, long."),
+        Option(
+            metavar="LENGTH",
+            help="For a weld toe: the length of the attachment. By default it is long, which is the "
+            "severest case.",
+        ),
     ] = None,
     future_stress_range: Annotated[
-        float | None, Option(metavar="MPA", help="Forecast under this load.")
+        float | None, Option(metavar="MPA", help="Forecast under this stress range.")
     ] = None,
-    cycles_per_day: Annotated[float | None, Option(help="For dates under a stress range.")] = None,
-    error: Annotated[float | None, Option(metavar="LENGTH", help="The sd of a reading, if known.")] = None,
+    cycles_per_day: Annotated[
+        float | None,
+        Option(help="The load cycles a day. Readings by date need it if there is a stress range."),
+    ] = None,
+    error: Annotated[
+        float | None,
+        Option(metavar="LENGTH", help="The standard deviation of the measurement error, if known."),
+    ] = None,
     unit: Annotated[
         str | None, Option(metavar="NAME", help="The unit of every LENGTH. By default the file's, or mm.")
     ] = None,

@@ -19,18 +19,31 @@ def command(
     file: File,
     column: Column,
     threshold: Annotated[
-        float | None, Option(metavar="LEVEL", help="Where the tail begins. By default it is chosen.")
+        float | None,
+        Option(
+            metavar="LEVEL", help="The level at which the tail begins. By default it is chosen from the data."
+        ),
     ] = None,
     run: Annotated[
-        int | None, Option(metavar="N", help="So many lower peaks end a cluster. By default it is found.")
+        int | None,
+        Option(
+            metavar="N",
+            help="A cluster ends after this many peaks in a row under the threshold. By default it is "
+            "estimated from the data.",
+        ),
     ] = None,
     duration: Annotated[
         str | None,
-        Option(metavar="TIME", help="In which the peaks came, as '30 days'. Times or a record tell it."),
+        Option(
+            metavar="TIME",
+            help="The time that the peaks cover, such as '30 days'. Not needed for a record, or for peaks "
+            "with times.",
+        ),
     ] = None,
     at: Levels = None,
     years: Annotated[
-        list[float] | None, Option(metavar="N", help="A return period to give the level of. Repeatable.")
+        list[float] | None,
+        Option(metavar="N", help="Give the return level for this return period, in years. Repeatable."),
     ] = None,
     out: Out = RESULTS,
 ) -> None:

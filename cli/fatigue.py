@@ -24,31 +24,42 @@ def command(
     cycles: Annotated[str, Option(metavar="COLUMN", help="The life.")],
     runout: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="True or 1, RunOut or Censored where a specimen did not fail."),
+        Option(
+            metavar="COLUMN",
+            help="The column that marks run-outs: True, 1, RunOut or Censored where a specimen did not fail.",
+        ),
     ] = None,
     curve: Annotated[
         str,
-        Option(metavar="NAME", help="line, limit, knee, coffin-manson, scatter, or auto to weigh them all."),
+        Option(
+            metavar="NAME",
+            help="The curve's form: line, limit, knee, coffin-manson, scatter, or auto for a weighted "
+            "average of them all.",
+        ),
     ] = "line",
     count: Annotated[
-        str | None, Option(metavar="COLUMN", help="The specimens that a row stands for.")
+        str | None, Option(metavar="COLUMN", help="The number of specimens that each row stands for.")
     ] = None,
     batch: Annotated[str | None, Option(metavar="COLUMN", help="Each row's batch or laboratory.")] = None,
     for_batch: Annotated[
         str | None, Option(metavar="NAME", help="Answer for this tested batch, not for a new one.")
     ] = None,
     at: Annotated[
-        list[float] | None, Option(metavar="LOAD", help="A load to give the life at. Repeatable.")
+        list[float] | None, Option(metavar="LOAD", help="Give the life at this load. Repeatable.")
     ] = None,
     pof: Annotated[float, Option(help="The probability of failure that defines the design life.")] = 0.01,
     r: Annotated[
-        float, Option(help="The exponent of the prior sigma^-r. 2 gives the classical interval.")
+        float, Option(help="The exponent r of the prior sigma^-r. With 2, the interval is the classical one.")
     ] = 2,
     priors: Annotated[
-        str, Option(metavar="NAME", help="default (sigma^-r), or weak or nig for a proper prior.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The priors: default (sigma^-r), or a proper prior: weak or nig (normal-inverse-gamma).",
+        ),
     ] = "default",
     errors: Annotated[
-        str, Option(metavar="NAME", help="normal for log-normal lives, or weibull.")
+        str, Option(metavar="NAME", help="The scatter: normal for log-normal lives, or weibull.")
     ] = "normal",
     out: Out = RESULTS,
 ) -> None:
@@ -72,7 +83,9 @@ def command(
             better = Invocation(others).command("--curve", "auto")
             warnings.warn(f"For a curve that can bend and scatter unevenly, run: {better}", stacklevel=1)
     elif (r, priors, errors) != (2, "default", "normal"):
-        raise ValueError(f"{', '.join(_LINE_ONLY)} are for the plain line, without --batch. Leave them out.")
+        raise ValueError(
+            f"{', '.join(_LINE_ONLY)} apply only to --curve line without --batch. Leave them out."
+        )
     else:
         batches = None if batch is None else find_column(table, batch)
         names = None if batches is None else batches.astype(str).where(batches.notna())

@@ -18,11 +18,15 @@ class Gauge:
     """How a column becomes stress by seconds."""
 
     modulus: Annotated[
-        float | None, Option(metavar="GPA", help="Turn strain into MPa by this modulus, as 210 for steel.")
+        float | None, Option(metavar="GPA", help="Young's modulus, to turn strain into MPa: 210 for steel.")
     ] = None
     strain_unit: Annotated[
         str | None,
-        Option(metavar="NAME", help="For --modulus, as µm/m or m/m. Default: the file's, or microstrain."),
+        Option(
+            metavar="NAME",
+            help="With --modulus: the unit of strain, such as µm/m or m/m. By default the file's, or "
+            "microstrain.",
+        ),
     ] = None
     compression: Annotated[bool, Option("--compression", help="Reverse the gauge's sign.")] = False
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
@@ -41,10 +45,18 @@ class Preparation:
     """What is taken out of the record."""
 
     drift_period: Annotated[
-        float | None, Option(metavar="SECONDS", help="Slower changes are drift. Default 1800; 0 keeps them.")
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Changes slower than this are removed as drift. By default 1800; 0 keeps them.",
+        ),
     ] = None
     repair: Annotated[
-        str, Option(metavar="NAME", help="Which faults to remove: sure, all (those in doubt too) or none.")
+        str,
+        Option(
+            metavar="NAME",
+            help="Which sensor faults to remove: sure (only certain ones), all (those in doubt too) or none.",
+        ),
     ] = "sure"
 
 
@@ -52,16 +64,35 @@ class Preparation:
 class Counting:
     """How cycles become ranges on the curve."""
 
-    scf: Annotated[float, Option(help="The stress at the detail over that at the gauge.")] = 1
-    mean_stress: Annotated[str | None, Option(metavar="NAME", help="For a fitted curve: goodman or swt.")] = (
-        None
-    )
+    scf: Annotated[
+        float,
+        Option(
+            help="The stress concentration factor: the stress at the detail divided by that at the gauge."
+        ),
+    ] = 1
+    mean_stress: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="For a fitted curve: the mean-stress correction, goodman or swt (Smith-Watson-Topper).",
+        ),
+    ] = None
     ultimate: Annotated[float | None, Option(help="For goodman: the ultimate strength.")] = None
-    dead_stress: Annotated[float, Option(help="For --mean-stress: the stress at the record's rest.")] = 0
+    dead_stress: Annotated[
+        float,
+        Option(help="For --mean-stress: the dead-load stress at the gauge, when the record is at rest."),
+    ] = 0
     curve_ratio: Annotated[
-        float, Option(help="For --mean-stress: the stress ratio of the curve's tests.")
+        float, Option(help="For --mean-stress: the stress ratio R of the curve's tests.")
     ] = -1
-    residue: Annotated[str, Option(metavar="NAME", help="How open cycles count: repeat or half.")] = "repeat"
+    residue: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="How the rainflow residue counts: repeat (as if the record repeated) or half (as half "
+            "cycles).",
+        ),
+    ] = "repeat"
 
 
 @dataclass(frozen=True)
@@ -69,22 +100,36 @@ class Detail:
     """The keywords of ``RemainingLife`` that do not concern the record."""
 
     curve_load: Annotated[
-        str | None, Option(metavar="NAME", help="For a fitted curve: its load is a range or an amplitude.")
+        str | None,
+        Option(metavar="NAME", help="For a fitted curve: whether its load is a range or an amplitude."),
     ] = None
     curve_cycles: Annotated[
-        float | None, Option(help="The cycles in one unit of its lives, as 1000, if it states no unit.")
+        float | None,
+        Option(
+            help="For a fitted curve whose lives state no unit: the cycles in one unit, such as 1000 for "
+            "kilocycles."
+        ),
     ] = None
     below_limit: Annotated[
-        str | None, Option(metavar="NAME", help="How cycles under a limit count: code, haibach or ignore.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="How cycles under the fatigue limit count: code (as the code says), haibach (with the "
+            "slope 2m - 1) or ignore.",
+        ),
     ] = None
     age: Annotated[float, Option(metavar="YEARS", help="How long the detail has survived.")] = 0
-    growth: Annotated[float, Option(help="The traffic's yearly growth from now on, as 0.02.")] = 0
-    past_growth: Annotated[float, Option(help="Its yearly growth until now.")] = 0
+    growth: Annotated[
+        float, Option(help="The traffic's yearly growth from now on, such as 0.02 for 2 %.")
+    ] = 0
+    past_growth: Annotated[float, Option(help="The traffic's yearly growth until now.")] = 0
     miner_cv: Annotated[
-        float | None, Option(help="The coefficient of variation of Miner's sum at failure: 0.3 for a weld.")
+        float | None,
+        Option(help="The coefficient of variation of Miner's sum at failure. By default 0.3 for a weld."),
     ] = None
     stress_cv: Annotated[
-        float | None, Option(help="The coefficient of variation of the stress: 0.1, or 0.22 with --scf.")
+        float | None,
+        Option(help="The coefficient of variation of the stress. By default 0.1, or 0.22 with --scf."),
     ] = None
 
 
@@ -92,12 +137,15 @@ class Detail:
 class Hyperparameters:
     """Those that are no keywords of ``RemainingLife``."""
 
-    miner_mean: Annotated[float | None, Option(help="The mean of Miner's sum at failure: 1 for a weld.")] = (
-        None
-    )
+    miner_mean: Annotated[
+        float | None, Option(help="The mean of Miner's sum at failure. By default 1 for a weld.")
+    ] = None
     unseen_sd: Annotated[
         float | None,
-        Option(help="The sd of ln damage rate for times not recorded. 0 takes the record for the long run."),
+        Option(
+            help="The standard deviation of the log damage rate in the periods that were not recorded. 0 "
+            "assumes that the record represents the long run."
+        ),
     ] = None
 
     def given(self) -> dict[str, float]:
@@ -111,28 +159,42 @@ class Cycles:
 
     duration: Annotated[
         str | None,
-        Option(metavar="TIME", help="The time that --counts or a triggered record stands for, as '10 days'."),
+        Option(
+            metavar="TIME", help="The time that --counts or a triggered record stands for, such as '10 days'."
+        ),
     ] = None
     counts: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="The file is a histogram or rainflow table, and --column its ranges."),
+        Option(
+            metavar="COLUMN",
+            help="The column of cycle counts, if the file is a histogram or rainflow table. --column then "
+            "names the ranges.",
+        ),
     ] = None
     means: Annotated[str | None, Option(metavar="COLUMN", help="With --counts: the mean stresses.")] = None
     share: Annotated[
         list[float] | None,
-        Option("--share", help="Each file is a condition, with this share of the time. One for each."),
+        Option(
+            "--share",
+            help="The share of the time that a file's loading condition lasts. Give one for each file, in "
+            "order.",
+        ),
     ] = None
 
     def check(self, files: list[Path]) -> None:
         """Refuse options that do not go together."""
         if self.counts and self.duration is None:
-            raise ValueError("--counts needs --duration, the time that the counts stand for, as '1 year'.")
+            raise ValueError(
+                "--counts needs --duration, the time that the counts stand for, such as '1 year'."
+            )
         if self.means and not self.counts:
-            raise ValueError("--means concerns a table of counted cycles. Add --counts.")
+            raise ValueError("--means applies only to a table of counted cycles. Add --counts.")
         if (self.share or (self.counts and len(files) > 1)) and len(self.share or ()) != len(files):
             raise ValueError(f"Give one --share of the time for each of the {len(files)} files.")
         if self.share and self.duration and not self.counts:
-            raise ValueError("Records with a --share stand for their own time. Leave out --duration.")
+            raise ValueError(
+                "With --share, each record's duration comes from the record itself. Leave out --duration."
+            )
 
     def spectrum(self, table: Any, column: str, gauge: Gauge) -> Any:
         """The spectrum of a table of counts."""
@@ -152,17 +214,30 @@ class Assessment:
 
     environment: Annotated[str, Option(metavar="NAME", help="For DNV: air, cathodic or corrosion.")] = "air"
     thickness: Annotated[
-        float | None, Option(metavar="MM", help="The plate's, for a code's size effect and for --inspection.")
+        float | None,
+        Option(metavar="MM", help="The plate's thickness, for a code's size effect and for --inspection."),
     ] = None
-    partial_factor: Annotated[float, Option(help="For the code's check: the factor on the ranges.")] = 1
-    design_factor: Annotated[float, Option(help="For the code's check: the factor on Miner's sum.")] = 1
+    partial_factor: Annotated[
+        float, Option(help="For the code check: the partial factor on the stress ranges.")
+    ] = 1
+    design_factor: Annotated[
+        float, Option(help="For the code check: the design fatigue factor on Miner's sum.")
+    ] = 1
     inspection: Annotated[
         list[float] | None,
-        Option("--inspection", metavar="AGE", help="An age at which no crack was found. Repeatable."),
+        Option(
+            "--inspection",
+            metavar="AGE",
+            help="The age in years at an inspection that found no crack. Repeatable.",
+        ),
     ] = None
     detectable: Annotated[
         list[float] | None,
-        Option("--detectable", metavar="MM", help="The mean detectable depth: one for all, or one for each."),
+        Option(
+            "--detectable",
+            metavar="MM",
+            help="The mean detectable crack depth: one for all inspections, or one for each.",
+        ),
     ] = None
 
     def curve(self, name: str, fitted: bool) -> Any:
@@ -172,7 +247,10 @@ class Assessment:
         if not fitted and not name.lower().startswith("custom:"):
             return code_curve(name, environment=self.environment, thickness=self.thickness)
         if self.environment != "air" or (self.thickness and not self.inspection):
-            raise ValueError("--environment and --thickness correct only a code's curve. Leave them out.")
+            raise ValueError(
+                "--environment and --thickness correct only a design code's curve, not a custom or fitted "
+                "one. Leave them out."
+            )
         return load(name) if fitted else _custom_curve(name)
 
     def inspections(self) -> list[tuple[float, float, float]]:
@@ -182,7 +260,10 @@ class Assessment:
         if not ages and not depths:
             return []
         if not ages or self.thickness is None or len(depths) not in (1, len(ages)):
-            raise ValueError("--inspection goes with --thickness, and one --detectable for all or for each.")
+            raise ValueError(
+                "--inspection, --thickness and --detectable are needed together. Give one --detectable for "
+                "all inspections, or one for each."
+            )
         return [(age, depth, self.thickness) for age, depth in zip(ages, cycle(depths))]
 
 
@@ -195,8 +276,8 @@ def _custom_curve(name: str) -> Any:
         constants: dict[str, Any] = dict(zip(keywords[: len(parts)], map(float, parts), strict=True))
     except ValueError:
         raise ValueError(
-            f"A custom curve is custom:{':'.join(keywords).upper()}, of which all but the first may be left "
-            f"off, as in custom:71:3:1e7:5. It is {name!r}."
+            f"Cannot read the curve {name!r}. A custom curve is custom:{':'.join(keywords).upper()}, as in "
+            "custom:71:3:1e7:5. Only the first number is required."
         ) from None
     return custom_curve(**constants)
 
@@ -212,29 +293,42 @@ def command(
     preparation: Preparation,
     sampling: Sampling,
     reading: Reading,
-    files: Annotated[list[Path], Argument(help="A gauge's record, or files, folders and patterns of them.")],
+    files: Annotated[
+        list[Path], Argument(help="A gauge's record: one file, or several files, folders or patterns.")
+    ],
     column: Annotated[
-        list[str], Option("--column", metavar="NAME", help="The stress or strain. Repeatable.")
+        list[str], Option("--column", metavar="NAME", help="The column of stress or strain. Repeatable.")
     ],
     curve: Annotated[
         str,
         Option(
             metavar="NAME",
-            help="As en1993:71, dnv:F1, iiw:90, aashto:C or custom:71:3, or a fatigue curve's fit.nc.",
+            help="The S-N curve, such as en1993:71, dnv:F1, iiw:90, aashto:C or custom:71:3, or the fit.nc "
+            "of 'strucbayes fatigue'.",
         ),
     ],
     pof: Annotated[float, Option(help="The probability of failure that defines the life.")] = 0.05,
     years: Annotated[
-        list[float] | None, Option("--years", help="A time from now to give the probability for. Repeatable.")
+        list[float] | None,
+        Option(
+            "--years", help="Give the probability of failure within this many years from now. Repeatable."
+        ),
     ] = None,
     workers: Annotated[
         int | None,
-        Option(help="For many files: local processes, by default one a core. 0 works without Dask."),
+        Option(
+            help="For many files: the number of local processes, by default one for each core. 0 runs "
+            "without Dask."
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask cluster, whose workers see the same files.")
+        str | None,
+        Option(
+            metavar="ADDRESS",
+            help="The address of a Dask scheduler. Its workers must see the files at the same paths.",
+        ),
     ] = None,
-    progress: Annotated[bool, Option(help="For many files: show how far the count has come.")] = True,
+    progress: Annotated[bool, Option(help="For many files: show the progress of the cycle count.")] = True,
     out: Out = RESULTS,
 ) -> None:
     """Give the years left to a detail, from a gauge's record and an S-N curve."""
@@ -289,7 +383,7 @@ def command(
         try:
             found = [count_cycles(each, column, store=store, progress=progress, **options) for each in groups]
         except KeyboardInterrupt:
-            invocation.say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
+            invocation.say("Interrupted. Finished work is kept. Run the same command to resume.", error=True)
             raise Exit(130) from None
         conditions = [spectra for spectra, _ in found]
         problems = pd.concat([table for _, table in found], ignore_index=True)

@@ -18,7 +18,9 @@ def command(
     extraction: Extraction,
     file: File,
     column: Column,
-    components: Annotated[str, Option(metavar="N", help="A number, or auto for the best BIC.")] = "auto",
+    components: Annotated[
+        str, Option(metavar="N", help="The number of components, or auto for the best BIC.")
+    ] = "auto",
     at: Levels = None,
     priors: Annotated[str, Option(metavar="NAME", help="default or paper.")] = "default",
     out: Out = RESULTS,

@@ -22,14 +22,21 @@ class _Columns:
     time: Annotated[str | None, Option(metavar="COLUMN", help="The times. Usually detected.")] = None
     channel: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN", help="A sensor. Repeatable. The default is every column of measurements."),
+        Option(
+            metavar="COLUMN",
+            help="A sensor's column. Repeatable. The default is every column of measurements.",
+        ),
     ] = None
     skip: Annotated[list[str] | None, Option(metavar="COLUMN", help="A column to leave out. Repeatable.")] = (
         None
     )
     covariate: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN", help="A condition such as the temperature, kept as its mean. Repeatable."),
+        Option(
+            metavar="COLUMN",
+            help="A column such as the temperature. Its mean over each record is saved with the modes. "
+            "Repeatable.",
+        ),
     ] = None
 
 
@@ -37,35 +44,49 @@ def command(
     invocation: Invocation,
     columns: _Columns,
     reading: Reading,
-    files: Annotated[list[Path], Argument(help="One record in each, with a column for each sensor.")],
+    files: Annotated[
+        list[Path], Argument(help="The records, one in each file, with a column for each sensor.")
+    ],
     band: Annotated[
         list[str] | None,
         Option(
             metavar="LOW:HIGH",
-            help="In Hz, about one mode. For close modes, add their number or frequencies: 4:5:2 or "
-            "4:5:4.3,4.6. Repeatable. The default is a band about each peak of the spectrum.",
+            help="A frequency band in Hz around one mode. For close modes, add their number (4:5:2) or "
+            "their frequencies (4:5:4.3,4.6). Repeatable. The default is a band around each peak of the "
+            "spectrum.",
         ),
     ] = None,
     quantity: Annotated[
-        str, Option(metavar="NAME", help="acceleration, velocity or displacement.")
+        str, Option(metavar="NAME", help="What the sensors measure: acceleration, velocity or displacement.")
     ] = "acceleration",
     noise: Annotated[
-        str, Option(metavar="NAME", help="auto, or paper for one level of noise in every direction.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The noise model: paper (independent noise of one level in every channel), or auto, which "
+            "relaxes that assumption where the data reject it.",
+        ),
     ] = "auto",
     resolution: Annotated[
-        float | None, Option(metavar="HZ", help="Of the spectrum. The default suits the records' length.")
+        float | None,
+        Option(
+            metavar="HZ",
+            help="The frequency resolution of the spectrum. The default suits the records' length.",
+        ),
     ] = None,
     max_frequency: Annotated[
-        float | None, Option(metavar="HZ", help="Where the spectrum and the suggested bands end.")
+        float | None,
+        Option(metavar="HZ", help="The highest frequency of the spectrum and of the suggested bands."),
     ] = None,
     occasion: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="One occasion for all the files, or none. The default is each one's day.",
+            help="A name for all the files, if they were recorded under the same conditions, or none for no "
+            "grouping. By default the files are grouped by day.",
         ),
     ] = None,
-    strict: Annotated[bool, Option("--strict", help="Exit with 4 if a check fails.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Exit with status 4 if a check fails.")] = False,
     out: Out = RESULTS,
     title: Title = None,
 ) -> None:
@@ -100,7 +121,9 @@ def command(
         for limits in found.bands:
             options += ["--band", ":".join(map(repr, limits))]
     if options:
-        notes.append(f"The bands were suggested. Check them against the spectrum: {' '.join(options)}")
+        notes.append(
+            f"The bands were suggested automatically. Check them against the spectrum: {' '.join(options)}"
+        )
     command = invocation.command(*options)
     findings = write_modes(
         found, out, command=command, notes=notes, cautions=invocation.cautions, title=title

@@ -25,7 +25,11 @@ def command(
     column: Annotated[str, Option(metavar="NAME", help="The column of readings.")],
     cycle: Annotated[
         list[str] | None,
-        Option(metavar="PERIOD", help="day, week, year, a length of time, or none. Repeatable."),
+        Option(
+            metavar="PERIOD",
+            help="The period of a cycle in the readings: day, week, year, a length of time, or none. "
+            "Repeatable.",
+        ),
     ] = None,
     state: Annotated[
         Path | None,
@@ -34,7 +38,7 @@ def command(
         ),
     ] = None,
     replaced: Annotated[
-        list[str] | None, Option(metavar="TIME", help="The gauge is a new one from then on. Repeatable.")
+        list[str] | None, Option(metavar="TIME", help="The time at which the gauge was replaced. Repeatable.")
     ] = None,
     alarm: Alarm = False,
     out: Out = RESULTS,
@@ -135,7 +139,8 @@ class _Run:
         given = self.names if log.empty else _column_names(log, self.names)
         if list(map(key, followed)) != list(map(key, given)):
             raise ValueError(
-                f"{self.state} follows {', '.join(map(repr, followed))}. Give those, or another --state."
+                f"{self.state} follows the columns {', '.join(map(repr, followed))}. Give those columns, or "
+                "another --state."
             )
         for time in self.replaced:
             detector.replace_gauge(time)

@@ -25,34 +25,51 @@ def command(
     files: Annotated[list[str], Argument(help="Files, folders, or patterns such as 'bridge/**/*.csv'.")],
     out: Out = RESULTS,
     method: Annotated[
-        str, Option(metavar="NAME", help="bayes, lcp, vcp, mvcp, cmad, or monitor for steps and growth too.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The detector: bayes, lcp, vcp, mvcp, cmad, or monitor, which also finds steps and growth.",
+        ),
     ] = "bayes",
     column: Annotated[
         list[str] | None,
         Option(
-            "--column", metavar="COLUMN", help="A sensor. Repeatable. The default is every numeric column."
+            "--column",
+            metavar="COLUMN",
+            help="A sensor's column. Repeatable. The default is every numeric column.",
         ),
     ] = None,
     draws: Annotated[int | None, Option(help="bayes, monitor: draws kept from each chain.")] = None,
     site: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="A table of sensors with their limits and covariates: run the nightly job."
+            metavar="FILE",
+            help="Run the nightly job on the sensors in this table, which gives their limits and covariates.",
         ),
     ] = None,
     state: Annotated[
-        Path | None, Option(metavar="DIR", help="site: the sensors' states. The default is states in --out.")
+        Path | None,
+        Option(
+            metavar="DIR",
+            help="With --site: the folder for the sensors' states. The default is 'states' in the --out "
+            "folder.",
+        ),
     ] = None,
     alarm: Alarm = False,
     workers: Annotated[
-        int | None, Option(help="Local processes, by default one a core. 0 works without Dask.")
+        int | None,
+        Option(help="The number of local processes, by default one for each core. 0 runs without Dask."),
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask cluster, whose workers see the same files.")
+        str | None,
+        Option(
+            metavar="ADDRESS",
+            help="The address of a Dask scheduler. Its workers must see the files at the same paths.",
+        ),
     ] = None,
     seed: Annotated[int, Option(help="The random seed of every fit.")] = 0,
-    progress: Annotated[bool, Option(help="Show how far the scan has come.")] = True,
-    strict: Annotated[bool, Option("--strict", help="Exit with 4 if a record fails a check.")] = False,
+    progress: Annotated[bool, Option(help="Show the progress of the scan.")] = True,
+    strict: Annotated[bool, Option("--strict", help="Exit with status 4 if a record fails a check.")] = False,
     title: Title = None,
 ) -> None:
     """Find the anomalous sequences or movements in every sensor of many files. Run it again to resume."""
@@ -65,7 +82,8 @@ def command(
         unused = [column, timing.covariate, *asked.given().values(), *tuning.given().values()]
         if method not in ("bayes", "monitor") or any(flag is not None for flag in unused):
             raise ValueError(
-                "The site table gives the sensors, limits and covariates. Drop the flags for them."
+                "The site table gives the sensors, limits and covariates. Drop the flags for them, any "
+                "detector options, and --method."
             )
         options = {"time": timing.column(), "reading": reading.options(), "draws": draws, "random_seed": seed}
         options |= {"workers": workers, "scheduler": scheduler}
@@ -103,7 +121,7 @@ def command(
             **tuning.given() | given,
         )
     except KeyboardInterrupt:
-        invocation.say("Interrupted. Finished work is kept, and the same command resumes.", error=True)
+        invocation.say("Interrupted. Finished work is kept. Run the same command to resume.", error=True)
         raise Exit(130) from None
     findings = write_scan(campaign, out, command=invocation.command(), title=title)
     kept = f"Kept from an earlier scan: {campaign.reused:,} of {len(campaign.coverage):,} records."

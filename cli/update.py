@@ -25,28 +25,41 @@ class Matrices:
 
     stiffness: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="A substructure's stiffness as an FE program exports it. Repeatable."),
+        Option(
+            metavar="FILE", help="A substructure's stiffness matrix, as an FE program exports it. Repeatable."
+        ),
     ] = None
-    mass: Annotated[Path | None, Option(metavar="FILE", help="The known mass, likewise.")] = None
+    mass: Annotated[
+        Path | None, Option(metavar="FILE", help="The mass matrix that is known, and is not updated.")
+    ] = None
     fixed_stiffness: Annotated[
-        Path | None, Option(metavar="FILE", help="The stiffness of what is not to be updated.")
+        Path | None, Option(metavar="FILE", help="The stiffness matrix of the parts that are not updated.")
     ] = None
     mass_parts: Annotated[
-        list[Path] | None, Option("--mass-part", metavar="FILE", help="A mass to update. Repeatable.")
+        list[Path] | None, Option("--mass-part", metavar="FILE", help="A mass matrix to update. Repeatable.")
     ] = None
     whole: Annotated[
-        Path | None, Option(metavar="FILE", help="Instead of --stiffness, the whole stiffness as designed.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Instead of --stiffness: the stiffness matrix of the whole structure as designed.",
+        ),
     ] = None
     parts: Annotated[
         list[str] | None,
         Option(
             "--part",
             metavar="[NAME=]FILE",
-            help="With --whole, the same with one part's modulus times --factor. Repeatable.",
+            help="With --whole: the whole stiffness matrix, exported again with one part's modulus "
+            "multiplied by --factor. Repeatable.",
         ),
     ] = None
-    factor: Annotated[float | None, Option(help="What each --part was multiplied by. [default: 2]")] = None
-    dofs: Annotated[Path | None, Option(metavar="FILE", help="The node and direction of each row.")] = None
+    factor: Annotated[float | None, Option(help="The factor on the modulus in each --part. [default: 2]")] = (
+        None
+    )
+    dofs: Annotated[
+        Path | None, Option(metavar="FILE", help="The node and direction of each row of the matrices.")
+    ] = None
     storeys: Annotated[
         list[str] | None,
         Option(
@@ -64,7 +77,7 @@ class Matrices:
         ]
         named = dict(split)
         if len(named) < len(split):
-            raise ValueError("Two of the --part files have one name. Give each as --part NAME=FILE.")
+            raise ValueError("Two of the --part files have the same name. Give each as --part NAME=FILE.")
         return named
 
     def structure(self) -> "Structure":
@@ -81,7 +94,10 @@ class Matrices:
         else:
             conflicting = self.parts or self.factor is not None
         if conflicting:
-            raise ValueError("--whole goes with --part and --factor, and --stiffness with --fixed-stiffness.")
+            raise ValueError(
+                "These flags do not go together. Use --whole with --part and --factor, or --stiffness with "
+                "--fixed-stiffness."
+            )
         if self.whole:
             factor = 2.0 if self.factor is None else self.factor
             return Structure.from_exports(
@@ -89,8 +105,8 @@ class Matrices:
             )
         if not (self.stiffness or self.mass_parts):
             raise ValueError(
-                "Give the structure by --stiffness or --whole with --mass, or by --storey; "
-                "or a fit by --baseline."
+                "Give the structure by --stiffness and --mass, by --whole and --mass, or by --storey. Or "
+                "give an earlier fit by --baseline."
             )
         return Structure(self.stiffness, self.mass, fixed_stiffness=self.fixed_stiffness, **shared)
 
@@ -106,47 +122,60 @@ def command(
         Option(
             "--sensor",
             metavar="NAME=PLACE",
-            help="A sensor's NODE:DIRECTION, or its row in the matrices, counted from 1 and negative if it "
-            "is reversed. Repeatable. By default the sensors are the rows in order, or the baseline's.",
+            help="Where a sensor is: NODE:DIRECTION, or its row in the matrices. Rows count from 1, and a "
+            "negative row means a reversed sensor. Repeatable. By default the sensors are the rows in "
+            "order, or as in the baseline.",
         ),
     ] = None,
     sensor_table: Annotated[
         Path | None,
-        Option("--sensors", metavar="FILE", help="Instead, a table of sensor, node and direction."),
+        Option(
+            "--sensors", metavar="FILE", help="Instead of --sensor: a table of sensor, node and direction."
+        ),
     ] = None,
     baseline: Annotated[
         Path | None,
-        Option(metavar="FILE", help="An earlier fit.nc, against which to give the probability of damage."),
+        Option(
+            metavar="FILE",
+            help="The fit.nc of the undamaged structure. Give the probability of damage relative to it.",
+        ),
     ] = None,
     loss: Annotated[
         float | None,
-        Option(metavar="SHARE", help="With --baseline, the loss of stiffness that counts. [default: 0.05]"),
+        Option(
+            metavar="SHARE",
+            help="With --baseline: the fraction of stiffness lost that counts as damage. [default: 0.05]",
+        ),
     ] = None,
     priors: Annotated[str | None, Option(metavar="NAME", help="default or paper.")] = None,
     min_mac: Annotated[
-        float | None, Option(help="Refuse a mode whose best match has a lower MAC. [default: 0.7]")
+        float | None,
+        Option(
+            help="Refuse a measured mode if its best match in the model has a MAC below this. [default: 0.7]"
+        ),
     ] = None,
     covariates: Annotated[
         list[str] | None,
         Option(
             "--covariate",
             metavar="COLUMN",
-            help="A column that the stiffness depends on, such as the temperature. Repeatable. "
-            "With --baseline, by default the baseline's.",
+            help="A column that the stiffness depends on, such as the temperature. Repeatable. With "
+            "--baseline, the default is the baseline's covariates.",
         ),
     ] = None,
     occasion: Annotated[
         str | None,
         Option(
             metavar="COLUMN",
-            help="The column that groups the tests, such as the day. By default, any dates' day.",
+            help="The column that groups tests made under the same conditions. By default the column "
+            "'occasion', or else the day if the table has dates.",
         ),
     ] = None,
     shared_discrepancy: Annotated[
         bool,
         Option(
             "--shared-discrepancy",
-            help="Allow for an error of the model that is the same in every test. It widens the intervals.",
+            help="Allow for a model error that is the same in every test. It widens the credible intervals.",
         ),
     ] = False,
     out: Out = RESULTS,
@@ -175,7 +204,8 @@ def command(
     ):
         raise ValueError(
             "The baseline holds its own structure, priors and draws. With --baseline give only --sensor, "
-            "--covariate, --occasion, --loss, --seed, --strict, --out and how to read the file."
+            "--sensors, --covariate, --occasion, --loss, --seed, --strict, --out and the options for "
+            "reading the file."
         )
     out = invocation.results(out, "damage.html", "damage.csv", fit=False)
     model = _load_baseline(baseline)
@@ -200,8 +230,9 @@ def _read_modes(
         saved = path.suffix.lower() == ".nc" or stream.read(4) == b"\x89HDF"
     if saved and (covariates or occasion):
         raise ValueError(
-            f"--covariate and --occasion name the columns of a table, but {path} carries its own. Give them "
-            "to 'strucbayes modes', or add the columns to its modes.csv."
+            f"--covariate and --occasion name the columns of a table, but {path} is a saved file that "
+            "carries its own covariates and occasions. Give those flags to 'strucbayes modes', or add the "
+            "columns to its modes.csv and use that file."
         )
     if saved:
         return load_modes(path)

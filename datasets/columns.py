@@ -94,8 +94,8 @@ def same_rows(**columns: Any) -> None:
     for name, index in labelled[1:]:
         if not index.equals(labelled[0][1]) and set(index) == set(labelled[0][1]):
             raise ValueError(
-                f"{labelled[0][0]!r} and {name!r} have the same row labels in different orders. "
-                "Sort them alike, since rows are paired by position."
+                f"{labelled[0][0]!r} and {name!r} have the same row labels in different orders. Sort them "
+                "into the same order, since rows are paired by position."
             )
 
 
@@ -188,5 +188,5 @@ def without_codes(column: pd.Series) -> tuple[pd.Series, str]:
     more = f" and {coded.sum() - 1:,} more" if coded.sum() > 1 else ""
     return column.mask(coded), (
         f"{column.name!r} has {codes} in row {column.index[coded.argmax()]}{more}. That is a logger's code "
-        "for a gap, and was read as missing. If it is a reading, give --keep-codes (keep_codes=True)."
+        "for a gap, and was read as missing. If it is a real reading, give --keep-codes (keep_codes=True)."
     )

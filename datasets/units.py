@@ -218,12 +218,12 @@ def conversion_factor(unit: str, target: str, name: object) -> float:
     """
     wanted = parse_unit(target)
     if wanted is None or np.isnan(wanted.size):
-        raise ValueError(f"Nothing can be converted to {target!r}. Give a unit such as MPa, mm or s.")
+        raise ValueError(f"Cannot convert to the unit {target!r}. Give a unit such as MPa, mm or s.")
     found = parse_unit(unit)
     if found is None:
         raise ValueError(
-            f"{name!r} is in {unit!r}, which is no known unit of {wanted.quantity}. Convert it to {target}, "
-            "and state that unit."
+            f"{name!r} is in {unit!r}, which is not a known unit of {wanted.quantity}. Convert it to "
+            f"{target}, and state that unit."
         )
     if found.quantity != wanted.quantity:
         raise ValueError(

@@ -28,7 +28,9 @@ def write_news(
     if isinstance(findings, News) and findings.fit is not None:
         fit = findings.fit
         verdicts = {"verdict": fit.convergence(), "checks": fit.check(), "inputs": fit.describe_inputs()}
-        figures = {"The rows kept, their trend and its forecast.": fit.plot(findings.limit, findings.horizon)}
+        figures = {
+            "The recent readings, with their trend and forecast.": fit.plot(findings.limit, findings.horizon)
+        }
         # The headline already owns up to a failed check, after the limit, which no check bears on.
         page = with_checks(replace(findings, figures=figures), fit.check())
         findings = replace(page, headline=findings.headline)
@@ -53,6 +55,6 @@ def write_site(
         "model": "TrendChangePoints, fitted to each sensor's recent readings",
         "sensors": ", ".join(map(str, night.sensors["sensor"])),
     }
-    title = title or "A night at the site"
+    title = title or "Nightly monitoring of the site"
     write_page(Path(folder, "report.html"), title, findings, command, cautions, inputs=inputs)
     return findings

@@ -103,7 +103,8 @@ class Results:
         notes = [f"Replaced in {self.folder}: {', '.join(replaced)}."] if replaced else []
         if left:
             notes.append(
-                f"Left over in {self.folder} from another run, and not of this one: {', '.join(left)}."
+                f"Left over in {self.folder} from another run: {', '.join(left)}. These are not results of "
+                "this run."
             )
         return notes
 
@@ -122,7 +123,7 @@ class Results:
     def _check(self, names: Iterable[str]) -> None:
         for path in (self.folder / name for name in names):
             if _identity(path) in self._reads:
-                fault = "is an input, but also a result that would overwrite it"
+                fault = "is an input, and a result would overwrite it"
             elif os.path.isdir(path):
                 fault = "is a folder, where a result would go"
             elif os.path.exists(path) and not os.access(path, os.W_OK):

@@ -164,8 +164,8 @@ def _from_times(index: pd.Index, attrs: Mapping[Any, Any], fs: float | None) -> 
         observed = len(index) / fs
     elif assumed:
         notes.append(
-            f"{name!r} states no unit, and was read as seconds, which makes {shown:.4g} Hz. If that is "
-            "wrong, name it as in 'time (ms)', or give --fs (fs=)."
+            f"{name!r} states no unit, and was read as seconds, which gives {shown:.4g} Hz. If that is "
+            "wrong, put the unit in the column's name, as in 'time (ms)', or give --fs (fs=)."
         )
 
     # Events such as peaks do not show when their record began and ended, so a duration that fits is kept.
@@ -176,8 +176,8 @@ def _from_times(index: pd.Index, attrs: Mapping[Any, Any], fs: float | None) -> 
     if clock.gaps:
         lengths = np.diff(seconds)[spacing.gaps]
         notes.append(
-            f"{name!r} has {len(lengths):,} gap(s), the longest of {describe_duration(lengths.max())} before "
-            f"{index[clock.gaps[lengths.argmax()]]}. They do not count as time observed."
+            f"{name!r} has {len(lengths):,} gap(s). The longest lasts {describe_duration(lengths.max())} "
+            f"and ends at {index[clock.gaps[lengths.argmax()]]}. Gaps do not count as time observed."
         )
     return replace(clock, observed=observed, notes=tuple(notes), conflicts=tuple(conflicts))
 

@@ -69,7 +69,9 @@ class Measurement:
         wanted = parse_unit(unit)
         own = self.unit or stated_unit(name, quantity=wanted and wanted.quantity) or default
         if own is None:
-            raise ValueError(f"{name!r} states no unit. Give it one, as in '{name} ({unit})'.")
+            raise ValueError(
+                f"{name!r} states no unit. Put the unit in the column's name, as in '{name} ({unit})'."
+            )
         factor = conversion_factor(own, unit, name)
         if factor == 1:
             return replace(self, unit=unit)
@@ -94,8 +96,8 @@ class Measurement:
         if modulus is None:
             if quantity == "strain":
                 raise ValueError(
-                    f"{name!r} is a strain, in {self.unit}. Give --modulus (modulus=) in GPa, "
-                    "as 210 for steel."
+                    f"{name!r} is a strain, in {self.unit}. Give --modulus (modulus=) in GPa, such as 210 "
+                    "for steel, to convert it to stress."
                 )
             return self.to("MPa", default="MPa")
         if quantity == "stress":
@@ -205,4 +207,7 @@ def _unit_conflicts(name: object, given: str | None, stated: str | None) -> tupl
         return ()
     if ours and ours.quantity == theirs.quantity and np.isclose(ours.size, theirs.size, rtol=1e-9, atol=0):
         return ()
-    return (f"{name!r} was read in {given} as given, but states {stated}. Leave out or correct the unit.",)
+    return (
+        f"{name!r} was read in {given}, the unit that you gave, but the column states {stated}. Leave out "
+        "or correct the unit.",
+    )

@@ -37,14 +37,15 @@ def in_order(times: pd.Series, values: np.ndarray, coarse: bool) -> tuple[np.nda
         times = times.iloc[::-1]
         values = values[::-1]
         notes.append(
-            "The newest row comes first, so the rows were reversed. Positions count from the oldest."
+            "The newest row comes first, so the rows were reversed. Positions are counted from the oldest "
+            "row."
         )
     if times.dtype.kind == "m" and times.max() - times.min() < _DAY:
         times = times + _DAY * (times.diff() < -_DAY / 2).cumsum()  # Times of day pass midnight.
     if (standard := _standard_time(times, values)) is not None:
         notes.append(
-            f"An hour repeats from {times[times <= times.shift()].iloc[0]}, as summer time ends. Times in "
-            "summer were put back by an hour, so that all are in standard time."
+            f"An hour repeats from {times[times <= times.shift()].iloc[0]}, as happens when summer time "
+            "ends. The times in summer were put back by an hour, so that all are in standard time."
         )
         times = standard
     # Where many samples share a stamp, two alike are chance and not a row twice.
@@ -52,14 +53,14 @@ def in_order(times: pd.Series, values: np.ndarray, coarse: bool) -> tuple[np.nda
     if not shared and (again := _repeats(times, values)).any():
         more = f" and {again.sum() - 1:,} more" if again.sum() > 1 else ""
         notes.append(
-            f"Left out as the same in time and readings as an earlier row, as where downloads overlap: row "
-            f"{times.index[again.argmax()]}{more}."
+            "Rows with the same time and readings as an earlier row were left out: row "
+            f"{times.index[again.argmax()]}{more}. Such duplicates arise where downloads overlap."
         )
         rows = rows[~again]
         times = times[~again]
     backwards = times < times.shift()
     if not coarse and not backwards.any():
-        cure = "The readings differ, so remove the wrong row, or give the times more finely."
+        cure = "The readings differ, so remove the wrong row, or give the times at a finer resolution."
         refuse(times, times.duplicated(), "is repeated", cure)
     cure = "Correct that time, or sort the readings by time. If the clocks went back, give the times in UTC."
     if (backwards & times.duplicated()).any():

@@ -217,7 +217,7 @@ def _interval_notes(times: pd.Index, interval: Any, in_force: np.ndarray) -> lis
     more = f", and {len(changes) - 1:,} more times" if len(changes) > 1 else ""
     return [
         f"The logging interval changes from {before} to {after} at {times[changes[0]]}{more}. The longer "
-        "steps were not taken for missing readings."
+        "intervals were not treated as missing readings."
     ]
 
 

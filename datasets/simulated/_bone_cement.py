@@ -98,8 +98,8 @@ def bone_cement_experiment(
         or not min(rho, latent_shape, latent_rate) > 0
     ):
         raise ValueError(
-            "'specimens', 'rho', 'latent_shape' and 'latent_rate' must be positive, "
-            "and 'beta' two numbers that are not negative."
+            "'specimens', 'rho', 'latent_shape' and 'latent_rate' must be positive, and 'beta' must be two "
+            "numbers that are not negative."
         )
     rng = np.random.default_rng(random_seed)
     windows = [shapely.Polygon(corners) for corners in _CORNERS]

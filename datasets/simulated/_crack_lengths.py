@@ -169,5 +169,5 @@ def _truth(parameters: Mapping[str, Any] | None) -> dict[str, Any]:
             raise ValueError(f"The parameter {name!r} must be finite, and positive if it is a precision.")
         truth[name] = values.tolist()
     if np.shape(truth["rate"]) != (2,) or not 0 <= truth["jump_probability"] <= 1:
-        raise ValueError("'rate' must hold two numbers, and 'jump_probability' lie between 0 and 1.")
+        raise ValueError("'rate' must hold two numbers, and 'jump_probability' must lie between 0 and 1.")
     return truth

@@ -45,7 +45,10 @@ def simulate_crack_log(
     interval = pd.Timedelta(every)
     count = round(pd.Timedelta(days=days) / interval)
     if count < 2 or min(lag, noise, wander, spikes) < 0:
-        raise ValueError("'days' must hold two readings, and 'lag' and the noises must not be negative.")
+        raise ValueError(
+            "'days' must be long enough for two readings, and 'lag', 'noise', 'wander' and 'spikes' must "
+            "not be negative."
+        )
     day = np.arange(count) * interval.total_seconds() / 86_400
 
     def red_noise(memory: float) -> np.ndarray:

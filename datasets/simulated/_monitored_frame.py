@@ -35,7 +35,10 @@ def monitored_frame(
     rng = np.random.default_rng(random_seed)
     degrees = np.atleast_1d(np.asarray(temperatures, dtype=float))
     if np.shape(loss) not in ((), (3,)) or not (np.asarray(loss) <= 0.8).all():
-        raise ValueError("'loss' must be one share or 3, each at most 0.8, as in 0.1 for 10 %.")
+        raise ValueError(
+            "'loss' must be one fraction, or one for each of the 3 storeys. Each must be at most 0.8, as in "
+            "0.1 for 10 %."
+        )
     if tests_a_day < 1 or not degrees.size or not (np.abs(degrees) < 100).all():
         raise ValueError("Give at least one day's temperature in °C, and at least one test a day.")
     day = np.repeat(np.arange(len(degrees)), tests_a_day)

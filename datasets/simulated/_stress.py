@@ -67,7 +67,7 @@ def simulate_strain_record(
     modulus of 210 GPa. The drift is a daily temperature cycle, and the noise is white, of 0.3 µm/m.
     """
     if not (hours * 3600 >= 20 and fs >= 1):
-        raise ValueError("Give at least 20 seconds, at a rate 'fs' of at least 1 Hz.")
+        raise ValueError("'hours' must cover at least 20 seconds, and 'fs' must be at least 1 Hz.")
     rng = np.random.default_rng(random_seed)
     time = np.arange(round(hours * 3600 * fs)) / fs
     slot = (time // 20).astype(int)  # One load passes at a random time in each 20 s.
@@ -94,7 +94,10 @@ def simulate_traffic(
     that. The gauge adds a daily drift of ±6 MPa and white noise of 0.15 MPa.
     """
     if not (hours * 3600 >= 20 and fs >= 2 and headway > _MIN_HEADWAY):
-        raise ValueError("Give at least 20 seconds, a rate 'fs' of at least 2 Hz, and a headway over 3.5 s.")
+        raise ValueError(
+            "'hours' must cover at least 20 seconds, 'fs' must be at least 2 Hz, and 'headway' must be over "
+            "3.5 s."
+        )
     rng = np.random.default_rng(random_seed)
     size = round(hours * 3600 * fs)
     shape = np.hanning(int(1.5 * fs) * 2 + 1)

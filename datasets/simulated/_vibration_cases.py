@@ -182,7 +182,10 @@ def _storeys(stiffnesses: Sequence[float]) -> dict[str, np.ndarray]:
 def _damaged(mean: Sequence[float], loss: ArrayLike) -> np.ndarray:
     loss = np.asarray(loss, dtype=float)
     if loss.shape not in ((), (len(mean),)) or not (loss <= 0.8).all():
-        raise ValueError(f"'loss' must be one share or {len(mean)}, each at most 0.8, as in 0.1 for 10 %.")
+        raise ValueError(
+            f"'loss' must be one fraction, or one for each of the {len(mean)} substructures. Each must be "
+            "at most 0.8, as in 0.1 for 10 %."
+        )
     return (1 - loss) * np.array(mean)
 
 

@@ -65,8 +65,9 @@ def draws_to_keep(posterior: xr.Dataset, observations: int) -> np.ndarray:
     in_all = int(_MOST_VALUES // max(observations, 1))
     if in_all < _FEWEST_DRAWS:
         raise ValueError(
-            f"A log-likelihood of {observations:,} observations leaves room for only {in_all} draws. Fit a "
-            f"part of the data for ArviZ's predictive tools: at most {_MOST_VALUES / _FEWEST_DRAWS:,.0f}."
+            f"With {observations:,} observations, the pointwise log-likelihood has room in memory for only "
+            f"{in_all} draws. To use ArviZ's predictive tools, fit at most "
+            f"{_MOST_VALUES / _FEWEST_DRAWS:,.0f} observations."
         )
     return thinning(posterior.sizes["draw"], max(in_all // posterior.sizes["chain"], 1))
 

@@ -68,11 +68,11 @@ class Check:
     ) -> Self:
         """Fail where the data are unlikely (``p_value`` under ``level``) and the gap ``matters``."""
         if np.isnan(p_value):
-            return cls(name, CANNOT_TELL, "These data do not allow it to be worked out.")
+            return cls(name, CANNOT_TELL, "The p-value cannot be computed from these data.")
         if p_value < level and matters:
             return cls(name, FAILED, seen, advice, float(p_value))
         if p_value < level:
-            seen += " That is more than chance, but too little to change the answer."
+            seen += " The discrepancy is more than chance would explain, but too little to change the answer."
         return cls(name, PASSED, seen, "", float(p_value))
 
     @classmethod
@@ -83,7 +83,7 @@ class Check:
     @classmethod
     def not_run(cls, name: str) -> Self:
         """A check that needs more fits, and was not asked for."""
-        return cls(name, NOT_RUN, "It needs more fits: use check(refit=True), or --refit-checks.")
+        return cls(name, NOT_RUN, "Checking this needs more fits: use check(refit=True), or --refit-checks.")
 
     @property
     def message(self) -> str:
@@ -201,7 +201,7 @@ def crashed(checks: Checks) -> bool:
 def after_crash(error: Exception) -> Checks:
     """Checks that raised an error. They fail, since nothing then vouches for the answer."""
     seen = f"The checks could not be run, so nothing shows that the model suits these data. {error}"
-    return Checks([Check(EVERY_CHECK, FAILED, seen, "Do not rely on the answer until they have run.")])
+    return Checks([Check(EVERY_CHECK, FAILED, seen, "Do not rely on the answer until the checks have run.")])
 
 
 def on_unconverged_chains(checks: Checks) -> Checks:
@@ -210,7 +210,11 @@ def on_unconverged_chains(checks: Checks) -> Checks:
     def withheld(check: Check) -> Check:
         if check.status != FAILED or np.isnan(check.p_value):
             return check
-        return Check.cannot_tell(check.name, f"{check.seen} But the chains disagree, which can cause that.")
+        return Check.cannot_tell(
+            check.name, f"{check.seen} But the chains disagree, which can itself cause such a misfit."
+        )
 
-    unsure = Check.cannot_tell("the draws", "The chains disagree, so they do not show the model's posterior.")
+    unsure = Check.cannot_tell(
+        "the draws", "The chains disagree, so the draws do not represent the model's posterior."
+    )
     return Checks([*map(withheld, checks), unsure], checks.plot if checks.has_figure else None)

@@ -48,7 +48,8 @@ def compare_priors(
             np.array_equal(a, b, equal_nan=True) for a, b in zip(observed, reference, strict=True)
         ):
             raise ValueError(
-                f"{first!r} and {name!r} have different observations, so their scores do not compare."
+                f"{first!r} and {name!r} have different observations, so their leave-one-out scores cannot "
+                "be compared. Build both models from the same data."
             )
     for model in models.values():
         if model.idata is None:

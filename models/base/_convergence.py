@@ -121,27 +121,27 @@ def judge(posterior: xr.Dataset, divergences: int = 0, constants: Collection[str
     ess = float(sizes.min())
     faults = []
     if length < _MIN_DRAWS:
-        faults.append(f"{length} draws a chain are too few to judge")
+        faults.append(f"{length} draws per chain are too few to judge")
     elif sizes.isna().any():
         faults.append(f"{sizes.index[sizes.isna()][0]} never moved or is not finite")
     if chains < 2:
-        faults.append("one chain cannot be checked against another")
+        faults.append("one chain is too few to compute R-hat")
     if r_hat > MAX_R_HAT:
         faults.append(f"the chains disagree on {r_hats.idxmax()} (R-hat {r_hat:.3f}, above {MAX_R_HAT})")
     if ess < MIN_ESS:
-        faults.append(f"{sizes.idxmin()} has only {ess:.0f} effective draws, under {MIN_ESS}")
+        faults.append(f"{sizes.idxmin()} has an effective sample size of only {ess:.0f}, under {MIN_ESS}")
     if divergences:
         faults.append(f"{divergences} NUTS transitions diverged")
     if not faults:
         message = (
-            f"Converged: {chains} chains of {length:,} draws agree (R-hat at most {r_hat:.3f}), "
-            f"with at least {ess:,.0f} effective draws of every parameter."
+            f"Converged: {chains} chains of {length:,} draws agree (R-hat at most {r_hat:.3f}), and every "
+            f"parameter has an effective sample size of at least {ess:,.0f}."
         )
         return Verdict(True, message, r_hat, ess)
     if divergences:
         cure = "Try the default sampler, or a higher target_accept."
     else:
-        cure = f"Try {max(4, chains)} chains of {max(1000, 4 * length)} draws, and a longer tune."
+        cure = f"Try {max(4, chains)} chains of {max(1000, 4 * length)} draws, and more tuning draws (tune)."
     if r_hat > CHAINS_APART:
-        cure += " If they still disagree, the posterior may have several modes: try a simpler model."
+        cure += " If the chains still disagree, the posterior may have several modes: try a simpler model."
     return Verdict(False, f"Not converged: {'; '.join(faults)}. Do not rely on this fit. {cure}", r_hat, ess)

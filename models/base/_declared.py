@@ -113,7 +113,7 @@ class Declared(ABC):
     def pymc_model(self) -> pm.Model:
         """The declaration. PyMC's tools accept it, and ``fit`` samples whatever is added to it."""
         if self._lost:
-            warn(f"This declaration lacks {' and '.join(self._lost)}, which could not be rebuilt.")
+            warn(f"This PyMC model lacks {' and '.join(self._lost)}, which could not be rebuilt.")
         return self._declaration.model
 
     def embed(self, name: str, priors: PriorsLike = None) -> pm.Model:
@@ -131,7 +131,7 @@ class Declared(ABC):
         if enclosing is None:
             raise ValueError("embed() declares the model inside another. Call it inside `with pm.Model():`.")
         if not isinstance(name, str) or not name:
-            raise ValueError(f"A block's name must be some text, but is {name!r}.")
+            raise ValueError(f"A block's name must be a string that is not empty, but is {name!r}.")
         block = Block(name)
         if any(variable.startswith(f"{block.prefix}::") for variable in enclosing.root.named_vars):
             raise ValueError(f"The open model already has a block named {name!r}. Choose another name.")
@@ -242,8 +242,9 @@ class Declared(ABC):
         for term in declaration.added_evidence:
             for variable in others.intersection(ancestors([term], blockers=others)):
                 raise ValueError(
-                    f"The added term {term.name!r} involves {variable.name!r}, so it cannot be carried to "
-                    "other data. Build a model of those data, and add the term to it."
+                    f"The added term {term.name!r} involves {variable.name!r}, which is specific to the "
+                    "present data, so the term cannot be carried to other data. Build a model of the other "
+                    "data, and add the term to that model."
                 )
         return self._with_additions(twin)
 
@@ -291,8 +292,8 @@ class Declared(ABC):
             self._declaring = False
         if self._declared is None and own_declare:
             raise ValueError(
-                f"{type(self).__name__}.declare() replaces the declaration that its answers are "
-                "for. Call super().declare() in it, or subclass Model instead."
+                f"{type(self).__name__}.declare() replaces the PyMC model that the inherited methods rely "
+                "on. Call super().declare() in it, or subclass Model instead."
             )
         self._declared = self._declared or Declaration(model, self._replaced)
         return self._declared
@@ -341,8 +342,8 @@ class Declared(ABC):
         if self._lost:
             raise ValueError(
                 f"This model cannot be {action}: it has only a description of {' and '.join(self._lost)}. "
-                "Its fit still answers. To fit again, give that prior to with_priors(), or add that term to "
-                "pymc_model."
+                "The existing fit still gives answers. To fit again, give that prior to with_priors(), or "
+                "add that term to pymc_model."
             )
 
     def _guard(self) -> None:

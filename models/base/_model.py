@@ -101,7 +101,9 @@ class Model(Scored):
         if (draws is not None and draws < 1) or chains < 1 or (options.get("tune") or 0) < 0:
             raise ValueError("'draws' and 'chains' must be at least 1, and 'tune' at least 0.")
         if options.get("return_inferencedata", True) is not True or "model" in options:
-            raise ValueError("fit() samples its own model into ArviZ's type. For more, use pm.sample.")
+            raise ValueError(
+                "fit() does not take 'model' or return_inferencedata=False. For those, use pm.sample."
+            )
         if not isinstance(random_seed, int | np.integer):
             random_seed = int(np.random.default_rng(random_seed).integers(2**31))
         if random_seed < 0:
@@ -165,7 +167,10 @@ class Model(Scored):
         lines = super().describe_priors()
         block = self.idata["posterior"].attrs.get(ATTACHED) if self.idata is not None else None
         if block:
-            lines.append(f"The draws are those of the block {block!r} of a larger model, with all its terms.")
+            lines.append(
+                f"The draws are those of the block {block!r} of a larger model, so they reflect all of that "
+                "model's priors and data."
+            )
         return lines
 
     def describe_inputs(self) -> dict[str, str]:

@@ -44,7 +44,9 @@ def chosen(parameters: xr.Dataset, var_names: Names) -> dict[str, np.ndarray]:
     for name in [var_names] if isinstance(var_names, str) else var_names:
         found |= single.get(name) or known[choice(name, "variable", known)]
     if not 0 < len(found) <= _MOST_PANELS:
-        raise ValueError(f"That is {len(found)} panels. Choose 'var_names' that make 1 to {_MOST_PANELS}.")
+        raise ValueError(
+            f"The figure would have {len(found)} panels. Choose 'var_names' that make 1 to {_MOST_PANELS}."
+        )
     return found
 
 

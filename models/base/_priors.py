@@ -144,8 +144,8 @@ class Priors(dict[str, Any]):
         for parent in _distributions.model_parents(replacement.variable):
             if parent not in model.root.basic_RVs:
                 raise ValueError(
-                    f"The prior of {name!r} depends on {parent.name!r}, a variable of another model. "
-                    "Give that prior to embed(), inside that model."
+                    f"The prior of {name!r} depends on {parent.name!r}, a variable of another model. Pass "
+                    "that prior to embed(), called inside the other model's `with` block."
                 )
         variable = _distributions.resized(replacement.variable, row.shape)
         transform = compat.transform_for(variable, row.support.lower, row.support.upper)
@@ -223,7 +223,7 @@ class Priors(dict[str, Any]):
             if name not in self._numbers and name in {row.name for row in self.table.priors(self._numbers)}:
                 raise ValueError(
                     f"{name!r} is a variable, so its prior must be a distribution such as pm.Normal.dist(). "
-                    f"Numbers set the hyperparameters {', '.join(map(repr, self._numbers))}."
+                    f"A number can set only the hyperparameters {', '.join(map(repr, self._numbers))}."
                 )
             choice(name, "hyperparameter", self._numbers)
 

@@ -64,7 +64,12 @@ def general_checks(observed: Mapping[str, np.ndarray], replicated: Mapping[str, 
         spread = np.abs(copies - centre).mean(axis=0) * np.sqrt(np.pi / 2)
         usable = (spread > 0) & np.isfinite(np.ravel(values))
         if usable.sum() < _FEWEST:
-            checks.append(Check.cannot_tell(f"the residuals of {name}", "There are too few of them."))
+            checks.append(
+                Check.cannot_tell(
+                    f"the residuals of {name}",
+                    f"There are too few residuals: the check needs at least {_FEWEST}.",
+                )
+            )
             continue
         # The data are the first row.
         z = residuals[name] = (np.vstack([np.ravel(values), copies]) - centre)[:, usable] / spread[usable]
@@ -89,9 +94,9 @@ def general_checks(observed: Mapping[str, np.ndarray], replicated: Mapping[str, 
                 tail_probability(found[0], found[1:], side),
                 matters=abs(found[0] - usual) > gap,
                 seen=f"The {what} of the standardised residuals of {name!r} is {found[0]:.2f}, against "
-                f"about {usual:.2f} in replicates.",
-                advice="Intervals and tail probabilities are likely to be wrong. Look at check().plot(), and "
-                "change the likelihood or its mean.",
+                f"about {usual:.2f} in posterior predictive replicates.",
+                advice="Credible intervals and tail probabilities are likely to be wrong. Look at "
+                "check().plot(), and change the likelihood or its mean.",
                 level=LEVEL / len(observed),
             )
             checks.append(check)

@@ -160,7 +160,7 @@ class Reweighted:
         _sweeps_per_draw(log_weights)
         tail = pareto_shape(log_weights)
         if not tail <= _HEAVIEST_TAIL:
-            raise CannotReweightError(f"the weights have a heavy tail (Pareto k {tail:.2f})")
+            raise CannotReweightError(f"the importance weights have a heavy tail (Pareto k {tail:.2f})")
         # After an interrupt there are fewer sweeps, and so fewer draws.
         kept = max(1, draws * log_weights.shape[1] // sweeps)
         chosen = np.array([systematic_resample(chain, kept, rng) for chain in log_weights])
@@ -213,7 +213,7 @@ def select_draws(
 def _sweeps_per_draw(log_weights: np.ndarray) -> int:
     """The inverse of Kish's effective share of the weights, rounded up."""
     if np.isnan(log_weights).any() or np.isposinf(log_weights).any():
-        raise CannotReweightError("some weights are not finite")
+        raise CannotReweightError("some importance weights are not finite")
     if not np.isfinite(log_weights).any(axis=1).all():
         raise CannotReweightError("the changed model rules out the standard model's draws")
     weights = np.exp(log_weights - log_weights.max())

@@ -85,7 +85,9 @@ class Sampled(Declared):
         """
         groups = compat.groups(idata) if compat.is_result(idata) else {}
         if "posterior" not in groups:
-            raise ValueError("attach() takes ArviZ's result with a posterior, as pm.sample returns it.")
+            raise ValueError(
+                "attach() takes an ArviZ result with a posterior group, such as pm.sample returns."
+            )
         name = self._block_in(groups["posterior"], name)
         source = self._blocks.get(name) if name else self
         own_priors = editable(self.priors)
@@ -227,7 +229,9 @@ class Sampled(Declared):
         ):
             return stored["log_prior"].to_numpy()
         if self._lost or posterior.attrs.get(ATTACHED):
-            raise ValueError("The priors that made these draws are not known, so neither is their density.")
+            raise ValueError(
+                "The priors that made these draws are not known, so the log prior cannot be computed."
+            )
         return self._evaluate_log_prior(posterior)
 
     # Sampling.
@@ -388,8 +392,9 @@ class Sampled(Declared):
     def _need_current_fit(self) -> None:
         for name in self._changes_since_fit:
             raise ValueError(
-                f"The model was changed after it was fitted ({name!r} is new or different), so these draws "
-                "are of another posterior. Call fit() again, or attach() draws of the changed model."
+                f"The model was changed after it was fitted ({name!r} is new or different), so the draws "
+                "are not from its present posterior. Call fit() again, or attach() draws of the changed "
+                "model."
             )
 
     def _guard(self) -> None:

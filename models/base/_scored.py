@@ -135,7 +135,10 @@ class Scored(Sampled):
             terms = self._pymc_log_likelihood(posterior)
             found = joined({key: pooled(terms[key]) for key in observed})
             if found.shape[1] != flat.size:
-                raise ValueError("A multivariate observation has one density, so no value can be left out.")
+                raise ValueError(
+                    "A multivariate observation has one joint density, so its values cannot be left out one "
+                    "at a time."
+                )
             return found
 
         return Observations(
@@ -195,9 +198,15 @@ class Scored(Sampled):
     ) -> dict[str, xr.Dataset]:
         """The groups ``prior`` and, where replicates do not depend on the data, ``prior_predictive``."""
         if self._lost or self._posterior.attrs.get(ATTACHED):
-            raise ValueError("The priors that made these draws cannot be drawn from here.")
+            raise ValueError(
+                "There are no prior draws, because the priors of this fit belong to a larger model or were "
+                "kept only as a description."
+            )
         if self._declaration.posterior_changes:
-            raise ValueError("The added terms are a part of the prior, and cannot be drawn from.")
+            raise ValueError(
+                "There are no prior draws, because the added terms are a part of the prior and cannot be "
+                "drawn from."
+            )
         drawn = self._draw_prior(min(_PRIOR_DRAWS, parameters.sizes["draw"] * parameters.sizes["chain"]), rng)
         shown = self._parameters(drawn)
         groups = {"prior": shown[[name for name in parameters.data_vars if name in shown]]}

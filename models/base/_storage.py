@@ -85,7 +85,8 @@ def read(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], dict[str, x
     for name, checksum in json.loads(ours.attrs.get("checksums", "{}")).items():
         if found.get(name) != checksum:
             raise ValueError(
-                f"{path} is damaged: {name} is not what was saved. Copy it again, or repeat the fit."
+                f"{path} is damaged: the array {name} does not match its checksum. Copy the file again, or "
+                "repeat the fit."
             )
     arguments = {name: decode(spec, ours) for name, spec in json.loads(ours.attrs["arguments"]).items()}
     for name, labels in json.loads(ours.attrs.get("labels", "{}")).items():

@@ -19,7 +19,10 @@ def describe_zone(times: pd.DatetimeIndex) -> Any:
         return str(zone)
     offsets = (times.tz_localize(None) - times.tz_convert(None)).dropna().unique()
     if len(offsets) > 1:
-        warn(f"The time zone {zone} has no name to store. The same instants are saved at a fixed offset.")
+        warn(
+            f"The time zone {zone} has no name to store, so the times are saved with a fixed UTC offset. "
+            "They denote the same instants."
+        )
     return [offsets[0].total_seconds() if len(offsets) else 0, None]
 
 
@@ -36,7 +39,10 @@ def find_zone(description: Any) -> Any:
     if description.startswith("UTC"):
         return pd.Timestamp(0, tz=description).tz
     if (zone := _named(description)) is None:
-        warn(f"The file names its time zone only as {description!r}. The same instants are given in UTC.")
+        warn(
+            f"The file's time zone {description!r} is not recognised, so the times are given in UTC. They "
+            "denote the same instants."
+        )
     return zone or UTC
 
 

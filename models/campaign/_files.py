@@ -42,7 +42,10 @@ def digest(path: Path, reading: Options) -> str:
     if stat.S_ISDIR(facts.st_mode):
         raise ValueError("This folder has no files directly in it. For subfolders, give a pattern with **.")
     if not stat.S_ISREG(facts.st_mode):
-        raise ValueError("It is not a regular file, and a scan reads each file more than once.")
+        raise ValueError(
+            "It is not a regular file (a pipe, perhaps), and a scan must read each file more than once. "
+            "Save the data to a file."
+        )
     reading.check_size(facts.st_size)
     with path.open("rb") as file:
         hashed = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path.name) + b"\0"))

@@ -52,7 +52,9 @@ class Store:
         changes = []
         options = [name for name, now in self._options.items() if before["options"].get(name, now) != now]
         if options:
-            changes.append(f"The options {listed(options)} have changed, so the last results do not apply.")
+            changes.append(
+                f"The options {listed(options)} have changed, so the last scan's results are not reused."
+            )
         files = [
             name for name, now in digests.items() if before["files"].get(os.path.abspath(name), now) != now
         ]

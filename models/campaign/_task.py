@@ -83,12 +83,17 @@ class Task:
     def _table(self) -> pd.DataFrame:
         ours = code_version()
         if ours != self.plan.version:
-            raise ValueError(f"A worker has strucbayes {ours}. Install {self.plan.version} there too.")
+            raise ValueError(
+                f"A worker has strucbayes {ours}, which is another version. Install {self.plan.version} "
+                "there too."
+            )
         if not self.path.exists():
             raise ValueError(f"A worker finds nothing at {self.path}. Workers must see files at that path.")
         table = read_numbered(self.path, self.plan.reading)
         if digest(self.path, self.plan.reading) != self.digest:
-            raise ValueError("It changed during the scan, or a worker has another copy. Scan it again.")
+            raise ValueError(
+                "The file changed during the scan, or a worker has a different copy. Scan it again."
+            )
         return table
 
 
@@ -127,7 +132,10 @@ def _first_new_row(times: pd.Index, covered: float) -> int:
     """The position of the first row after the POSIX time ``covered``."""
     first = bisect_right(times, covered, key=pd.Timestamp.timestamp)
     if first == len(times):
-        raise _CoveredError("Another file covers the same period, which is counted once.")
+        raise _CoveredError(
+            "Another file covers the same period, so this record was left out to avoid counting that period "
+            "twice."
+        )
     warn(f"Its first {first:,} rows lie in a period that another file covers, and were left out.")
     return first
 

@@ -90,11 +90,11 @@ def _on_cluster(
                 if not alone:
                     suspects.append(task)
                     continue
-                outcome = {"error": "Its worker died again and again, perhaps for lack of memory."}
+                outcome = {"error": "The worker for this task died repeatedly, perhaps for lack of memory."}
             except Exception as error:
                 if future.status != "error":
                     raise
-                outcome = {"error": f"A worker could not run it ({fault(error)})."}
+                outcome = {"error": f"A worker could not run this task ({fault(error)})."}
             yield task, outcome
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | OSError):

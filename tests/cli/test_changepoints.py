@@ -60,7 +60,7 @@ def test_an_unconverged_fit_still_writes_an_empty_answer(changepoints, tmp_path)
         (TABLE, ["--time", "clock"], "'time', 'WWS4'"),
         (TABLE, ["--method", "pelt"], "Unknown method"),
         (TABLE, ["--method", "cmad", "--factor", 2], "--factor is not an option of cmad"),
-        (TABLE, ["--method", "vcp", "--draws", 9], "samples nothing"),
+        (TABLE, ["--method", "vcp", "--draws", 9], "does not sample a posterior"),
         (TABLE, ["--threshold", 50, "--seed", 1], "between 0 and 1"),
     ],
 )

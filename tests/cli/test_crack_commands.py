@@ -156,7 +156,7 @@ def test_files_in_different_units_give_one_model(command, built):
     assert built[1].cracks["x"].tolist() == pytest.approx([0.1, 0.7])
     status, _, err = command("crack-field", in_mm, windows=window.replace("x_m,y_m", "x [px],y [px]"))
     assert status == 2
-    assert "no known unit of length" in err
+    assert "not a known unit of length" in err
 
 
 def test_an_area_is_converted_with_its_own_unit_or_with_the_coordinates(command, built):

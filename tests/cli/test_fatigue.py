@@ -148,7 +148,7 @@ def test_a_misfit_heads_the_output_and_gives_the_command_that_cures_it(fatigue, 
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        (["--curve", "knee", "--r", "3"], "for the plain line"),
+        (["--curve", "knee", "--r", "3"], "apply only to --curve line"),
         (["--curve", "bent"], "Unknown curve"),
         (["--for-batch", "A"], "--batch"),
         (["--batch", "batch", "--for-batch", "Z"], "no batch 'Z'"),

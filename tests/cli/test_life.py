@@ -67,7 +67,7 @@ def test_many_files_and_sensors_resume_and_go_past_a_broken_file(run, tmp_path, 
     lives = pd.read_csv(tmp_path / "lives.csv", index_col="sensor")["years at 5 %"]
     assert status == 0, err
     assert "That is at high, the worst of 2 sensors" in out
-    assert "carried over 3 of their seams" in out
+    assert "carried over 3 of the joins" in out
     assert lives["strain"] == pytest.approx(RemainingLife(STRESS, 10, "dnv:F").life(), rel=0.01)
 
     monkeypatch.setattr("strucbayes.models.fatigue.life._files.count_part", None)

@@ -41,8 +41,8 @@ def test_the_command_goes_from_strain_to_a_spectrum(mixture, tmp_path):
 def test_a_clock_without_a_unit_and_a_gap_in_it_are_reported(mixture, name, doubted):
     table = pd.DataFrame({name: np.arange(400) / 4 + 60 * (np.arange(400) >= 100), "y": 0.0})
     _, _, err = mixture(table, "--peaks")
-    assert ("was read as seconds, which makes 4 Hz" in err) == doubted
-    assert "1 gap(s), the longest of 1.004 min before 85.0" in err
+    assert ("was read as seconds, which gives 4 Hz" in err) == doubted
+    assert "1 gap(s). The longest lasts 1.004 min and ends at 85.0" in err
 
 
 @pytest.mark.slow

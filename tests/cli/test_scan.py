@@ -97,7 +97,7 @@ def test_an_interrupt_keeps_what_is_finished(run, bridge, tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(Sequences, "analyse", interrupted)
         status, _, err = run("scan", bridge, "--out", tmp_path / "out", *QUICK)
-    assert (status, "the same command resumes" in err) == (130, True)
+    assert (status, "the same command to resume" in err) == (130, True)
     assert "4 of 6 records" in run("scan", bridge, "--out", tmp_path / "out", *QUICK)[1]
 
 

@@ -131,7 +131,7 @@ def test_from_records_to_the_probability_of_damage(run, tmp_path, monkeypatch):
         ([*STOREYS, "--sensor", "0=1", "--sensor", "1=-2", "--sensor", "2=3"], "has no match in the model"),
         ([*STOREYS, "--storey", "1:1000"], "(--sensor)"),
         ([*STOREYS, "--covariate", "air"], "carries its own"),
-        ([*FILES, "--part", "lower.mtx"], "--whole goes with --part"),
+        ([*FILES, "--part", "lower.mtx"], "Use --whole with --part"),
         ([*STOREYS, "--loss", "0.1"], "--loss needs --baseline"),
         ([*STOREYS, "--baseline", SAVED / "format-1-updating.nc"], "holds its own structure"),
         (["--baseline", SAVED / "format-1-fatigue.nc"], "holds a FatigueCurve"),

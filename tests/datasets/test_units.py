@@ -30,7 +30,7 @@ def test_spellings(target, factor, spellings):
 
 
 @pytest.mark.parametrize(
-    ("unit", "said"), [("furlongs", "no known unit"), ("kN", "force"), ("mV/V", "signal")]
+    ("unit", "said"), [("furlongs", "not a known unit"), ("kN", "force"), ("mV/V", "signal")]
 )
 def test_another_unit_is_refused(unit, said):
     with pytest.raises(ValueError, match=f"'gauge' is in '{unit}'.*{said}"):

@@ -50,7 +50,7 @@ def _from_table(table: pd.DataFrame, what: str) -> dict[Any, Any]:
         table = table.assign(**{what: range(1, len(table) + 1) if "geometry" in table else 1})
     refuse(table[what], table[what].isna(), "is missing", f"Name the {what} in every row.")
     if "geometry" in table:
-        refuse(table[what], table[what].duplicated(), "is repeated", "Give each one polygon.")
+        refuse(table[what], table[what].duplicated(), "is repeated", f"Give each {what} only one polygon.")
         return dict(zip(table[what], table["geometry"], strict=True))
     table = table.assign(hole=table["hole"].astype(object).fillna(0) if "hole" in table else 0)
     by_name = {}
@@ -59,8 +59,8 @@ def _from_table(table: pd.DataFrame, what: str) -> dict[Any, Any]:
         outline = rings.pop(0, rings.pop("0", ()))
         if min(map(len, [outline, *rings.values()])) < 3:
             raise ValueError(
-                f"The {what} {name} needs three or more corners for its outline, where 'hole' is empty or 0, "
-                "and for each hole."
+                f"The {what} {name} needs three or more corners for its outline, and for each hole. The "
+                "outline is given by the rows where 'hole' is empty or 0."
             )
         by_name[name] = shapely.Polygon(outline, list(rings.values()))
     return by_name
@@ -74,8 +74,8 @@ def _polygon(shape: Any, name: str) -> Any:
         raise ValueError(f"The {name} is not a polygon. Give a shapely.Polygon, or its WKT text.")
     if not shape.is_valid:
         raise ValueError(
-            f"The {name} is an invalid polygon: {shapely.is_valid_reason(shape)}. "
-            "List its corners in order around an area above zero."
+            f"The {name} is an invalid polygon: {shapely.is_valid_reason(shape)}. List its corners in order "
+            "around its outline, so that they enclose an area."
         )
     if not shape.area > 0:
         raise ValueError(f"The {name} has zero area. Give at least three corners that are not in line.")
@@ -89,7 +89,9 @@ def coordinates(points: Any, what: str = "cracks") -> np.ndarray:
     columns = []
     for name in "xy":
         if list(points.columns).count(name) != 1:
-            raise ValueError(f"The {what} need one column {name!r}, but have {list(points.columns)}.")
+            raise ValueError(
+                f"The {what} need exactly one column {name!r}, but have the columns {list(points.columns)}."
+            )
         columns.append(pd.to_numeric(points[name], errors="coerce").to_numpy(float, na_value=np.nan))
         for row in np.flatnonzero(~np.isfinite(columns[-1]))[:1]:
             raise ValueError(
@@ -132,7 +134,9 @@ def begun_under_load(cracks: pd.DataFrame, uncracked: Iterable[Any] = ()) -> tup
     uncracked = list(uncracked)
     names = list(specimens_of(cracks)[0]) if len(cracks) or not uncracked else []
     for name in {*map(str, names)} & {*map(str, uncracked)}:
-        raise ValueError(f"The specimen {name} has cracks, so leave it out of the uncracked ones.")
+        raise ValueError(
+            f"The specimen {name} has cracks, but is listed as uncracked. Remove it from that list."
+        )
     if uncracked:
         if "specimen" not in cracks:
             cracks = cracks.assign(specimen=1)
@@ -173,8 +177,9 @@ def place(
     far = distance > tolerance
     if far.any():
         raise ValueError(
-            f"{_rows(cracks.index[far])} outside every {what}, by up to {distance.max():.3g}. "
-            f"Correct that, or give a tolerance of {1.01 * distance.max():.3g} to move them to the border."
+            f"{_rows(cracks.index[far])} outside every {what}, by up to {distance.max():.3g}. Correct the "
+            f"coordinates, or give a tolerance of {1.01 * distance.max():.3g} to move such cracks to the "
+            "border."
         )
     near = distance > 0
     if near.any():

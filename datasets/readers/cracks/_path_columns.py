@@ -101,8 +101,9 @@ def find_layout(table: pd.DataFrame, given: Mapping[str, str | None]) -> Layout:
     cracks = _possible_cracks(table, columns, missing[0]) if is_wide else []
     if missing and not cracks:
         raise ValueError(
-            f"Cannot tell the cycles and the lengths among the columns {list(table.columns)[:8]}. "
-            "Name both for a long table, or for a wide one the column that all specimens share."
+            f"Cannot tell the cycles and the lengths among the columns {list(table.columns)[:8]}. If the "
+            "table has a row for each reading, name both with --cycles and --length (cycles=, length=). If "
+            "it has a column for each crack, name only the column that all cracks share."
         )
     return Layout(columns, cracks, [name for name in table if name not in (*columns.values(), *cracks)])
 
@@ -121,13 +122,14 @@ def doubts(table: pd.DataFrame, layout: Layout) -> list[str]:
         if name in possible and not counts_rows and _grows_like(table, name, crack, shared):
             messages.append(
                 f"{name!r} was not used, but it grows as {crack!r} does. If it is another crack, name the "
-                "columns 'crack 1', 'crack 2' and so on, or give a long table with a column 'specimen'."
+                "columns 'crack 1', 'crack 2' and so on, or give a table with a row for each reading and a "
+                "column 'specimen'."
             )
         is_load = _begins(name, _LOAD) and "stress_range" not in columns
         if is_load and len(values) and np.ptp(values) > _VARYING_LOAD * values.abs().max():
             messages.append(
-                f"{name!r} varies but was not used, so all readings count as being under one load. If it is "
-                "each crack's stress range, call it 'stress_range' and give the geometry."
+                f"{name!r} varies but was not used, so all readings are assumed to be under one load. If "
+                "that column is each crack's stress range, call it 'stress_range' and give the geometry."
             )
     return messages
 

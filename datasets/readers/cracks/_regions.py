@@ -40,7 +40,10 @@ def cut_regions(windows: Any, size: float) -> pd.DataFrame:
     if not 0 < size < np.inf:
         raise ValueError(f"The regions' 'size' must be a positive length, but is {size}.")
     if shapely.area(shapely.envelope(shapes.to_numpy())).sum() > _MAX_REGIONS * size**2:
-        raise ValueError(f"A size of {size:g} gives over {_MAX_REGIONS:,} regions. Check its unit.")
+        raise ValueError(
+            f"A size of {size:g} gives over {_MAX_REGIONS:,} regions. Check its unit, which must be that of "
+            "the windows."
+        )
     names = []
     pieces = []
     for name, shape in shapes.items():

@@ -18,7 +18,8 @@ def full(path: Path, kind: str | None) -> Export:
     """The stiffness or the mass, without the supported DOFs."""
     if kind is None:
         raise ValueError(
-            "It holds a stiffness and a mass. Name one after the path and a colon: file.full:mass."
+            "The file holds a stiffness and a mass matrix. Name one after the path and a colon, as in "
+            "file.full:mass."
         )
     known, header = _read_header(path)
     try:
@@ -29,7 +30,10 @@ def full(path: Path, kind: str | None) -> Export:
             '".[ansys]" in a checkout of strucbayes).'
         ) from error
     if header[20]:
-        raise ValueError("It has constraint equations, which its matrices leave out. Export them with HBMAT.")
+        raise ValueError(
+            "The model has constraint equations, which the matrices in this file leave out. Export the "
+            "matrices with HBMAT."
+        )
     try:
         with warnings.catch_warnings(action="ignore"):
             file = reader.read_binary(str(path))
@@ -39,7 +43,7 @@ def full(path: Path, kind: str | None) -> Export:
             f"ANSYS's reader cannot open it ({error}). Export the matrices with HBMAT."
         ) from error
     if (matrix := stiffness if kind == "stiffness" else mass) is None:
-        raise ValueError(f"It has no {kind}. Write it from a modal analysis.")
+        raise ValueError(f"The file has no {kind} matrix. Write the file from a modal analysis.")
     entries = matrix.tocoo()
     free = np.flatnonzero(stiffness.diagonal())  # The reader gives a supported DOF an empty row.
     nodes = dofs[:, 0]

@@ -24,7 +24,7 @@ def direction_number(direction: Any) -> int:
     if found := re.fullmatch(r"([+-]?)(?:[utd]?|(r|rot|ur))([xyz123])([+-]?)", text):
         number = "xyz123".index(found[3]) % 3 + (4 if found[2] else 1)
         return -number if "-" in found[1] + found[4] else number
-    raise ValueError(f"{direction!r} is no direction. {_CURE}")
+    raise ValueError(f"{direction!r} is not a direction. {_CURE}")
 
 
 def read_dofs(source: Any) -> pd.DataFrame:
@@ -50,7 +50,8 @@ def read_dofs(source: Any) -> pd.DataFrame:
     if not isinstance(source, pd.DataFrame):
         if np.ndim(source) != 2 or np.shape(source)[1] != 2:
             raise ValueError(
-                "A table of DOFs is a file, a frame, or one pair of node and direction for each row."
+                "Give the table of DOFs as a file, a DataFrame, or a pair (node, direction) for each row of "
+                "the matrices."
             )
         source = pd.DataFrame(list(source), columns=["node", "direction"])
     return _checked(source)
@@ -89,13 +90,14 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
             columns[name] = table[by_key[present[0]]]
     if not {"node", "direction"} <= set(columns) or table.empty:
         raise ValueError(
-            f"It needs rows, and the columns 'node' and 'direction'. It has {listed(table.columns)}."
+            "The table of DOFs needs at least one row, and the columns 'node' and 'direction'. Its columns "
+            f"are {listed(table.columns)}."
         )
     nodes = numbers(columns["node"], "node")
     refuse(columns["node"], nodes % 1 != 0, "is not a whole number", "Give the node's number.")
     known = {value: _number_or_none(value) for value in columns["direction"].dropna().unique()}
     directions = columns["direction"].map(known).astype(float)
-    refuse(columns["direction"], ~(directions >= 0), "is no direction", _CURE)
+    refuse(columns["direction"], ~(directions >= 0), "is not a direction", _CURE)
     result = dof_frame(nodes, directions)
     refuse(columns["node"], result.duplicated(), "has one direction twice", "List each DOF once.")
     if "row" not in columns:

@@ -31,7 +31,7 @@ def op4(path: Path, name: str | None, kind: str | None) -> Export:
         matrices = reader.read(str(path), sparse=True)
     except (ValueError, IndexError, EOFError, struct.error, RuntimeError, OverflowError) as error:
         raise ValueError(
-            f"It is a cut or damaged OUTPUT4 file ({error}). Copy or export it again."
+            f"The OUTPUT4 file is truncated or damaged ({error}). Copy or export it again."
         ) from error
     name = _chosen(list(matrices), name, kind)
     return Export(sparse.csr_array(matrices[name]), "OUTPUT4 (Nastran)", name=name)
@@ -46,7 +46,8 @@ def dmig(text: str, name: str | None, kind: str | None) -> Export:
     headers = [card for card in cards[name] if card[1:2] == [0]]
     if len(headers) != 1 or len(headers[0]) < 4 or headers[0][2] not in (1, 6) or headers[0][3] not in (1, 2):
         raise ValueError(
-            f"The DMIG matrix {name.upper()} is not headed once as square and real. Choose another."
+            f"The DMIG matrix {name.upper()} must have exactly one header entry, which declares it square "
+            "and real. Choose another matrix."
         )
     try:
         entries = np.array(
@@ -61,7 +62,7 @@ def dmig(text: str, name: str | None, kind: str | None) -> Export:
         ).reshape(-1, 5)
     except (ValueError, IndexError) as error:
         raise ValueError(
-            f"The DMIG matrix {name.upper()} has a cut or damaged entry. Export it again."
+            f"The DMIG matrix {name.upper()} has a truncated or damaged entry. Export it again."
         ) from error
     if not len(entries):
         raise ValueError(f"The DMIG matrix {name.upper()} has no entries. Choose another.")

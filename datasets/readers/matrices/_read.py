@@ -53,8 +53,8 @@ def read_export(path: str | os.PathLike[str], kind: str | None = None) -> Export
         size = export.values.shape[0]
         if len(dofs) != size:
             raise ValueError(
-                f"{file} has {size} rows, but {table} lists {len(dofs)} DOFs. One is cut short or from "
-                "another run: export both again."
+                f"{file} has {size} rows, but {table} lists {len(dofs)} DOFs. One of the files is cut short "
+                "or comes from another run. Export both again."
             )
         return replace(export, dofs=dofs, sized=True)
     return export
@@ -89,7 +89,7 @@ def _decoded(data: bytes) -> str:
         data = gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
         data = bz2.decompress(data) if data[:3] == b"BZh" else data
     except (OSError, EOFError, zlib.error) as error:
-        raise ValueError("It is a cut or damaged archive. Copy it again.") from error
+        raise ValueError("The compressed file is truncated or damaged. Copy it again.") from error
     wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     if not wide and b"\0" in data[:1000]:
         raise ValueError(

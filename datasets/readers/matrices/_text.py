@@ -22,7 +22,8 @@ def matrix_market(text: str) -> Export:
         values: Any = mmread(io.BytesIO(text.lstrip().encode("latin-1", "replace")), spmatrix=False)
     except (ValueError, OSError, EOFError, RuntimeError, OverflowError) as error:
         raise ValueError(
-            f"It is not a readable Matrix Market file: {str(error).rstrip('.')}. scipy.io.mmwrite writes one."
+            f"It is not a readable Matrix Market file: {str(error).rstrip('.')}. Write it again, for "
+            "example with scipy.io.mmwrite."
         ) from error
     if values.shape[1] == 1 < values.shape[0]:
         values = (values.toarray() if sparse.issparse(values) else values).ravel()
@@ -41,7 +42,8 @@ def harwell_boeing(text: str) -> Export:
     rows, columns, count = map(int, sizes[:3])
     if kind not in ("RSA", "RUA") or rows != columns:
         raise ValueError(
-            f"It is of the kind {kind}, {rows} × {columns}. Export a real, square, assembled matrix."
+            f"The matrix has the Harwell-Boeing type {kind} and the size {rows} × {columns}. Export a real, "
+            "square, assembled matrix (RSA or RUA)."
         )
     try:
         _, *cards = map(int, lines[1].split())
@@ -56,7 +58,9 @@ def harwell_boeing(text: str) -> Export:
         matrix = sparse.csc_array((values, places.astype(int) - 1, starts.astype(int) - 1), (rows, rows))
         matrix.check_format()
     except (ValueError, IndexError) as error:
-        raise ValueError(f"It is a cut or damaged Harwell-Boeing file ({error}). Export it again.") from error
+        raise ValueError(
+            f"The Harwell-Boeing file is truncated or damaged ({error}). Export it again."
+        ) from error
     entries = matrix.tocoo()
     return Export(from_entries(entries.row, entries.col, entries.data, rows), "Harwell-Boeing (ANSYS)")
 
@@ -85,8 +89,9 @@ def plain_numbers(text: str) -> Export:
         values = from_entries(row, column, table[:, 2], int(max(row.max(), column.max())) + 1)
         return Export(values, "row, column and value (Abaqus, CalculiX)", sized=False)
     raise ValueError(
-        f"It has {rows} lines of {width} numbers, which are neither a square matrix, nor rows, columns and "
-        "values, nor those with nodes and directions. If it was cut short, export it again."
+        f"The file has {rows} lines of {width} numbers. That is neither a square matrix, nor a list of "
+        "entries (row, column, value) or (node, direction, node, direction, value). If the file was cut "
+        "short, export it again."
     )
 
 
@@ -123,5 +128,8 @@ def _fault(plain: str) -> str:
             )
         width = width or count
         if count and count != width:
-            return f"Line {number} has {count} numbers, and those before it {width}. Copy or export it again."
+            return (
+                f"Line {number} has {count} numbers, but the lines before it have {width}. Copy or export "
+                "the file again."
+            )
     return "It is not a table of numbers. Export it again."

@@ -41,7 +41,9 @@ def read_tdms(raw: bytes, options: Options) -> pd.DataFrame:
                 runs, dated = _tdms_runs(changes.get(channel.path, []), len(channel), size)
                 unit = stated.get("unit_string", "")
                 if _is_left_unscaled(stated, group.properties, file.properties):
-                    caution(f"The scale of {channel.name!r} cannot be applied, so it is in raw counts.")
+                    caution(
+                        f"The scale of {channel.name!r} cannot be applied, so its values are in raw counts."
+                    )
                     unit = "counts"
                 channels.append(Channel(group.name, channel.name, channel[:], unit, runs, dated, "UTC"))
     if cut:
@@ -111,7 +113,10 @@ def _seconds(unit: str) -> float | None:
     """The seconds in a stated unit of time. None stated means seconds, and an unknown one never does."""
     size = 1.0 if unit.upper() in ("", "NONE") else seconds_in(unit.replace("\ufffd", "µ"))
     if size is None:
-        caution(f"Its samples are spaced in {unit!r}, which is no known unit of time, so it has no rate.")
+        caution(
+            f"The sample interval is in {unit!r}, which is not a known unit of time, so the table has no "
+            "sampling rate."
+        )
     return size
 
 
@@ -156,11 +161,13 @@ def read_uff(raw: bytes, options: Options) -> pd.DataFrame:
         raise ValueError(f"{cause} holds no complete time history (data set 58 of function type 1).")
     if cut:
         caution(
-            f"It is cut off in the data set after {channels[-1].name!r}, which is lost with all that follow."
+            f"The file is cut off in the data set after {channels[-1].name!r}. That data set and all later "
+            "ones are lost."
         )
     if len(channels) < len(functions):
         caution(
-            f"{len(functions) - len(channels)} of its functions are not time histories, and were left out."
+            f"{len(functions) - len(channels)} of the file's data sets are not time histories, and were "
+            "left out."
         )
     return as_table(channels, options)
 
@@ -192,7 +199,8 @@ def read_miniseed(raw: bytes, options: Options) -> pd.DataFrame:
                 records = sources.setdefault((name, nominal[record.samprate]), {})
                 if not np.array_equal(records.setdefault(record.starttime, values), values):
                     raise ValueError(
-                        f"{name} has two different records from {pd.Timestamp(record.starttime)}"
+                        f"The channel {name} has two different records that start at "
+                        f"{pd.Timestamp(record.starttime)}."
                     )
     channels = []
     for (name, rate), records in sources.items():

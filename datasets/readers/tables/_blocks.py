@@ -54,7 +54,9 @@ def drop_between_blocks(rows: Sequence[Row], body: dict[int, Row], header: Heade
 
     unexpected = sorted(number for number in dropped if body[number] not in preamble)
     if unexpected:
-        caution(f"Left out as standing between its blocks of data: {_describe_rows(unexpected, body)}.")
+        caution(
+            f"Rows that stand between the blocks of data were left out: {_describe_rows(unexpected, body)}."
+        )
     for number in dropped:
         del body[number]
     return repeats if unexpected else []
@@ -68,7 +70,10 @@ def drop_summaries(body: dict[int, Row]) -> None:
     last = max(body.keys() - found)
     found = [n for n in found if n < last]
     if found:
-        caution(f"Left out as a summary among the data: {_describe_rows(found, body)}.")
+        caution(
+            "Summary rows among the data, such as totals or means, were left out: "
+            f"{_describe_rows(found, body)}."
+        )
     for number in found:
         del body[number]
 

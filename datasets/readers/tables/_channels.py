@@ -77,8 +77,8 @@ def joined(stated: Sequence[Run], jitter: float = 0) -> list[Run]:
         before = run
     if jittered:
         caution(
-            f"Its segments' stated starts are up to {1000 * jitter:g} ms off, which was put down to the "
-            "computer's clock. They were joined without a gap."
+            f"The start times of the file's segments are up to {1000 * jitter:g} ms off. That was taken for "
+            "jitter of the computer's clock, so the segments were joined without a gap."
         )
     return runs
 
@@ -172,7 +172,8 @@ def _choose(sets: list[list[Channel]], sheet: str | int | None) -> list[Channel]
     if sheet is None and len(named) > 1:
         described = "; ".join(f"{name!r} has {_described(found)}" for name, found in named.items())
         raise ValueError(
-            f"Its channels differ in group, length, rate or start. Choose with --sheet: {described}."
+            "The file's channels differ in group, length, rate or start, so they do not form one table. "
+            f"Choose with --sheet: {described}."
         )
     alone = [channel for found in sets for channel in found if key(channel.name) == key(sheet)]
     if (
@@ -229,16 +230,17 @@ def _aligned(channels: list[Channel]) -> list[Channel]:
     most = max(map(len, ticks))
     if most > len(common):
         delay = ((late.runs[0].start or 0) - (early.runs[0].start or 0)) / _SECOND
-        cause = "Its channels end or pause at different times"
+        cause = "The channels end or pause at different times"
         cause = cause if late is early else f"{late.name!r} starts {delay:.6g} s after {early.name!r}"
         caution(
-            f"{cause}. They were aligned, and the {len(common):,} moments that all have were kept, of up to "
-            f"{most:,}. To read one channel whole, give its name to --sheet."
+            f"{cause}. The channels were aligned, and only the {len(common):,} sample times that they all "
+            f"share were kept. The longest channel has {most:,}. To read one channel whole, give its name "
+            "to --sheet."
         )
     if lag > _NEGLIGIBLE_LAG:
         caution(
-            f"Its channels were not sampled at the same moments: a lag of {lag:.2g} of a sample remains, "
-            f"which turns the phase by {36 * lag:.2g}° at a tenth of the sampling rate."
+            f"The channels were not sampled at the same moments: a lag of {lag:.2g} of a sample remains. "
+            f"That shifts the phase by {36 * lag:.2g}° at a frequency of a tenth of the sampling rate."
         )
     firsts = np.flatnonzero(np.diff(common, prepend=common[0] - 2) > 1)
     runs = [Run(int(i), origin + round(common[i] * (step or 0) * _SECOND), step) for i in firsts]
@@ -261,7 +263,10 @@ def _reconcile_rate(table: pd.DataFrame, units: dict[str, str], lead: Channel) -
     clock = next((c for name, c in table.items() if c.dtype.kind == "M" or is_time_name(name)), None)
     if clock is None:
         if rate == 1 and not lead.dated:
-            caution("It states 1 s between samples, which is also what programs write if none is set.")
+            caution(
+                "The file states 1 s between samples, which is also what programs write if no interval is "
+                "set. Check the sampling rate."
+            )
         return rate
     unit = units.get(str(clock.name), "")
     spacing = column_spacing(clock, unit, rate)
@@ -273,7 +278,8 @@ def _reconcile_rate(table: pd.DataFrame, units: dict[str, str], lead: Channel) -
         return rate
     if rate and abs(spacing.step * rate - 1) > _ROUNDED_RATE:
         caution(
-            f"It states {rate:g} Hz, but {clock.name!r} shows {1 / spacing.step:.6g} Hz, which was taken."
+            f"The file states {rate:g} Hz, but {clock.name!r} shows {1 / spacing.step:.6g} Hz. The rate "
+            "from that column was used."
         )
     return float(f"{1 / spacing.step:.7g}")
 

@@ -60,6 +60,6 @@ def convert_day_numbers(table: pd.DataFrame) -> None:
             if dates.dtype.kind == "M":
                 table[name] = dates.dt.round("s")
                 caution(
-                    f"{name!r} was read as a spreadsheet's day numbers, from {table[name].iloc[0]}. If it "
-                    f"holds seconds, name it '{name} (s)'."
+                    f"{name!r} was read as a spreadsheet's day numbers (serial dates), starting at "
+                    f"{table[name].iloc[0]}. If it holds seconds, name it '{name} (s)'."
                 )

@@ -158,8 +158,8 @@ def _year_comes_first(days: dict[str, int], has_clock: bool, name: object) -> bo
     cure = "--yearfirst, --dayfirst or --monthfirst (in Python, yearfirst=True, or dayfirst=True or False)"
     if all(fits_better("year", rival) for rival in rivals):
         caution(
-            f"In {name!r}, {ordered[0]!r} was taken to start with the year, as only that gives even steps. "
-            f"To be sure, give {cure}."
+            f"In {name!r}, {ordered[0]!r} was taken to start with the year, because only that order gives "
+            f"even time steps. To be sure, give {cure}."
         )
         return True
     if "-" in ordered[0] and not any(fits_better(rival, "year") for rival in rivals):

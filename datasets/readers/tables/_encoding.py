@@ -103,5 +103,8 @@ def _code_page(raw: bytes) -> str:
     names = {name for match in alike for name in match.could_be_from_charset}
     encoding = next((name for name in pages if name in names), best.encoding)
     example = max(words.decode(encoding, "replace").split(), key=lambda word: len(word.encode()) - len(word))
-    caution(f"Its encoding was taken as {encoding}, which gives {example!r}. If wrong, give --encoding.")
+    caution(
+        f"The file's encoding was taken as {encoding}, in which one of its words reads {example!r}. If that "
+        "is wrong, give --encoding."
+    )
     return encoding

@@ -111,15 +111,16 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         start = 0 if header_row == 0 else sample.first
         if header_row is None:
             caution(
-                f"Row {start + 1} was read as data, and the columns named 'column 1' and so on. "
-                "If it holds their names, give --header-row; --header-row 0 says that there are none."
+                f"Row {start + 1} was read as data, and the columns were named 'column 1' and so on. If "
+                "that row holds the column names, give --header-row. If the file has no names, give "
+                "--header-row 0."
             )
         return Header([], start, attrs=_stated(rows[:start]))
     names = [tidy(as_text(cell)) for cell in rows[place]]
     if header_row is None and sample.may_be_data(place):
         caution(
-            f"Row {place + 1} was taken for the header, and the rows above it left out. "
-            "If the table starts higher, give --header-row."
+            f"Row {place + 1} was taken for the header, and the rows above it were left out. If the table "
+            "starts higher, give --header-row."
         )
     if header_row is None and is_comment(names):
         names[0] = _COMMENT.sub("", names[0], count=1)
@@ -130,8 +131,8 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> Header:
         if not any(map(_is_unit, [as_text(cell) for cell in rows[below] if kind(cell) == WORD] or ["-"])):
             said = next(as_text(cell) for cell in rows[below] if cell != "")
             caution(
-                f"Row {below + 1} ({said[:60]!r}) was taken for units. If it marks a gap, write NaN; "
-                "if it holds the names, give --header-row."
+                f"Row {below + 1} ({said[:60]!r}) was taken for units. If that row marks missing values, "
+                "write NaN in it. If it holds the column names, give --header-row."
             )
         header.units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", tidy(as_text(cell))) for cell in rows[below]]
     return header
@@ -270,7 +271,7 @@ class _Sample:
             covers_values = self.where(i, WORD) >= self.value_columns and len(self.value_columns) > 1
             if self.has_only_words(i) and covers_values:
                 if self._reads_as_names(i):
-                    caution(f"Row {i + 1} was taken for the header, and the numbers above it left out.")
+                    caution(f"Row {i + 1} was taken for the header, and the numbers above it were left out.")
                     return i
                 break
         if self._names_are_numbers():

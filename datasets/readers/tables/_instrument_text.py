@@ -65,7 +65,10 @@ def _read_toa5(raw: bytes, options: Options, path: Path | None) -> pd.DataFrame:
         start = raw.find(mark, end)
     table, starts = _read_blocks(raw, headers, separator, options, path)
     if len(starts) > 1:
-        caution(f"It is {len(starts)} TOA5 files joined. Their further headers were left out.")
+        caution(
+            f"The file consists of {len(starts)} TOA5 files joined together. The headers after the first "
+            "were left out."
+        )
     for name, column in table.items():
         if column.dtype.kind != "f":
             continue
@@ -151,7 +154,7 @@ def _catman_start(text: str, preamble: str) -> int | None:
         return serial.iloc[0].value
     readings = _dates.possible_times(text)
     if not readings:
-        caution(f"Its start time {text!r} is no known spelling of a date, and was left out.")
+        caution(f"The start time {text!r} is not in a known date format, and was left out.")
         return None
     # The date of the export, at the top of the file, is usually within a day or two of the start.
     exported = [time for line in preamble.splitlines() for time in _dates.possible_times(line).values()]
@@ -259,7 +262,10 @@ def _from_channels(channels: list[Channel], table: pd.DataFrame, options: Option
         for channel in channels:
             channel.values = channel.values[pd.notna(channel.values[::-1]).cumsum()[::-1] > 0]
             if channel.values.dtype.kind == "f" and np.isnan(channel.values).sum() > len(channel.values) / 4:
-                raise ValueError("Its channels differ in rate, and share rows. Export each rate alone.")
+                raise ValueError(
+                    "The file has channels of different sampling rates in the same rows. Export the "
+                    "channels of each rate to a file of their own."
+                )
     result = as_table(channels, options)
     if len(result) == len(table):
         result.index = table.index

@@ -44,7 +44,7 @@ def read_matlab(raw: bytes, options: Options) -> pd.DataFrame:
         found = f", only objects that MATLAB alone can read: {listed(unread)}" if unread else ""
         raise ValueError(f"It has no vector or matrix of real numbers{found}. {advice}")
     if unread:
-        caution(f"Left out as no plain arrays: {listed(unread)}. {advice}")
+        caution(f"These variables are not plain arrays, and were left out: {listed(unread)}. {advice}")
 
     chosen = numbers
     if options.sheet is not None:
@@ -118,8 +118,11 @@ def _interval(leaves: dict[str, Any], chosen: list[str]) -> float | None:
     stated = {path: step for path, step in stated.items() if _parent(path) in map(_parent, chosen)} or stated
     if stated and max(stated.values()) > 1.000001 * min(stated.values()):
         if len({_parent(path) for path in stated}) > 1:
-            raise ValueError(f"Its variables differ in rate, by {listed(stated)}. Choose one with --sheet.")
-        caution(f"{listed(stated)} give different sampling rates, so none was taken.")
+            raise ValueError(
+                f"The variables differ in sampling rate, according to {listed(stated)}. Choose one with "
+                "--sheet."
+            )
+        caution(f"{listed(stated)} give different sampling rates, so none of those rates was used.")
         return None
     return next(iter(stated.values()), None)
 

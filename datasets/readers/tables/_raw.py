@@ -57,7 +57,7 @@ def load_layout(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str,
     timed = any(name in layout for name in _STARTS)
     columns = [*names, "time"] if timed else names
     if not names or not all(names) or len(set(columns)) < len(columns):
-        raise ValueError("The layout needs 'channels', each with a name of its own other than 'time'.")
+        raise ValueError("The layout needs 'channels', each with a unique name other than 'time'.")
     for rivals in (("header_bytes", "header_end"), ("footer_bytes", "footer_start"), _STARTS):
         if sum(name in layout for name in rivals) > 1:
             raise ValueError(f"The layout may have only one of {listed(rivals)}.")
@@ -83,14 +83,18 @@ def read_raw(raw: bytes, name: str, layout: dict[str, Any], options: Options) ->
     count, left = divmod(end - begin, frame)
     if count < 1 or left:
         raise ValueError(
-            f"Its {max(end - begin, 0):,} bytes between header and footer are not whole readings of "
-            f"{len(channels)} channels ({frame} bytes each). It is cut off, or the layout is wrong."
+            f"The {max(end - begin, 0):,} bytes between header and footer do not divide into whole readings "
+            f"of {len(channels)} channels ({frame} bytes a reading). The file is cut off, or the layout is "
+            "wrong."
         )
     # A wrong length of header or footer leaves text in the first or last 16 bytes of the readings.
     edge = frame * math.ceil(16 / frame)
     for part, piece in (("header", raw[begin : begin + edge]), ("footer", raw[max(end - edge, begin) : end])):
         if _TEXT.fullmatch(piece) and re.search(rb"[A-Za-z]{3}.* |\r?\n$", piece):
-            caution(f"The readings beside its {part} look like text ({piece!r}). Check the layout.")
+            caution(
+                f"The readings next to the file's {part} look like text ({piece!r}). Check where the layout "
+                "says that the readings start and end."
+            )
     dtype = ">i2" if layout.get("byte_order") == "big" else "<i2"
     counts = np.frombuffer(raw, dtype, count * len(channels), begin).reshape(count, -1).astype(float)
     if "missing" in layout:
@@ -120,7 +124,9 @@ def _checked(given: Mapping[str, Any], types: Mapping[str, Any]) -> dict[str, An
 
 def _find_marker(search: Any, layout: dict[str, Any], marker: str) -> int:
     if (place := search(layout[marker].encode("latin-1"))) < 0:
-        raise ValueError(f"It lacks the {marker} {layout[marker]!r}. It is cut off, or the layout is wrong.")
+        raise ValueError(
+            f"The file lacks the {marker} {layout[marker]!r}. The file is cut off, or the layout is wrong."
+        )
     return place
 
 
@@ -131,7 +137,10 @@ def _start(layout: dict[str, Any], header: str, name: str) -> pd.Timestamp | Non
             parts = re.split("(%.)", form)
             pattern = "".join(digits.get(p, r"\d\d?") if i % 2 else re.escape(p) for i, p in enumerate(parts))
             if not (match := re.search(pattern, text)):
-                raise ValueError(f"Nothing matches the layout's {source} {form!r}.")
+                raise ValueError(
+                    f"Nothing matches the layout's {source} {form!r}, so the start time is unknown. Correct "
+                    "that date format."
+                )
             return pd.Timestamp(datetime.strptime(match[0], form))
     if isinstance(start := layout.get("start"), str):
         return pd.Timestamp(datetime.fromisoformat(start))

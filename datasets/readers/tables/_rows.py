@@ -49,11 +49,14 @@ def from_rows(
     first, last = table.index[[0, -1]]
     gaps = sorted(n for n in empty if first < n < last and (numbered[n] or table.shape[1] == 1))
     if gaps and all(dtype.kind in "if" for dtype in table.dtypes):
-        caution(f"{_rows(gaps)} no values, and no place in the table. To keep a gap in a record, write NaN.")
+        caution(f"{_rows(gaps)} no values. Such rows were left out. To keep a gap in a record, write NaN.")
     if blocks:
         name = "block (in the file)" if "block" in map(key, table) else "block"
         table[name] = [f"block {n}" for n in np.searchsorted(blocks, table.index) + 1]
-        caution(f"The column {name!r} tells its {len(blocks) + 1} blocks apart.")
+        caution(
+            f"The file has {len(blocks) + 1} blocks of data. The column {name!r} was added to tell them "
+            "apart."
+        )
     return table
 
 
@@ -62,7 +65,9 @@ def note_short(rows: Sequence[int], aligned: bool = True) -> None:
     fault = f"{_rows(rows)} fewer values than the header has names"
     if not aligned:
         raise ValueError(f"{fault}. Write NaN for a missing value, or give --separator.")
-    caution(f"{fault}. The last ones were read as missing: check that nothing is cut off or shifted.")
+    caution(
+        f"{fault}. The last columns were read as missing there. Check that nothing is cut off or shifted."
+    )
 
 
 def finish(

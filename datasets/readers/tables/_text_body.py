@@ -90,7 +90,10 @@ def _without_truncated_row(text: Text, logged: bool) -> Text:
     if certain:
         caution(f"The file is cut off in row {number} ({ending!r}), which was left out.")
         return Text(raw[:start], offset, separator, None)
-    caution(f"Row {number} has no line end, and its last value is short ({ending!r}). Is it cut off?")
+    caution(
+        f"Row {number} has no line end, and its last value is short ({ending!r}). The row was kept. Check "
+        "that the file is not cut off."
+    )
     return text
 
 
@@ -169,4 +172,7 @@ def records(lines: Iterable[str], separator: str, before: int = 0) -> Iterator[l
                 raise ValueError(f"Row {number} opens a quotation mark that is never closed.")
             yield [cell.strip() for cell in row]
     except csv.Error as error:
-        raise ValueError(f"Row {number + 1} cannot be split ({error}). Is a quotation mark open?") from None
+        raise ValueError(
+            f"Row {number + 1} cannot be split into values ({error}). Look for a quotation mark that is not "
+            "closed."
+        ) from None

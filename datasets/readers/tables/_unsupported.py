@@ -25,15 +25,25 @@ _KINDS = [
         "Export it from Dewesoft as text, UNV or MATLAB",
     ),
     (rb"\|CF,\d,", "", "an imc FAMOS file", "Export it from FAMOS as ASCII or MATLAB"),
-    (rb"MDF {5}\d|UnFinMF ", ".mf4", "an ASAM MDF file", "Export it as CSV or Parquet, as asammdf can"),
+    (
+        rb"MDF {5}\d|UnFinMF ",
+        ".mf4",
+        "an ASAM MDF file",
+        "Export it as CSV or Parquet, for example with asammdf",
+    ),
     (rb"FORMAT\x00", ".rsp .rpc", "an MTS RPC file", "Export it as ASCII"),
     (rb"HOBO\x0d\x0a\x1a", ".hobo", "a HOBO logger's file", "Export it from HOBOware as CSV"),
-    (rb"(?!)", ".sac .segy .sgy .seed .gcf", "a seismic record", "Convert it to miniSEED, as ObsPy can"),
+    (
+        rb"(?!)",
+        ".sac .segy .sgy .seed .gcf",
+        "a seismic record",
+        "Convert it to miniSEED, for example with ObsPy",
+    ),
     (rb"(?!)", ".op2 .odb .rst", "a finite-element program's results", "Export the values as CSV"),
     (
         rb"\x89HDF|CDF[\x01\x02\x05]",
         "",
-        "an HDF5 or netCDF file, as a saved fit is",
+        "an HDF5 or netCDF file, such as a saved fit",
         "Open it with xarray or h5py, and save the table as CSV or Parquet",
     ),
     (rb"SQLite format 3", "", "an SQLite database", "Export the table as CSV"),
@@ -55,5 +65,5 @@ def refuse_foreign(raw: bytes, suffix: str, encoding: str | None) -> None:
     if binary:
         raise ValueError(
             "It is a binary file of no known kind. Export it as text or CSV from the program that wrote it. "
-            "Only if it holds nothing but a logger's 16-bit readings can a --layout describe it."
+            "If it holds nothing but a logger's 16-bit readings, you can describe it with --layout instead."
         )

@@ -52,7 +52,7 @@ def _check_cells(extents: Iterable[tuple[int, int]], options: Options) -> None:
     for height, width in extents:
         cells += height * width
         what = f"It has too many cells: a sheet spans {height:,} rows and {width:,} columns"
-        options.check_size(cells * CELL_BYTES, f"{what}, perhaps for one stray cell. It expands to")
+        options.check_size(cells * CELL_BYTES, f"{what}, perhaps because of one stray cell. It expands to")
 
 
 def _xls_extents(raw: bytes) -> Iterator[tuple[int, int]]:
@@ -70,7 +70,7 @@ def _xls_extents(raw: bytes) -> Iterator[tuple[int, int]]:
         if locked:
             raise ValueError("It is a workbook locked by a password. Save it without one.")
         raise ValueError(
-            "It seems to be an Office document, but no workbook. Copy its table into a spreadsheet."
+            "It seems to be an Office document, but not a workbook. Copy its table into a spreadsheet."
         )
     position = height = width = 0
     while position + 10 <= len(stream):

@@ -129,15 +129,17 @@ def align_covariates(
         column = table[name].to_numpy()
         seen = ~np.isnan(column)
         if seen.sum() < 3:
-            raise ValueError(f"The covariate {name!r} has no values beside the readings. Leave it out.")
+            raise ValueError(
+                f"The covariate {name!r} has fewer than 3 values at the times of the readings. Leave it out."
+            )
         values[:, j] = np.interp(times, times[seen], column[seen])
         near = _bridged(log.slots.astype(float), log.slots[seen].astype(float))
         known &= near
         notes += _gap_notes(name, table.index, read & ~seen & near, read & ~near)
     if 2 * (known & read).sum() < read.sum():
         raise ValueError(
-            f"The covariates are missing beside {(read & ~known).sum():,} of the {read.sum():,} readings. "
-            "Leave out the covariate with the gaps, or give only the stretch that it covers."
+            f"The covariates are missing for {(read & ~known).sum():,} of the {read.sum():,} readings. "
+            "Leave out the covariate that has the gaps, or give only the period that it covers."
         )
     _refuse_unidentifiable(list(table.columns), values[known & read], times[known & read])
     if not quiet:
@@ -158,8 +160,8 @@ def _interpolated(own: Timed, log: Timed, times: np.ndarray) -> pd.DataFrame:
         theirs = clock(own.times, origin=log.times[0])
     except TypeError:
         raise ValueError(
-            f"The covariates' times ({own.times.dtype}) cannot be compared with the series' "
-            f"({log.times.dtype}). Give both in one kind, with a time zone or both without."
+            f"The covariates' times ({own.times.dtype}) cannot be compared with the series' times "
+            f"({log.times.dtype}). Give both the same type, and a time zone to both or to neither."
         ) from None
     columns = {}
     for name, column in own.table.items():
@@ -183,10 +185,14 @@ def _bridged(wanted: np.ndarray, seen: np.ndarray) -> np.ndarray:
 def _gap_notes(name: str, index: pd.Index, filled: np.ndarray, lost: np.ndarray) -> list[str]:
     outcomes = (
         (filled, "The gaps are short, and were filled by interpolation."),
-        (lost, "Those readings cannot be corrected and were left out, so a change there is seen only later."),
+        (
+            lost,
+            "Those readings cannot be corrected and were left out, so a change during such a gap is seen "
+            "only after it.",
+        ),
     )
     return [
-        f"The covariate {name!r} is missing beside {rows.sum():,} of the readings, first in row "
+        f"The covariate {name!r} is missing for {rows.sum():,} of the readings, first in row "
         f"{index[rows.argmax()]}. {outcome}"
         for rows, outcome in outcomes
         if rows.any()
@@ -196,24 +202,31 @@ def _gap_notes(name: str, index: pd.Index, filled: np.ndarray, lost: np.ndarray)
 def _refuse_unidentifiable(names: list[str], values: np.ndarray, times: np.ndarray) -> None:
     """Refuse a covariate whose effect cannot be told from the level, the rate or another's effect."""
     if len(times) < len(names) + 4:
-        raise ValueError(f"{len(times)} readings are too few to find the covariates' effects. Give more.")
+        raise ValueError(
+            f"{len(times)} readings are too few to estimate the covariates' effects. Give at least "
+            f"{len(names) + 4}."
+        )
     for name, column in zip(names, values.T, strict=True):
         if np.ptp(column) <= 1e-12 * np.abs(column).max():
             raise ValueError(
-                f"The covariate {name!r} is constant ({column[0]:g}), so its effect cannot be told from the "
-                "level. Check its sensor, or leave it out."
+                f"The covariate {name!r} is constant ({column[0]:g}), so its effect cannot be separated "
+                "from the level of the series. Check its sensor, or leave it out."
             )
     columns = np.column_stack([times, values])
     columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
     for j, name in enumerate(names, 1):
         rivals = (
-            (columns[:, :1], _LEAST_SD_BESIDE_TIME, "the trend: it is nearly a straight line in time"),
-            (columns[:, :j], _LEAST_SD_BESIDE_OTHERS, "the others"),
+            (
+                columns[:, :1],
+                _LEAST_SD_BESIDE_TIME,
+                "the trend, because it is nearly a straight line in time",
+            ),
+            (columns[:, :j], _LEAST_SD_BESIDE_OTHERS, "the other covariates"),
         )
         for regressors, least_sd, what in rivals:
             fitted = regressors @ np.linalg.lstsq(regressors, columns[:, j])[0]
             if np.std(columns[:, j] - fitted) < least_sd:
                 raise ValueError(
-                    f"The covariate {name!r} cannot be told from {what}. Leave it out, or give a record in "
-                    "which it rises and falls on its own."
+                    f"The effect of the covariate {name!r} cannot be separated from {what}. Leave the "
+                    "covariate out, or give a record in which it varies independently."
                 )

@@ -44,7 +44,9 @@ class Counting:
                 raise ValueError("Goodman's correction needs the 'ultimate' strength, in the record's unit.")
             above(self.ultimate, "ultimate", 0)
         if not (-1 <= self.curve_ratio < 1 and np.isfinite(self.dead_stress)):
-            raise ValueError("'curve_ratio' must be at least −1 and under 1, and 'dead_stress' finite.")
+            raise ValueError(
+                "'curve_ratio' must be at least −1 and under 1, and 'dead_stress' must be finite."
+            )
 
     def ranges(self, ranges: np.ndarray, means: np.ndarray) -> np.ndarray:
         """The range that does each cycle's damage at the stress ratio of the curve."""
@@ -61,8 +63,8 @@ class Counting:
         highest = (means + ranges / 2).max(initial=0)
         if highest >= self.ultimate:
             raise ValueError(
-                f"A cycle reaches {highest:.4g}, past the ultimate strength of {self.ultimate:g}. Check the "
-                "units, and the gauge's zero."
+                f"A cycle's peak stress is {highest:.4g}, which reaches the ultimate strength of "
+                f"{self.ultimate:g}. Check the units, and the gauge's zero."
             )
         # Goodman's line, with no credit for a compressive mean.
         return ranges / (1 - (np.maximum(means, 0) - test_mean_ratio * ranges / 2) / self.ultimate)

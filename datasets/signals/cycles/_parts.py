@@ -106,7 +106,9 @@ def count_part(prepared: PreparedRecord, counting: Counting, blocks: int = _BLOC
     """Count a prepared record in that many blocks of time."""
     clock = prepared.clock
     if clock.seconds is None or not prepared.duration:
-        raise ValueError("A life needs the record's sampling rate. Give --fs or --time, or in Python 'fs'.")
+        raise ValueError(
+            "A fatigue life needs the record's sampling rate. Give --fs or --time, or in Python 'fs'."
+        )
     size = len(prepared.raw)
     blocks = min(blocks, size // 4)
     values = prepared.repaired.to_numpy()
@@ -239,8 +241,9 @@ def join_parts(name: str, parts: Sequence[Part], counting: Counting) -> StressSp
         notes[_MAX_NOTES:] = [f"There are {len(notes) - _MAX_NOTES:,} more such notes on single files."]
     if len(parts) > 1:
         notes.append(
-            f"{len(parts):,} records were counted as one. The residue was carried over {sum(joined):,} of "
-            f"their seams, and {len(parts) - 1 - sum(joined):,} were gaps."
+            f"{len(parts):,} records were counted as one. The rainflow residue was carried over "
+            f"{sum(joined):,} of the joins between them, and {len(parts) - 1 - sum(joined):,} joins were "
+            "gaps."
         )
     week = None
     if all(part.start is not None for part in parts):

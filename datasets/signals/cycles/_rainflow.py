@@ -168,7 +168,10 @@ def rainflow(record: Any, residue: str = "half", *, keep_codes: bool = False) ->
     pieces = record if isinstance(record, Iterator) else [record]
     found = [cycles for piece in pieces for cycles in counter._add(piece)]
     if counter.gaps:
-        warn(f"The record has {counter.gaps:,} gap(s) of NaN. The stretches between them were counted apart.")
+        warn(
+            f"The record has {counter.gaps:,} gap(s) of NaN. The cycles of each stretch between gaps were "
+            "counted separately."
+        )
     return _frame([*found, counter._count_residue()])
 
 

@@ -176,14 +176,20 @@ def combine_spectra(spectra: Any, shares: Any) -> StressSpectrum:
     spectra = list(spectra)
     shares = _not_negative(shares, "shares")
     if not all(isinstance(each, StressSpectrum) for each in spectra) or len(spectra) != len(shares):
-        raise ValueError("Give one share for each StressSpectrum, as from from_counts or count_cycles.")
+        raise ValueError(
+            "Give a list of StressSpectrum objects, and one share for each. They come from "
+            "StressSpectrum.from_counts or count_cycles."
+        )
     if abs(shares.sum() - 1) > _SHARE_TOLERANCE:
         raise ValueError(
             f"The shares of the time must add up to 1, but add up to {shares.sum():.4g}. For time without "
             "any loading, add a spectrum whose counts are zero."
         )
     if len({each.counting for each in spectra}) > 1:
-        raise ValueError("These spectra were counted with different 'scf' or the like. Count them alike.")
+        raise ValueError(
+            "These spectra were counted with different 'scf', 'residue' or mean-stress options. Count them "
+            "all with the same options."
+        )
     unit = next((each.unit for each in spectra if each.unit), None)
     spectra = [in_unit(each, unit) for each in spectra]
     duration = sum(each.duration for each in spectra)
@@ -236,7 +242,10 @@ def recounted(spectrum: StressSpectrum, counting: Counting) -> StressSpectrum:
     if counting in (Counting(), spectrum.counting):
         return spectrum
     if spectrum.counting != Counting() or counting.residue != Counting().residue:
-        raise ValueError("These cycles are counted already. Give 'scf' and the like to count_cycles.")
+        raise ValueError(
+            "These cycles are counted already, so the counting options cannot be changed. Give 'scf', "
+            "'residue' and the mean-stress options to count_cycles."
+        )
     if counting.mean_stress is None:
         return replace(_scaled(spectrum, counting.scf), counting=counting)
     if "mean" not in spectrum.cells:
@@ -261,8 +270,9 @@ def lasting(spectrum: StressSpectrum, duration: Any) -> StressSpectrum:
     recorded = describe_duration(spectrum.duration)
     if not (1 - _DURATION_TOLERANCE) * spectrum.duration <= stated <= longest:
         conflicts.append(
-            f"The duration was given as {describe_duration(stated)}, but the record holds {recorded} within "
-            f"{describe_duration(spectrum.span or spectrum.duration)}. Correct it, or leave it out."
+            f"The duration was given as {describe_duration(stated)}, but the record holds {recorded} of "
+            f"readings within a span of {describe_duration(spectrum.span or spectrum.duration)}. Correct "
+            "the duration, or leave it out."
         )
     seconds = spectrum.seconds * stated / spectrum.duration
     week = spectrum.week
@@ -273,7 +283,10 @@ def lasting(spectrum: StressSpectrum, duration: Any) -> StressSpectrum:
         times = (np.arange(PROBES) + 0.5) * stated / PROBES
         blocks = np.searchsorted(np.cumsum(seconds), times)
         week = cover_week(spectrum.start + times, np.ones(PROBES), blocks, seconds)
-    note = f"The {recorded} on record are taken to hold every cycle of {describe_duration(stated)}."
+    note = (
+        f"The {recorded} of readings are assumed to hold every cycle of a period of "
+        f"{describe_duration(stated)}."
+    )
     return replace(
         spectrum, seconds=seconds, week=week, gaps=0, conflicts=conflicts, notes=[*spectrum.notes, note]
     )

@@ -115,7 +115,7 @@ def clock_conflicts(clock: Clock) -> list[str]:
     if round(1 / interval, 2) > _SLOWEST_ASSUMED_RATE:
         return []
     return [
-        f"The times state no unit, and as seconds they give one sample in {interval:.3g} s, which is slow "
+        f"The times state no unit. Read as seconds, they give one sample in {interval:.3g} s, which is slow "
         "for a stress record. Name their unit, as in 'time (ms)' or 'time (s)', or give --fs (fs=)."
     ]
 
@@ -124,7 +124,7 @@ def readings(values: Any, least: int, *, gaps: bool = False) -> pd.Series:
     """One column of floats, with its name, row labels and ``attrs``. With ``gaps`` it may hold NaN."""
     column = as_column(values, "record")
     if not gaps:
-        cure = "Fill the gap, or use prepare_record, which keeps the two sides apart."
+        cure = "Fill the gap, or use prepare_record, which accepts gaps."
         refuse(column, column.isna(), "is missing (NaN)", cure)
     if column.dtype != float or np.isinf(column).any():
         column = pd.Series(numbers(column, "record", missing=True), column.index, name=column.name)

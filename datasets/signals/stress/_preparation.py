@@ -131,7 +131,7 @@ def _period(size: int, fs: float | None, seconds: float | None) -> float:
         return DRIFT_PERIOD * fs if DRIFT_PERIOD * fs >= BLOCKS_PER_PERIOD else 0.0
     if 0 < seconds * fs < BLOCKS_PER_PERIOD:
         raise ValueError(
-            f"A drift period of {seconds:g} s is only {seconds * fs:.3g} samples, so the loads would go with "
-            f"it. Give at least {BLOCKS_PER_PERIOD / fs:.3g} s."
+            f"A drift period of {seconds:g} s is only {seconds * fs:.3g} samples, so the loads would be "
+            f"removed with the drift. Give at least {BLOCKS_PER_PERIOD / fs:.3g} s."
         )
     return seconds * fs

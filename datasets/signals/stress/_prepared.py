@@ -190,8 +190,9 @@ class PreparedRecord:
         if not self._has_slow_load:
             return self.notes
         kept = (
-            f" Its mean moves between {self._drift.min():.3g} and {self._drift.max():.3g}. That was kept as "
-            "load, so values are measured from the gauge's own zero. If it is drift, give --drift-period."
+            f" Its mean moves between {self._drift.min():.3g} and {self._drift.max():.3g}. That slow change "
+            "was kept as load, so values are measured from the gauge's own zero. If the change is drift, "
+            "give --drift-period."
         )
         return [*self._record_notes(kept), *self._peak_notes()]
 
@@ -215,18 +216,21 @@ class PreparedRecord:
         return [*self.raw.attrs.get("notes", ()), f"{summary}.{of_drift}", *self.repair_notes]
 
     def _peak_notes(self) -> list[str]:
-        rule = f"It counts if it stands {self.threshold:.3g} above its surroundings"
+        rule = f"A peak counts if it stands {self.threshold:.3g} above its surroundings"
         if self._prominence is None:
-            crests = "The loading never rests, so each swing above the mean gives one"
-            rule = crests if self.restless else f"{rule} and above rest"
-        noise = f"The noise is about {self.noise:.2g}, and a peak is one reading, noise included."
-        notes = [f"{noise} {rule}; --prominence changes that."]
+            crests = "The loading never rests, so each swing above the mean gives one peak"
+            rule = crests if self.restless else f"{rule} and above the resting level"
+        noise = (
+            f"The noise has a standard deviation of about {self.noise:.2g}. Each peak is a single reading, "
+            "so it includes noise."
+        )
+        notes = [f"{noise} {rule}. To change that rule, give --prominence."]
         if self.other_way and len(self.peaks) and len(self.other_way.peaks):
             others = self.other_way.peaks
             notes.append(
                 f"The highest peak is {self.peaks.max():.3g}, and 1 % of peaks exceed "
-                f"{self.peaks.quantile(0.99):.3g}. Without what is in doubt (--repair all) those are "
-                f"{others.max():.3g} and {others.quantile(0.99):.3g}."
+                f"{self.peaks.quantile(0.99):.3g}. If the faults in doubt are removed too (--repair all), "
+                f"these two values are {others.max():.3g} and {others.quantile(0.99):.3g}."
             )
         return notes
 
@@ -242,14 +246,14 @@ class PreparedRecord:
         if not self._period:
             return ""
         period = f"{self._period / self.fs:g} s" if self.fs else f"{self._period:,.0f} samples"
-        hint = "" if self.fs else "; for seconds, give --fs"
+        hint = "" if self.fs else "; to set this period in seconds, give --fs"
         removed = f"Changes slower than {period} were removed as drift{hint}."
         if len(self.raw) < self._period:
             removed = (
-                f"It is shorter than the drift period of {period}, so only its resting level, and any clear "
-                "slope, was removed."
+                f"It is shorter than the drift period of {period}, so only its resting level and any clear "
+                "slope were removed."
             )
-        zero = "the mean" if self.restless else "rest"
+        zero = "the mean" if self.restless else "the resting level"
         return (
             f" {removed} Values are measured from {zero}, so they leave out the dead load and any slow load."
         )

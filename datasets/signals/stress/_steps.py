@@ -95,8 +95,8 @@ def extract_peaks(record: Any, prominence: float | None = None) -> pd.Series:
         below = (values < -noise.max_range(size)).mean()
         if not noise.restless and below > _MAX_SHARE_BELOW_ZERO:
             warn(
-                f"{100 * below:.0f} % of the record lies well below zero. If zero is not where it rests, the "
-                "peaks are too low: zero the record yourself."
+                f"{100 * below:.0f} % of the record lies well below zero. If the record's resting level is "
+                "not zero, the peaks are too low. Subtract the resting level first."
             )
     at, _ = find_peaks(values, noise, prominence)
     runs = np.reshape(stored.get("clipped_runs", ()), (-1, 2))

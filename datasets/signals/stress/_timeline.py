@@ -41,7 +41,10 @@ def measured(record: pd.Series, fs: float | None) -> Measurement:
         if fs is None and not record.attrs.get("sampling_rate"):
             raise
         found = measure(record, fs=fs, time=False, quiet=True)
-        note = "The record's times are out of order, so its rows were taken as they stand, at its rate."
+        note = (
+            "The record's times are out of order, so they were ignored. The rows were used in the order "
+            "given, at the stated sampling rate."
+        )
         found = replace(found, notes=(*found.notes, note))
     # A record lists its gaps among its repairs, so the clock's note on them is left out.
     of_gaps = found.clock.notes[-1:] if found.clock.gaps else ()

@@ -46,7 +46,7 @@ def test_a_file_a_frame_a_series_and_an_array_agree(seed, tmp_path):
 
 @pytest.mark.parametrize(
     ("unit", "modulus", "said"),
-    [("µm/m", None, "Give --modulus"), ("MPa", 210, "stress already"), ("bits", None, "no known unit")],
+    [("µm/m", None, "Give --modulus"), ("MPa", 210, "stress already"), ("bits", None, "not a known unit")],
 )
 def test_a_unit_that_does_not_suit_is_refused(unit, modulus, said):
     with pytest.raises(ValueError, match=said):
@@ -133,10 +133,10 @@ def test_masks_and_gap_codes_are_missing():
 
 def test_times_without_a_unit_are_said_to_be_assumed_unless_a_rate_shows_it():
     gauge = record(200.0 * np.arange(100), "time")
-    with pytest.warns(ReadingWarning, match="read as seconds, which makes 0.005 Hz"):
+    with pytest.warns(ReadingWarning, match="read as seconds, which gives 0.005 Hz"):
         assert measure(gauge).clock.assumed
     assert measure(gauge, fs=5).conflicts == ()
-    with pytest.raises(ValueError, match="'ticks', which is no known unit of time"):
+    with pytest.raises(ValueError, match="'ticks', which is not a known unit of time"):
         measure(gauge.rename_axis("time [ticks]"))
 
 

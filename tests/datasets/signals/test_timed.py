@@ -31,7 +31,7 @@ def test_a_sound_log_is_left_alone():
     ("rows", "said"),
     [
         (np.r_[499:-1:-1], "newest row comes first"),
-        (np.r_[0:300, 290:500], "overlap: row .* and 9 more"),
+        (np.r_[0:300, 290:500], "earlier row were left out: row .* and 9 more"),
         (np.r_[0:300, 0:500], "299 more"),
         (np.r_[0:300, 299:500], "overlap"),
         (np.r_[0:300, 250:500][::-1], "newest|overlap"),

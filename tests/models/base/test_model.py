@@ -36,7 +36,7 @@ def test_an_unseeded_fit_records_a_seed_that_repeats_it():
 
 def test_a_short_fit_warns_from_the_users_line_and_says_what_to_try():
     model = curve()
-    with pytest.warns(ConvergenceWarning, match="effective draws.*Try 4 chains of 1000 draws") as caught:
+    with pytest.warns(ConvergenceWarning, match="effective sample size.*Try 4 chains of 1000 draws") as caught:
         model.fit(20, random_seed=1)
     assert caught[0].filename == __file__
     assert not model.convergence()
@@ -46,7 +46,7 @@ def test_a_short_fit_warns_from_the_users_line_and_says_what_to_try():
     ("spoil", "words"),
     [
         (lambda x: x + np.arange(4)[:, None], "chains disagree on x"),
-        (lambda x: x.cumsum(axis=1), "effective draws"),
+        (lambda x: x.cumsum(axis=1), "effective sample size"),
         (lambda x: x[:1], "one chain"),
         (lambda x: x[:, :2], "too few"),
         (lambda x: 0 * x, "never moved"),

@@ -91,7 +91,7 @@ def test_our_steps_refuse_a_subclass_that_changes_the_declaration():
             pm.Normal("sigma2")
 
     tests = datasets.astm_e739()
-    for kind, words in ((Pulled, "'pull' involves"), (Replaced, "replaces the declaration")):
+    for kind, words in ((Pulled, "'pull' involves"), (Replaced, "replaces the PyMC model")):
         with pytest.raises(ValueError, match=words):
             kind(tests.strain, tests.cycles).steps()
     pulled = Pulled(tests.strain, tests.cycles)

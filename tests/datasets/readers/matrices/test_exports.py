@@ -85,7 +85,7 @@ def test_a_table_may_number_its_rows_from_0_or_1(first, tmp_path):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ([(1, "x"), (1, "up")], "'direction' is no direction in row 1"),
+        ([(1, "x"), (1, "up")], "'direction' is not a direction in row 1"),
         ([(1, "x"), (1, "UX")], "has one direction twice in row 1"),
         (pd.DataFrame({"node": [1, 2], "direction": 1, "row": [1, 3]}), "skips or repeats a number in row 1"),
         (pd.DataFrame({"node": [1]}), "the columns 'node' and 'direction'"),
@@ -101,7 +101,7 @@ def test_bad_tables(table, message):
     [
         (TEXTS["abaqus"][:-2], "in the middle of a number"),
         (TEXTS["abaqus"][:-24], "Line 12 has 2 numbers"),
-        (TEXTS["ansys"][:-120], "cut or damaged Harwell-Boeing"),
+        (TEXTS["ansys"][:-120], "Harwell-Boeing file is truncated or damaged"),
         (TEXTS["opensees"].rsplit("\n", 3)[0], "3 lines of 4 numbers"),
         ("*USER ELEMENT, NODES=2, LINEAR\n", "MATRIX GENERATE"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 1\n", "not a readable Matrix Market"),

@@ -73,7 +73,7 @@ def test_summaries_between_blocks_are_no_measurements(read, tmp_path, before, af
     for line in text.splitlines():
         book.active.append([cell or None for cell in line.split(";")])
     book.save(tmp_path / "a.xlsx")
-    with pytest.warns(ReadingWarning, match="between its blocks|3 blocks apart|Row 2 was taken"):
+    with pytest.warns(ReadingWarning, match="between the blocks|3 blocks of data|Row 2 was taken"):
         tables = [read(text), read(text, header_row=1 + bool(before)), read_table(tmp_path / "a.xlsx")]
     for table in tables:
         assert table["Kraft"].tolist() == [20.25] * 3 * size
@@ -83,7 +83,7 @@ def test_summaries_between_blocks_are_no_measurements(read, tmp_path, before, af
 @pytest.mark.parametrize("size", [4, 400])
 def test_labelled_summaries_among_the_rows(read, size):
     text = "".join(f"{name},1.5\n" * size + "Mean,1.5\nStd. dev.,0\n" for name in "AB")
-    with pytest.warns(ReadingWarning, match=rf"summary among the data: row {size + 2} |footer"):
+    with pytest.warns(ReadingWarning, match=rf"Summary rows .* left out: row {size + 2} |footer"):
         assert read("series,load\n" + text)["series"].tolist() == ["A"] * size + ["B"] * size
     assert len(read("end,load\n" + "max,1.5\nmin,0.5\n" * size)) == 2 * size
 
@@ -108,7 +108,7 @@ def test_a_row_that_is_cut_off_is_left_out(read, row, cut, size):
 
 def test_a_short_last_value_that_may_have_been_typed_stays(read):
     assert read("load,cycles\n300,1200000\n320,450000\n400,9500")["cycles"].iloc[-1] == 9500
-    with pytest.warns(ReadingWarning, match="Is it cut off"):
+    with pytest.warns(ReadingWarning, match="Check that the file is not cut off"):
         assert read("a,b\n1,1.25\n2,1.75\n3,2")["b"].iloc[-1] == 2
 
 

@@ -159,7 +159,7 @@ def test_uff_takes_time_histories_and_not_spectra(tmp_path, monkeypatch, only_ne
             method = getattr(pyuff.UFF, new, None) or getattr(pyuff.UFF, old)
             monkeypatch.setattr(pyuff.UFF, new, method, raising=False)
             monkeypatch.delattr(pyuff.UFF, old, raising=False)
-    with pytest.warns(ReadingWarning, match="1 of its functions"):
+    with pytest.warns(ReadingWarning, match="1 of the file's data sets"):
         table = read_table(tmp_path / "a.uff")
     assert table.iloc[1].to_dict() == {"node 1 direction 3": 1.005, "node 2 direction 3": 2.005}
     assert table.attrs["sampling_rate"] == 200
@@ -216,8 +216,8 @@ def test_the_raw_logger(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"channels": ["a", "b", "c"]}, "not whole readings of 3 channels"),
-        ({"channels": ["a", "a"]}, "name of its own"),
+        ({"channels": ["a", "b", "c"]}, "not divide into whole readings of 3 channels"),
+        ({"channels": ["a", "a"]}, "a unique name"),
         ({"footer_start": "Done"}, "lacks the footer_start"),
         ({"start_in_header": "Day %Y"}, "Nothing matches"),
         ({"header_bytes": 3}, "only one of"),

@@ -131,7 +131,7 @@ def test_uff_starts_units_and_cuts(read, uff):
     assert table.iloc[:, 0].tolist() == table.iloc[:, 1].tolist() == list(range(120, 400, 10))
     assert table.attrs["sampling_rate"] == 100
     assert read(uff(0, unit="usec", step=500)).attrs["sampling_rate"] == 2000
-    with pytest.warns(ReadingWarning, match="'rev', which is no known unit of time"):
+    with pytest.warns(ReadingWarning, match="'rev', which is not a known unit of time"):
         assert "sampling_rate" not in read(uff(0, unit="rev")).attrs
     two = len(uff(0, 0))
     for size in (two + 7, two + 300, two + 1500):

@@ -230,7 +230,7 @@ def test_a_guessed_code_page_is_declared_and_can_be_set(read, name, encoding):
 
 
 def test_a_micro_sign_does_not_make_cyrillic_western(read):
-    with pytest.warns(ReadingWarning, match="taken as cp1251, which gives 'Бувине'"):
+    with pytest.warns(ReadingWarning, match="taken as cp1251, in which one of its words reads 'Бувине'"):
         assert read("w µm,b\n1,Нузу Бувине\n".encode("cp1251"))["b"][0] == "Нузу Бувине"
 
 

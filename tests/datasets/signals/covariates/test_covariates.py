@@ -70,10 +70,10 @@ def test_short_gaps_are_filled_and_long_ones_reported(log):
     ("make", "message"),
     [
         (lambda air: air * 0 + 20, "constant"),
-        (lambda air: np.arange(len(air)) + air / 10, "cannot be told from the trend"),
-        (lambda air: {"celsius": air, "fahrenheit": 32 + 1.8 * air}, "cannot be told from the others"),
+        (lambda air: np.arange(len(air)) + air / 10, "cannot be separated from the trend"),
+        (lambda air: {"celsius": air, "fahrenheit": 32 + 1.8 * air}, "cannot be separated from the other covariates"),
         (lambda air: air.to_numpy()[1:], "differ in length"),
-        (lambda air: air.where(np.arange(len(air)) < 500), "missing beside 2,499"),
+        (lambda air: air.where(np.arange(len(air)) < 500), "missing for 2,499"),
         (lambda air: ["air"], "not their names"),
     ],
 )

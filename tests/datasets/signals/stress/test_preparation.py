@@ -105,7 +105,7 @@ def test_an_overload_is_never_removed(shape, doubted):
         assert (prepared.other_way is not None) == doubted
     if doubted:
         assert prepared.other_way.peaks.max() == pytest.approx(true.max(), abs=1)
-        assert f"those are {prepared.other_way.peaks.max():.3g}" in prepared.notes[-1]
+        assert f"these two values are {prepared.other_way.peaks.max():.3g}" in prepared.notes[-1]
 
 
 def test_a_step_near_the_end_is_in_doubt_unless_the_zero_has_moved_so_before():

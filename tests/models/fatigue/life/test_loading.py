@@ -56,7 +56,7 @@ def test_any_unit_gives_the_same_damage(record):
 def test_a_strain_needs_a_modulus_and_a_stress_has_none():
     with pytest.raises(ValueError, match="Give --modulus"):
         RemainingLife(ROAD.rename("gauge (µm/m)"), curve=EN71)
-    with pytest.raises(ValueError, match="no known unit"):
+    with pytest.raises(ValueError, match="not a known unit"):
         RemainingLife(ROAD.rename("gauge [furlongs]"), curve=EN71)
     with pytest.raises(ValueError, match="a stress already"):
         gauge_record(ROAD.rename("a (MPa)").reset_index(), "a (MPa)", modulus=210)

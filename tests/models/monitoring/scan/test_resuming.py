@@ -118,7 +118,7 @@ def test_a_file_that_changes_during_the_scan_is_not_stored_under_its_old_content
 
     with monkeypatch.context() as patch:
         patch.setattr(_task, "read_numbered", appending)
-        with pytest.warns(UserWarning, match="2.csv: It changed during the scan"):
+        with pytest.warns(UserWarning, match="2.csv: The file changed during the scan"):
             scan(bridge, store=tmp_path / "store", **QUICK)
     (bridge / "2.csv").write_bytes(before)
     assert set(scan(bridge, store=tmp_path / "store", **QUICK).coverage["readings"]) == {1440}

@@ -232,7 +232,7 @@ def test_a_random_walk_gets_no_all_clear():
 def test_a_covariate_that_is_itself_a_step_cannot_be_told_from_one():
     heating = (ROW[:300] >= 150) + np.random.default_rng(0).normal(0, 0.01, 300)
     model = quick(indoors(1)[:300] + 0.05 * heating, covariates={"heating": heating})
-    assert "cannot be told from the trend" in model.check().message
+    assert "cannot be separated from the trend" in model.check().message
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ def test_the_temperature_cures_false_alarms_and_a_miss(tmp_path):
 
 
 def test_readings_without_their_covariate_are_not_dropped_in_silence():
-    with pytest.warns(UserWarning, match="missing beside 100 of the readings"):
+    with pytest.warns(UserWarning, match="missing for 100 of the readings"):
         model = VarianceChangePoints(OUTDOORS, covariates=AIR.mask((ROW >= 420) & (ROW < 520)))
     assert model.residuals[420:520].isna().all()
     assert model.residuals.abs().max() < 5
