@@ -36,7 +36,9 @@ def test_an_unseeded_fit_records_a_seed_that_repeats_it():
 
 def test_a_short_fit_warns_from_the_users_line_and_says_what_to_try():
     model = curve()
-    with pytest.warns(ConvergenceWarning, match="effective sample size.*Try 4 chains of 1000 draws") as caught:
+    with pytest.warns(
+        ConvergenceWarning, match="effective sample size.*Try 4 chains of 1000 draws"
+    ) as caught:
         model.fit(20, random_seed=1)
     assert caught[0].filename == __file__
     assert not model.convergence()

@@ -44,7 +44,7 @@ def tdms(*segments):
 
 def test_channels_that_start_apart_are_aligned(read):
     content = tdms([wave("a"), wave("b", 0.12)])
-    with pytest.warns(ReadingWarning, match=r"'b' starts 0.12 s after 'a'.* 88 moments"):
+    with pytest.warns(ReadingWarning, match=r"'b' starts 0.12 s after 'a'.* 88 sample times"):
         table = read(content)
     assert pytest.approx(np.tile(0.12 + np.arange(88) / 100, (2, 1))) == table.to_numpy().T
     assert table.attrs["start_time"] == "2024-03-13T12:00:00.120000+00:00"

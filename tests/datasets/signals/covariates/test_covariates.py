@@ -60,8 +60,8 @@ def test_short_gaps_are_filled_and_long_ones_reported(log):
     with pytest.warns(UserWarning, match="air") as caught:
         covariates = aligned(log.width, air)
     said = " ".join(str(warning.message) for warning in caught)
-    assert "beside 2 of" in said
-    assert "beside 100 of" in said
+    assert "missing for 2 of" in said
+    assert "missing for 100 of" in said
     assert np.flatnonzero(~covariates.known).tolist() == list(range(500, 600))
     assert covariates.restarts.tolist() == [0, 600]
 
@@ -71,7 +71,10 @@ def test_short_gaps_are_filled_and_long_ones_reported(log):
     [
         (lambda air: air * 0 + 20, "constant"),
         (lambda air: np.arange(len(air)) + air / 10, "cannot be separated from the trend"),
-        (lambda air: {"celsius": air, "fahrenheit": 32 + 1.8 * air}, "cannot be separated from the other covariates"),
+        (
+            lambda air: {"celsius": air, "fahrenheit": 32 + 1.8 * air},
+            "cannot be separated from the other covariates",
+        ),
         (lambda air: air.to_numpy()[1:], "differ in length"),
         (lambda air: air.where(np.arange(len(air)) < 500), "missing for 2,499"),
         (lambda air: ["air"], "not their names"),

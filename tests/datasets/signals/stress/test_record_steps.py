@@ -95,7 +95,10 @@ def test_a_load_still_on_at_the_end_counts():
         (lambda: datasets.strain_to_stress([1.0], 210, "mm"), "a unit of length"),
         (lambda: datasets.extract_peaks([1, 2, np.nan, 4]), r"missing \(NaN\) in row 2"),
         (lambda: datasets.extract_peaks([1, 2, 1], prominence=-1), "must be positive"),
-        (lambda: datasets.remove_drift(RECORD.strain, 5, period=1), "the loads would be removed with the drift"),
+        (
+            lambda: datasets.remove_drift(RECORD.strain, 5, period=1),
+            "the loads would be removed with the drift",
+        ),
         (lambda: datasets.remove_drift(RECORD.strain, 0), "must be positive"),
         (lambda: datasets.simulate_mixture("4-1"), "Unknown case"),
     ],
