@@ -23,7 +23,7 @@ def write_news(
     cautions: Iterable[str] = (),
     title: str | None = None,
 ) -> None:
-    """Write what :meth:`OnlineTrend.follow` gave as one HTML page."""
+    """Write the findings that :meth:`OnlineTrend.follow` returned as one HTML page."""
     verdicts = {}
     if isinstance(findings, News) and findings.fit is not None:
         fit = findings.fit

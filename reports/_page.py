@@ -36,7 +36,7 @@ def write_report(
     command
         The command line that repeats the run. Without it the page gives the call of ``fit``.
     cautions
-        Warnings to show under the answer, beside those that answering raises.
+        Warnings to show under the answer, in addition to those raised while computing it.
     **question
         Passed to the model's ``findings``, such as ``load`` and ``pof`` for a fatigue curve.
     """

@@ -29,16 +29,16 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 class Results:
     """A folder of results that receives all of a run's files or none, and never replaces an input.
 
-    Making it checks the folder, so make it before the work. Inside ``with``, write to the path that it
-    gives. The files take their places when the block ends without an error, with a warning that names those
-    that were replaced and those of another run that remain.
+    The constructor checks that the folder can be written, so call it before the work. Inside ``with``, write
+    to the temporary folder that it yields. If the block ends without an error, the files move into
+    ``folder``. A warning then names the files that were replaced, and any that are left from another run.
 
     Parameters
     ----------
     folder
         Where the results go. It is made if need be.
     names
-        The files that will be written. Others may be, but they are checked only at the end.
+        The files that will be written. You may write others too, but they are checked only at the end.
     reads
         The run's input files.
 

@@ -4,7 +4,10 @@ import pandas as pd
 
 
 def astm_e739() -> pd.DataFrame:
-    """Nine low-cycle fatigue tests from ASTM E739-10 (the paper's Table 5): ``strain`` and ``cycles``."""
+    """Nine low-cycle fatigue tests from ASTM E739-10, with the columns ``strain`` and ``cycles``.
+
+    They are Table 5 of the paper behind ``FatigueCurve``.
+    """
     return pd.DataFrame(
         {
             "strain": [0.01636, 0.01609, 0.00675, 0.00682, 0.00179, 0.00160, 0.00165, 0.00053, 0.00054],
@@ -14,7 +17,10 @@ def astm_e739() -> pd.DataFrame:
 
 
 def small_sample_line() -> pd.DataFrame:
-    """The ten points that the paper simulated (its Table 2): ``x`` and ``y``. It fits the first six."""
+    """Ten simulated points about a line, with the columns ``x`` and ``y``.
+
+    They are Table 2 of the paper behind ``SmallSampleRegression``, which fits the first six.
+    """
     return pd.DataFrame(
         {
             "x": [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9],

@@ -21,7 +21,10 @@ _PRE_CRACKS_PER_AREA = 0.15
 
 @dataclass(frozen=True, eq=False)
 class BoneCementExperiment:
-    """Simulated cracks in bone cement. Places are in mm, stresses in MPa and crack lengths in µm.
+    """Simulated cracks in bone cement, as :func:`bone_cement_experiment` returns them.
+
+    Coordinates are in mm, stresses in MPa and crack lengths in µm. A load-crack began under load, and a
+    pre-crack was there before the test.
 
     Attributes
     ----------
@@ -29,7 +32,7 @@ class BoneCementExperiment:
         Every crack: ``x``, ``y``, ``specimen``, ``window``, ``region``, ``compression``, ``tension``,
         ``length``, ``initial_length`` (NaN for a load-crack), and the truth in columns named ``true_…``.
     counts
-        The load-cracks, as specimen × region.
+        The number of load-cracks, as specimen × region.
     regions
         ``x``, ``y``, ``area``, ``window``, ``geometry``, and the true stresses at the centroid.
     windows
@@ -37,9 +40,15 @@ class BoneCementExperiment:
     stress
         The signed ``stress`` at scattered nodes ``x``, ``y``, as from finite elements. Tension is positive.
     sources
-        The true Gamma fields, a row an atom: ``x``, ``y``, ``mass``, ``specimen``, ``window``.
+        The true Gamma fields, with a row for each atom: ``x``, ``y``, ``mass``, ``specimen``, ``window``.
     truth
         The true parameters, named as in the posteriors of ``CrackField`` and ``CrackGrowth``.
+
+    Examples
+    --------
+    >>> experiment = bone_cement_experiment(specimens=2, random_seed=1)
+    >>> experiment.counts.shape, experiment.truth["rho"]
+    ((2, 44), 1.78)
     """
 
     cracks: pd.DataFrame = field(repr=False)
@@ -52,7 +61,7 @@ class BoneCementExperiment:
 
     @property
     def load_cracks(self) -> pd.DataFrame:
-        """The cracks that began under load. The initiation models are of these alone."""
+        """The cracks that began under load. ``CrackCounts`` and ``CrackField`` model only these."""
         return self.cracks[self.cracks["initial_length"].isna()]
 
     @staticmethod
@@ -81,7 +90,7 @@ def bone_cement_experiment(
     beta
         Cracks per mm² and MPa of compression, and of tension.
     rho
-        The standard deviation of a latent source's cracks about it, in mm.
+        The standard deviation of the cracks' positions about their latent source, in mm.
     latent_shape, latent_rate
         The Gamma field's shape per mm², and its rate.
 

@@ -36,9 +36,10 @@ def simulate_lengths(
     parameters: Mapping[str, Any] | None = None,
     random_seed: np.random.Generator | int | None = None,
 ) -> pd.DataFrame:
-    """Simulated lengths in µm of cracks under the given stresses, a row a crack.
+    """Simulated lengths in µm of cracks under the given stresses, with a row for each crack.
 
-    The thesis does not say how long its pre-cracks were, so they begin as the load-cracks do.
+    The thesis does not say how long its pre-cracks were, so their initial lengths have the same distribution
+    as those of the cracks that begin under load.
 
     Parameters
     ----------

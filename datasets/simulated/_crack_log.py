@@ -28,12 +28,15 @@ def simulate_crack_log(
     Parameters
     ----------
     steps, rates
-        By day from the start: the steps in mm, and the changes of rate in mm a year.
+        The steps in mm, and the changes of rate in mm a year. Each is a mapping whose keys are days from the
+        start.
     effect, lag
-        The opening in mm for each kelvin, and the hours by which the concrete follows the air.
+        The change of width in mm per kelvin, and the hours by which the concrete's temperature lags the
+        air's.
     noise, wander, spikes
-        The sds of white noise and of noise with a correlation time of 50 readings, and the share of readings
-        that are off by about 30 times the white noise.
+        ``noise`` is the standard deviation of the white noise, and ``wander`` that of autocorrelated noise
+        with a correlation time of 50 readings. ``spikes`` is the fraction of readings that are off by about
+        30 times the white noise.
 
     Examples
     --------

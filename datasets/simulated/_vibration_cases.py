@@ -44,6 +44,12 @@ class VibrationCase:
     elements
         For drawing the footbridge: the ``position`` in m of each beam's two ends, and the ``dof`` of each
         end's translations, which is −1 at a support.
+
+    Examples
+    --------
+    >>> case = two_storey_frame()
+    >>> case.sensors, case.modes["frequency"].shape
+    ([0, 1], (3, 2))
     """
 
     matrices: dict[str, Any] = field(repr=False)
@@ -114,9 +120,10 @@ def three_storey_frame(
 def three_storey_tests(datasets: int = 19, *, random_seed: Seed = 0) -> VibrationCase:
     """Tests of the paper's shaking-table frame whose mean modes are the measured ones of its Table 3.
 
-    No stiffnesses give those modes, so the model has the error of a real one. Only the scatter between the
-    tests is simulated: that of θ from Table 6, and that of the identification from Table 3. ``modes`` has
-    these tests with their uncertainties, and ``truth`` the paper's estimates, since the truth is not known.
+    No set of stiffnesses reproduces those modes, so the case has a realistic model error. Only the scatter
+    between the tests is simulated: that of θ from Table 6, and that of the identification from Table 3.
+    ``modes`` has these tests with their uncertainties. ``truth`` has the paper's estimates, since the true
+    values are not known.
     """
     if datasets < 2:
         raise ValueError(f"'datasets' must be at least 2, but is {datasets}.")

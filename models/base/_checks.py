@@ -26,12 +26,24 @@ LEVEL = 0.008
 
 
 class MisfitWarning(UserWarning):
-    """The model does not suit the data, so its answers are not to be relied on."""
+    """The model does not suit the data, so its answers are not to be relied on.
+
+    Examples
+    --------
+    To stop a script when a fit fails a check, turn the warning into an error:
+
+    >>> import warnings
+    >>> from strucbayes import datasets, models
+    >>> tests = datasets.astm_e739()
+    >>> curve = models.FatigueCurve(tests.strain, tests.cycles)
+    >>> with warnings.catch_warnings(action="error", category=MisfitWarning):
+    ...     idata = curve.fit(random_seed=1)
+    """
 
 
 @dataclass(frozen=True)
 class Check:
-    """One way in which a model can miss its data.
+    """The result of one check of a model against its data.
 
     Attributes
     ----------
@@ -44,7 +56,7 @@ class Check:
     advice
         After a failure: which way the answer is likely to be wrong, and what to use instead.
     p_value
-        The probability under the model of data at least as far off, where there is one.
+        The probability, under the model, of data at least as extreme. NaN if the check has no p-value.
 
     Examples
     --------
@@ -66,7 +78,7 @@ class Check:
     def judge(
         cls, name: str, p_value: float, *, matters: Any, seen: str, advice: str, level: float = LEVEL
     ) -> Self:
-        """Fail where the data are unlikely (``p_value`` under ``level``) and the gap ``matters``."""
+        """A check that fails if ``p_value`` is under ``level`` and the discrepancy ``matters``."""
         if np.isnan(p_value):
             return cls(name, CANNOT_TELL, "The p-value cannot be computed from these data.")
         if p_value < level and matters:
@@ -77,7 +89,7 @@ class Check:
 
     @classmethod
     def cannot_tell(cls, name: str, why: str) -> Self:
-        """A check that these data are too few, or of the wrong kind, to make."""
+        """An inconclusive check: the data are too few, or of the wrong kind."""
         return cls(name, CANNOT_TELL, why)
 
     @classmethod
@@ -92,14 +104,16 @@ class Check:
 
 
 class Checks:
-    """Whether a model suits its data. It is false if any check failed, and gives each by its name.
+    """All the checks of a model against its data.
+
+    The object is false if any check failed. Index it by a check's name to get that :class:`Check`.
 
     Parameters
     ----------
     checks
         Each :class:`Check` that was made.
     figure
-        A function that draws what they looked at, for :meth:`plot`.
+        A function that draws the residuals or replicates behind the checks, for :meth:`plot`.
 
     Examples
     --------

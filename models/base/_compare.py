@@ -34,9 +34,10 @@ def compare_priors(
     method
         How ``arviz.compare`` finds the weights.
     answer
-        A function of a fitted model, such as ``lambda curve: curve.life(0.002, pof=0.01)``. Its value is
-        the column ``answer``. If it gives one row of a band, that column is the median, and the interval
-        is in ``answer_lower`` and ``answer_upper``. :func:`plot_answers` draws them.
+        A function of a fitted model, such as ``lambda curve: curve.life(0.002, pof=0.01)``. Its value is the
+        column ``answer``. If it returns one row with a ``median``, ``lower`` and ``upper``, then ``answer``
+        is the median, and the interval is in ``answer_lower`` and ``answer_upper``. :func:`plot_answers`
+        draws them.
     **fit_options
         Passed to :meth:`Model.fit`.
     """

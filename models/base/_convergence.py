@@ -21,7 +21,19 @@ _MIN_DRAWS = 4
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains have not converged, so the fit is not to be trusted."""
+    """The chains have not converged, so the fit is not to be trusted.
+
+    Examples
+    --------
+    To stop a script when a fit does not converge, turn the warning into an error:
+
+    >>> import warnings
+    >>> from strucbayes import datasets, models
+    >>> tests = datasets.astm_e739()
+    >>> curve = models.FatigueCurve(tests.strain, tests.cycles)
+    >>> with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+    ...     idata = curve.fit(random_seed=1)
+    """
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,16 @@ class Verdict:
         The verdict in words, with advice if the fit has not converged.
     r_hat, ess
         The largest R-hat, and the smallest bulk or tail effective sample size.
+
+    Examples
+    --------
+    >>> from strucbayes import datasets, models
+    >>> tests = datasets.astm_e739()
+    >>> curve = models.FatigueCurve(tests.strain, tests.cycles)
+    >>> idata = curve.fit(random_seed=1)
+    >>> verdict = curve.convergence()
+    >>> bool(verdict), verdict.r_hat <= 1.01, verdict.ess >= 400
+    (True, True, True)
     """
 
     converged: bool
@@ -125,7 +147,7 @@ def judge(posterior: xr.Dataset, divergences: int = 0, constants: Collection[str
     elif sizes.isna().any():
         faults.append(f"{sizes.index[sizes.isna()][0]} never moved or is not finite")
     if chains < 2:
-        faults.append("one chain is too few to compute R-hat")
+        faults.append("there is only one chain, so R-hat was not computed")
     if r_hat > MAX_R_HAT:
         faults.append(f"the chains disagree on {r_hats.idxmax()} (R-hat {r_hat:.3f}, above {MAX_R_HAT})")
     if ess < MIN_ESS:

@@ -56,7 +56,7 @@ class Declared(ABC):
         """The one hook that a subclass must write: declare the variables, inside an open ``pm.Model``."""
 
     def make_steps(self, sampler: str) -> list[Any]:
-        """A hook: new step methods for ``"auto"`` or ``"paper"``. What they leave goes to PyMC's own."""
+        """A hook: new step methods for ``"auto"`` or ``"paper"``. PyMC samples any other variables."""
         return []
 
     def arguments(self) -> dict[str, Any]:
@@ -85,7 +85,7 @@ class Declared(ABC):
     def priors(self) -> dict[str, Any]:
         """The hyperparameters and any replaced priors, by name.
 
-        An edit holds from the next fit: a fit keeps the priors that made it.
+        An edit takes effect at the next fit. An existing fit keeps the priors that it was made with.
         """
         if self._edited is None:
             self._edited = editable(self._in_force) or {}
@@ -111,7 +111,7 @@ class Declared(ABC):
 
     @property
     def pymc_model(self) -> pm.Model:
-        """The declaration. PyMC's tools accept it, and ``fit`` samples whatever is added to it."""
+        """The ``pm.Model``. PyMC's tools accept it, and ``fit`` samples whatever is added to it."""
         if self._lost:
             warn(f"This PyMC model lacks {' and '.join(self._lost)}, which could not be rebuilt.")
         return self._declaration.model
@@ -119,8 +119,8 @@ class Declared(ABC):
     def embed(self, name: str, priors: PriorsLike = None) -> pm.Model:
         """Declare the model inside the open ``pm.Model``, and return it as a nested model.
 
-        Its variables and dims get the prefix ``name::``. :meth:`steps` then serves the enclosing model,
-        and :meth:`attach` takes that model's draws.
+        Its variables and dims get the prefix ``name::``. :meth:`steps` then returns step methods for the
+        enclosing model, and :meth:`attach` takes that model's draws.
 
         Parameters
         ----------
@@ -142,9 +142,10 @@ class Declared(ABC):
         return block
 
     def steps(self, sampler: str = "auto") -> list[Any]:
-        """The hand-written steps, for ``pm.sample(step=...)``. They refuse a posterior that was changed.
+        """The hand-written step methods, for ``pm.sample(step=...)``.
 
-        After :meth:`embed` they are those of the enclosing model, unless ``pymc_model`` is the open one.
+        They raise a ``ValueError`` if you have changed the posterior that they were written for. After
+        :meth:`embed` they are for the enclosing model, unless you call this inside ``with model.pymc_model``.
         """
         choice(sampler, "sampler", ("auto", "paper"))
         self._take_edits()

@@ -14,7 +14,24 @@ if TYPE_CHECKING:
 
 
 class ExtrapolationWarning(UserWarning):
-    """A question reaches beyond the data."""
+    """The answer lies beyond the range of the data, so it rests on the form of the model.
+
+    Examples
+    --------
+    To stop a script at such an answer, turn the warning into an error. The lowest strain tested here is
+    0.00053:
+
+    >>> import warnings
+    >>> from strucbayes import datasets, models
+    >>> tests = datasets.astm_e739()
+    >>> curve = models.FatigueCurve(tests.strain, tests.cycles)
+    >>> with warnings.catch_warnings(action="error", category=ExtrapolationWarning):
+    ...     try:
+    ...         curve.life(0.0001, pof=0.01)
+    ...     except ExtrapolationWarning as warning:
+    ...         print("outside the tested loads" in str(warning))
+    True
+    """
 
 
 @dataclass

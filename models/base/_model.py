@@ -34,7 +34,7 @@ _ADDITIONS = "strucbayes_additions"
 
 
 class Model(Scored):
-    """A PyMC declaration, the steps that sample it, and the questions that it answers.
+    """The base class: a PyMC model, the step methods that sample it, and the questions that it answers.
 
     A subclass that writes only :meth:`declare` can be fitted, checked, compared and reported. It may
     add :meth:`make_steps`, :meth:`make_checks`, :meth:`arguments`, :meth:`findings` and :meth:`plot`.
@@ -76,26 +76,28 @@ class Model(Scored):
         check: bool = True,
         **options: Any,
     ) -> InferenceData:
-        """Sample the posterior, keep it as ``idata`` and return it. Warns if either verdict is bad.
+        """Sample the posterior, keep it as ``idata`` and return it.
 
-        It samples the model as it stands, with any replaced priors and added terms. ``scheme`` says how.
-        Ctrl-C ends the sampling and keeps the draws so far.
+        The fit includes any replaced priors and added terms, and ``scheme`` says which sampler was used. It
+        warns if the chains have not converged or a check fails. Ctrl-C ends the sampling and keeps the draws
+        so far.
 
         Parameters
         ----------
         draws, chains
-            The draws kept from each chain, and the number of chains. Without ``draws`` the default
-            sampler makes about 1,000, and goes on until it has converged or made eight times as many.
+            The draws kept from each chain, and the number of chains. Without ``draws``, the default sampler
+            starts with about 1,000 and doubles them until it converges, up to eight times as many.
         sampler
-            ``"auto"`` is our fastest exact scheme, ``"paper"`` the paper's with its misprints mended,
-            and ``"pymc"`` PyMC's own. All three have the same posterior.
+            ``"auto"`` is our fastest exact scheme, ``"paper"`` the paper's with its misprints corrected, and
+            ``"pymc"`` PyMC's own. All three have the same posterior.
         random_seed
             Without one a seed is drawn, and ``settings`` records it.
         check
             False leaves the checks until :meth:`check` is called.
         **options
-            As for ``pm.sample``: ``tune``, ``cores``, ``progressbar`` and so on. A ``step`` takes over
-            its variables from ours. The variables that the answers need are kept beside ``var_names``.
+            As for ``pm.sample``: ``tune``, ``cores``, ``progressbar`` and so on. A ``step`` replaces the
+            built-in step method for its variables. The variables that the answers need are kept in addition
+            to ``var_names``.
         """
         choice(sampler, "sampler", ("auto", "paper", "pymc"))
         if (draws is not None and draws < 1) or chains < 1 or (options.get("tune") or 0) < 0:
@@ -128,7 +130,7 @@ class Model(Scored):
         return self.idata
 
     def convergence(self) -> Verdict:
-        """Whether the sampler found the posterior: R-hat at most 1.01, ESS of 400, and no divergence."""
+        """Whether the chains converged: R-hat at most 1.01, ESS at least 400, and no divergences."""
         return self._judge(self._fitted)
 
     def check(self, *, refit: bool = False) -> Checks:
@@ -147,11 +149,14 @@ class Model(Scored):
         return self._checked[2]
 
     def check_answer(self, *, refit: bool = False, **question: Any) -> Checks:
-        """The checks for one question to :meth:`findings`, as in a report. By default, :meth:`check`."""
+        """The checks that a report shows for these arguments of :meth:`findings`.
+
+        By default they are those of :meth:`check`.
+        """
         return self.check(refit=refit)
 
     def make_checks(self, rng: np.random.Generator, refit: bool) -> Checks:
-        """A hook: the model's own checks. By default, the data's residuals against those of replicates."""
+        """A hook: the model's own checks. By default, posterior predictive checks of the residuals."""
         observed = observed_values(self._declaration)
         if not observed:
             return Checks([Check.cannot_tell("residuals", "The model has no observed variable.")])
@@ -189,7 +194,7 @@ class Model(Scored):
         return inputs
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Each parameter's mean, sd, median, equal-tailed interval and ArviZ's diagnostics."""
+        """Each parameter's mean, sd, median, equal-tailed credible interval and ArviZ's diagnostics."""
         return summarise(self._summarised(), float(probabilities(prob, "prob")))
 
     def findings(self) -> Findings:
@@ -206,11 +211,14 @@ class Model(Scored):
         return self.plot_posterior()
 
     def plot_trace(self, var_names: _parameter_plots.Names = None) -> Figure:
-        """The chains of these variables, or rows of the summary; by default of all small variables."""
+        """Trace plots of these variables, or of these rows of the summary.
+
+        By default, every variable of at most twelve elements is plotted.
+        """
         return _parameter_plots.trace(self._chosen(var_names), self._symbols)
 
     def plot_posterior(self, var_names: _parameter_plots.Names = None) -> Figure:
-        """The posterior density of each, chosen as for :meth:`plot_trace`."""
+        """The posterior densities of the variables, which are chosen as for :meth:`plot_trace`."""
         parameters = self._summarised()
         draws = self._chosen(var_names)
         priors = self._priors
@@ -220,8 +228,9 @@ class Model(Scored):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, data, priors and seed to one netCDF file, for :func:`load` or plain ArviZ.
 
-        A replaced prior is kept by its family and numbers. One that those do not describe, and any added
-        term, is kept in words: the loaded fit answers as before, but cannot be repeated.
+        A replaced prior is saved as its family and parameters. A prior that cannot be saved that way, and any
+        added term, is saved only as a description. The loaded model then answers as before, but cannot be
+        fitted again.
         """
         groups = compat.groups(self._fitted)
         edited = self._edited

@@ -70,7 +70,7 @@ class Sampled(Declared):
 
     @property
     def scheme(self) -> str:
-        """How the draws were made, in words. For a changed model ``fit`` chooses that by itself."""
+        """How the draws were made, in words. For a changed model, ``fit`` chooses the scheme itself."""
         return str(self._fitted["posterior"].attrs.get(SCHEME, "not recorded"))
 
     def attach(self, idata: InferenceData, name: str | None = None) -> Self:

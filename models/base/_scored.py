@@ -31,14 +31,15 @@ class Scored(Sampled):
     _prior_groups: Mapping[str, xr.Dataset] = {}
 
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How far each parameter moves under a small power of the ``prior`` and of the ``likelihood``.
+        """Each parameter's sensitivity to power-scaling of the ``prior`` and of the ``likelihood``.
 
-        It needs no new fit. Above 0.05 a parameter counts as sensitive, which ``diagnosis`` puts in words.
+        It needs no new fit. From 0.05 a parameter counts as sensitive. The column ``diagnosis`` gives the
+        result in words.
         """
         return power_scaling(self._summarised(), self._log_prior(), self._total_log_likelihood())
 
     def sample_prior_predictive(self, draws: int = 1000, *, random_seed: int | None = None) -> InferenceData:
-        """Draws of the parameters and data under the prior. The fit, now or when made, gains them too."""
+        """Draws of the parameters and data under the prior. They are added to the fit, now or later."""
         self._need_whole("drawn from")
         drawn = self._sample_prior(draws, random_seed)
         groups = compat.groups(drawn)
@@ -59,10 +60,11 @@ class Scored(Sampled):
     def to_arviz(self, latents: bool = False, *, random_seed: int | None = None) -> InferenceData:
         """The fit with every group that ArviZ's tools need, in the user's units. ``idata`` is left alone.
 
-        The posterior holds the parameters of :meth:`summary`. The observations, their one log-likelihood
-        and their replicates are aligned, and the attribute ``scored`` of those groups says what is left
-        out. A tool that has no honest meaning for the model has its reason in an attribute ``caveat_…``.
-        The draws are thinned if the result would otherwise take more than 1 GB.
+        The posterior holds the parameters of :meth:`summary`. The observations, the pointwise log-likelihood
+        and the posterior predictive replicates are aligned. The attribute ``scored`` of those groups says
+        what counts as one observation in leave-one-out. If one of ArviZ's tools is not valid for the model,
+        an attribute ``caveat_…`` says why. The draws are thinned if the result would otherwise take more than
+        1 GB.
 
         Parameters
         ----------
@@ -100,7 +102,7 @@ class Scored(Sampled):
         return compat.from_groups({name: _arviz.without_reserved_dims(each) for name, each in groups.items()})
 
     def log_likelihood(self) -> xr.Dataset:
-        """The pointwise log-likelihood of each draw. The fit gains it as a group, for ArviZ."""
+        """The pointwise log-likelihood of each draw. It is also added to ``idata`` as a group."""
         self._guard()
         # PyMC's own terms, from `pm.compute_log_likelihood`, need not be those to leave out.
         present = compat.groups(self._fitted).get("log_likelihood")
@@ -111,7 +113,7 @@ class Scored(Sampled):
     def loo(self) -> Any:
         """Pointwise leave-one-out scores in ArviZ's type, by Pareto-smoothed importance sampling.
 
-        They are of the observations in the user's units, as in :meth:`to_arviz`.
+        The scores are log densities of the observations in their own units, as in :meth:`to_arviz`.
         """
         observations = self._observed()
         groups = self._scored_groups(observations, self._scored_draws(observations))

@@ -124,7 +124,9 @@ def specimens_of(cracks: pd.DataFrame, specimens: Any = None) -> tuple[pd.Index,
 
 
 def begun_under_load(cracks: pd.DataFrame, uncracked: Iterable[Any] = ()) -> tuple[pd.DataFrame, list[Any]]:
-    """The cracks that have no ``initial_length``, and the names of all specimens, the ``uncracked`` too.
+    """Select the cracks that began under load, which are those without an ``initial_length``.
+
+    Returns those cracks, and the names of all specimens, including the ``uncracked`` ones.
 
     Examples
     --------

@@ -15,12 +15,15 @@ from ._path_columns import Layout, doubts, find_layout, suggests
 def crack_paths(
     table: pd.DataFrame, *, specimen: str | None = None, cycles: str | None = None, length: str | None = None
 ) -> pd.DataFrame:
-    """A frame of ``specimen``, ``cycles`` (numbers or dates) and ``length``, indexed by the table's rows.
+    """Convert a table of crack readings to the columns ``specimen``, ``cycles`` and ``length``.
 
-    A long table has a row for each reading, and for one crack needs no specimen. A wide table has one column
-    of set cycles or set lengths, and a column for each specimen, in which an empty cell is no reading.
-    Columns that are not named here are found by their own names. A column ``stress_range`` is kept, in MPa.
-    Loads, remarks and the like are left out.
+    The result is indexed by the table's rows, and ``cycles`` may hold numbers or dates.
+
+    A long table has a row for each reading. It needs no specimen column if there is only one crack. A wide
+    table has one column of cycles (or lengths) that all specimens share, and a column for each specimen, in
+    which an empty cell means no reading. Columns that the arguments do not name are recognised by their
+    headings. A column ``stress_range`` is kept, in MPa. Other columns, such as loads and remarks, are left
+    out.
 
     Multiples such as kilocycles become cycles. Lengths, and times such as days, keep their unit, which is in
     ``attrs["units"]`` if the table states it. ``attrs["columns"]`` has the column of each role, and

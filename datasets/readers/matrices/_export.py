@@ -11,21 +11,34 @@ from scipy import sparse
 
 @dataclass(frozen=True)
 class Export:
-    """A matrix from a file.
+    """A finite-element matrix, as :func:`read_export` returns it.
 
     Attributes
     ----------
     values
         The whole matrix, with both triangles; or a vector, if the file held only a diagonal.
     format
-        What the file was taken for.
+        The file format that was detected.
     dofs
-        The ``node`` and ``direction`` of each row, if the export tells. Directions 1 to 3 are x, y and z,
-        and 4 to 6 the rotations about them.
+        The ``node`` and ``direction`` of each row, or ``None`` if the export does not give them. Directions 1
+        to 3 are x, y and z, and 4 to 6 the rotations about them.
     sized
-        Whether the file states the size. One that only lists entries may lack empty rows at its end.
+        Whether the file states the matrix's size. If the file only lists entries, empty rows at the end of
+        the matrix may be missing.
     name
-        Its name in a file that may hold several.
+        The matrix's name, in a file that may hold several.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from strucbayes.datasets import read_export
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "stiffness.txt")
+    ...     _ = path.write_text("2.0 -1.0\\n-1.0 1.0\\n")
+    ...     export = read_export(path)
+    >>> export.format, export.values.toarray().tolist()
+    ('whole rows (OpenSees)', [[2.0, -1.0], [-1.0, 1.0]])
     """
 
     values: Any

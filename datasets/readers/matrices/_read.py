@@ -20,15 +20,15 @@ _KINDS = ("stiffness", "mass")
 def read_export(path: str | os.PathLike[str], kind: str | None = None) -> Export:
     """A matrix as Abaqus, ANSYS, CalculiX, Nastran or OpenSees exported it, or from Matrix Market.
 
-    The format is told by the content. CalculiX's ``.dof`` and ANSYS's ``.mapping`` are read if they lie
-    beside the file under its name.
+    The format is detected from the content. CalculiX's ``.dof`` and ANSYS's ``.mapping`` files are read too,
+    if they are in the same folder and have the same stem.
 
     Parameters
     ----------
     path
         If the file holds several matrices, a colon and a name may follow, as in ``model.op4:KAA``.
     kind
-        "stiffness" or "mass", which chooses among several matrices if no name does.
+        "stiffness" or "mass". It chooses among several matrices if ``path`` names none.
 
     Returns
     -------

@@ -80,7 +80,21 @@ class Options:
 
 
 class ReadingWarning(UserWarning):
-    """The reader made a choice that the user should check."""
+    """The reader left out a row, or made a choice that you should check.
+
+    Examples
+    --------
+    In a script that runs unattended, turn these warnings into errors:
+
+    >>> import warnings
+    >>> from strucbayes.datasets import rainflow
+    >>> with warnings.catch_warnings(action="error", category=ReadingWarning):
+    ...     try:
+    ...         rainflow([1.0, 3.0, -9999.0, 2.0, 4.0, 1.0])
+    ...     except ReadingWarning as warning:
+    ...         print(str(warning).partition(".")[0])
+    'record' has -9999 in row 2
+    """
 
 
 notes: ContextVar[list[str]] = ContextVar("notes")

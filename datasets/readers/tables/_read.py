@@ -50,7 +50,7 @@ def read_table(
 ) -> pd.DataFrame:
     """A text file, a workbook, or an instrument's or MATLAB's file, as a frame.
 
-    Every spelling of one table gives the same frame. The options are for what a file leaves open.
+    The same table gives the same frame in every format. The options settle what a file leaves ambiguous.
 
     Parameters
     ----------
@@ -59,15 +59,16 @@ def read_table(
     sheet
         A workbook's sheet or an instrument's group of channels, by name or by number from 1, or one channel.
     encoding, separator
-        Such as ``"cp1250"``; one character, ``"tab"``, or ``"space"`` for any run of blanks.
+        The text encoding, such as ``"cp1250"``. The separator is one character, ``"tab"``, or ``"space"`` for
+        any run of blanks.
     decimal, thousands
-        The marks in numbers. Either settles what 1,234 means.
+        The decimal mark and the thousands separator. Either one settles what 1,234 means.
     dayfirst, yearfirst
         Whether 01/02/2024 is in February, and whether 16-06-05 is in 2016.
     header_row
         The row of column names, counted from 1, or 0 if there is none.
     max_size
-        In megabytes. It also bounds what a compressed file expands to.
+        The largest file to accept, in megabytes. It also limits what a compressed file expands to.
     layout
         The layout of a raw 16-bit file: a mapping, or the path of a TOML or JSON file.
     text_columns
@@ -75,7 +76,7 @@ def read_table(
     missing_values
         Further words or numbers that mark a missing value, such as -1.
     keep_codes
-        Take a logger's gap code, such as -9999 far from the other readings, for a number.
+        Treat a logger's gap code, such as -9999 far from the other readings, as a reading.
 
     Returns
     -------

@@ -37,6 +37,8 @@ def read_text(original: bytes, options: Options, path: Path | None = None) -> pd
         if not sample or raw.find(b"\n", ends[-1]) >= 0:  # The last line alone may be cut off.
             raise
     if all(map(is_empty, sample)):
-        raise ValueError("It is empty." if len(sample) < count else "Its first rows are empty. Give --header-row.")
+        raise ValueError(
+            "It is empty." if len(sample) < count else "Its first rows are empty. Give --header-row."
+        )
     header = find_header(sample, options.header_row)
     return read_body(Text(raw, ends[header.start], separator, path), header, options)

@@ -76,7 +76,9 @@ def residue_rule(residue: str) -> str:
 
 
 class RainflowCounter:
-    """Rainflow over a record that comes in pieces. It keeps only the residue, so its memory does not grow.
+    """Rainflow counting of a record that arrives in pieces.
+
+    The counter keeps only the residue, so its memory does not grow.
 
     The cycles are exactly those of :func:`rainflow` on the whole record.
 
@@ -88,7 +90,7 @@ class RainflowCounter:
     Attributes
     ----------
     position, gaps
-        The readings so far, missing ones included, and how many times NaN has cut the record.
+        The number of readings so far, missing ones included, and the number of gaps (runs of NaN).
 
     Examples
     --------
@@ -146,7 +148,10 @@ class RainflowCounter:
 
 
 def rainflow(record: Any, residue: str = "half", *, keep_codes: bool = False) -> pd.DataFrame:
-    """Each cycle's ``range``, ``mean`` and ``count``, and the positions of its ``start`` and ``end``.
+    """Count cycles by the rainflow method.
+
+    The result has each cycle's ``range``, ``mean`` and ``count``, and the positions of its ``start`` and
+    ``end``.
 
     Parameters
     ----------
@@ -154,10 +159,11 @@ def rainflow(record: Any, residue: str = "half", *, keep_codes: bool = False) ->
         The readings as they are, or an iterator over pieces of them. NaN, a masked value or a logger's code
         such as −9999 is a gap, which no cycle spans.
     residue
-        What remains open at the end or at a gap counts as ``"half"`` cycles, as in ASTM E1049, or as the
-        whole cycles that it closes if the record should ``"repeat"``. The column ``residue`` marks them.
+        How the ranges that remain open at the end, or at a gap, are counted. ``"half"`` counts half cycles,
+        as in ASTM E1049. ``"repeat"`` counts the whole cycles that would close if the record repeated. The
+        column ``residue`` marks these cycles.
     keep_codes
-        Take such codes for readings.
+        Treat a logger's gap codes as readings.
 
     Examples
     --------

@@ -27,33 +27,44 @@ _SHARE_TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class StressSpectrum:
-    """All that a remaining life needs of one gauge's records.
+    """The counted stress cycles of one gauge, and the time that they stand for.
+
+    ``RemainingLife`` accepts a spectrum in place of a record. Make one with :meth:`from_counts`,
+    :func:`combine_spectra` or ``count_cycles``.
 
     Attributes
     ----------
+    name
+        The name of the gauge or column.
     cells
-        ``block``, ``range``, ``count``, and whether the cycles come from the ``residue``. Counted cycles may
-        have a ``mean``, and combined ones the ``weight`` by which their count was multiplied.
+        The cycles, with the columns ``block`` (of time), ``range``, ``count``, and ``residue``, which marks
+        those from the rainflow residue. Cycles given as counts may have a ``mean``. Combined spectra have the
+        ``weight`` by which each count was multiplied.
     seconds
         The time recorded in each block.
     others
-        Such cells for the record ``"with drift"`` and ``"without doubts"``, where that is another record.
+        The same table for other preparations of the record, where they differ: ``"with drift"`` keeps the
+        drift, and ``"without doubts"`` also removes the faults that are in doubt.
     clipped
         How many times the readings sat at the amplifier's limit.
+    notes
+        What was done to the data, in sentences.
+    counting
+        The stress concentration factor, mean-stress correction and residue rule that were applied.
     unit
-        That of the ranges, if it was stated.
+        The unit of the ranges, if it was stated.
     conflicts
-        Where a stated unit, rate or duration was used although the data contradict it.
+        A sentence for each stated unit, rate or duration that was used although the data contradict it.
     noise, peak_loss
-        If the cycles come from a record: the sd of its noise, and the share of their ranges that the large
-        cycles lose because their peaks fall between samples.
+        If the cycles come from a record: the standard deviation of its noise, and the fraction by which the
+        large ranges are too low because their peaks fall between samples.
     gaps, span
-        How often the record is interrupted, and the seconds from its start to its end if they are known.
+        The number of gaps in the record, and the seconds from its start to its end if they are known.
     start, week
-        If it is dated: its start in seconds since Monday began, and each block's seconds in each hour of
-        the week.
+        If the record has dates: its start in seconds since Monday 00:00, and the seconds that each block
+        covers in each hour of the week.
     long_run
-        Whether the user has weighted it to stand for the long run.
+        Whether you have weighted the spectrum to represent the long-term loading.
 
     Examples
     --------
@@ -87,13 +98,14 @@ class StressSpectrum:
         Parameters
         ----------
         ranges, counts
-            Each bin's or cycle's stress range, and its number of cycles. Intervals count at their middles.
+            Each bin's or cycle's stress range, and its number of cycles. A bin given as an interval counts at
+            its midpoint.
         duration
             The time that the counts stand for, in seconds or as in "3 weeks".
         means
             The mean stresses, which a ``mean_stress`` correction needs.
         unit
-            That of the ranges and means. By default it is the one that their column states.
+            The unit of the ranges and means. By default it is the one that their column states.
 
         Examples
         --------
@@ -125,9 +137,10 @@ class StressSpectrum:
         return float(self.seconds.sum())
 
     def equivalent_range(self, slope: float, cycles: float, *, period: Any = None) -> float:
-        """The constant range at which that many ``cycles`` do the same damage, on a curve of one ``slope``.
+        """The damage-equivalent stress range, on an S-N curve with a single ``slope``.
 
-        It is the damage of the spectrum's own ``duration``, or of a ``period`` such as "20 years".
+        That many ``cycles`` of this constant range do as much damage as the spectrum does in its own
+        ``duration``, or in a ``period`` such as "20 years".
         """
         slope = above(slope, "slope", 0)
         repeats = 1 if period is None else _seconds(period) / self.duration

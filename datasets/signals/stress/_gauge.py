@@ -23,8 +23,8 @@ def strain_to_stress(strain: Any, modulus: float, unit: str | None = None) -> pd
     modulus
         Young's modulus in GPa: about 210 for steel and 35 for concrete.
     unit
-        That of the strain, such as ``"µm/m"``, ``"millistrain"``, ``"percent"`` or ``"strain"``. By default
-        it is the one that the column states, or else microstrain.
+        The unit of the strain, such as ``"µm/m"``, ``"millistrain"``, ``"percent"`` or ``"strain"``. By
+        default it is the one that the column states, or else microstrain.
 
     Examples
     --------
@@ -48,7 +48,9 @@ def gauge_record(
     strain_unit: str | None = None,
     compression: bool = False,
 ) -> pd.Series:
-    """One gauge of a table, by the seconds since its first row if those are known, with NaN in its gaps.
+    """One gauge's column of a table, with NaN in its gaps.
+
+    The index is the seconds since the first row, if the times or the sampling rate are known.
 
     Its ``attrs`` hold the ``units``, ``sampling_rate`` and ``start_time`` where they are known, ``notes`` of
     what was done, and any ``conflicts`` between the data and what was stated for them.
@@ -61,7 +63,7 @@ def gauge_record(
     modulus, strain_unit
         Turn strain into MPa, as :func:`strain_to_stress` does. Without a modulus the unit stays.
     compression
-        Reverse the sign, for a gauge that loads make negative.
+        Reverse the sign, for a gauge that reads negative under load.
     """
     gauge = as_gauge(measure_gauge(table, column, fs, time), modulus, strain_unit, compression)
     record = gauge.series

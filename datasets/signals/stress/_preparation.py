@@ -28,22 +28,24 @@ def prepare_record(
     prominence: float | None = None,
     repair: str = "sure",
 ) -> PreparedRecord:
-    """Find a record's gaps, dropouts, spikes, moves of the zero, clipping, drift and peaks.
+    """Find a record's gaps, dropouts, spikes, zero shifts, clipping, drift and peaks.
 
     Parameters
     ----------
     record
         The readings. NaN, a masked value and a gap code are gaps, and so is a jump in an index of times.
     fs
-        The sampling rate in Hz. By default it is that of an index of times, or else that which
-        :func:`gauge_record` found. One that the times contradict is used, and listed in ``conflicts``.
+        The sampling rate in Hz. By default it comes from an index of times, or else from
+        :func:`gauge_record`. If the times contradict the rate that you give, your rate is used, and the
+        contradiction is listed in ``conflicts``.
     drift_period
-        Changes slower than this many seconds are drift: 1,800 by default, and 0 keeps them. Once it is
-        given, ``ExtremePeaks`` too takes them for drift, and not for a slow load.
+        Changes slower than this many seconds are drift: 1,800 by default, and 0 keeps them. If you give a
+        period, ``ExtremePeaks`` also treats those changes as drift, and not as a slow load.
     prominence
         How far a peak must stand above its surroundings. By default, more than the noise's range.
     repair
-        ``"sure"`` removes what no load can have made, ``"all"`` also what is in doubt, ``"none"`` nothing.
+        ``"sure"`` removes the faults that no load could have caused. ``"all"`` also removes those in doubt,
+        which may be loads. ``"none"`` removes nothing.
 
     Examples
     --------

@@ -39,15 +39,25 @@ class PreparedRecord:
     raw
         The readings as given, without the missing ones.
     fs
-        The sampling rate in Hz, if it is known. Where it varies or readings were lost, this is its mean.
+        The sampling rate in Hz, if it is known. If the rate varies or readings were lost, this is the mean
+        rate.
     breaks
         The position in ``raw`` of the first reading after each gap.
     clock
         The times of ``raw`` in seconds, and its gaps.
     unit
-        That of the readings, if it is stated.
+        The unit of the readings, if it is stated.
     conflicts
-        Where a rate or a unit was used as given although the data contradict it. Each fails a check.
+        A sentence for each rate or unit that was used as given although the data contradict it. Each one
+        fails a check.
+
+    Examples
+    --------
+    >>> from strucbayes.datasets import prepare_record, simulate_strain_record
+    >>> strain = simulate_strain_record(hours=1, fs=5, random_seed=1).strain
+    >>> prepared = prepare_record(strain, fs=5)
+    >>> prepared.duration, len(prepared.peaks), len(prepared.repairs)
+    (3600.0, 180, 0)
     """
 
     raw: pd.Series
@@ -81,7 +91,7 @@ class PreparedRecord:
 
     @cached_property
     def repaired(self) -> pd.Series:
-        """The readings without spikes and moves of the zero."""
+        """The readings without spikes and zero shifts."""
         return self._like_raw(repaired(self.raw.to_numpy(), filter(self._removes, self._faults)))
 
     @property
@@ -101,7 +111,7 @@ class PreparedRecord:
 
     @property
     def threshold(self) -> float:
-        """How far a peak must stand out."""
+        """How far a peak must stand above its surroundings."""
         return self._prominence or (self._peaks[1] if self.restless else self._noise_range)
 
     @property
@@ -113,8 +123,9 @@ class PreparedRecord:
     def peaks(self) -> pd.Series:
         """The peaks by time, without the drift.
 
-        Its ``attrs`` hold the ``duration``, their ``count`` and how many were ``clipped``. Unless the drift
-        period was given, ``reach`` is the highest reading with the drift, over the highest peak.
+        The ``attrs`` hold the ``duration``, the ``count`` of peaks and how many were ``clipped``. Unless the
+        drift period was given, ``reach`` is the ratio of the highest reading, drift included, to the highest
+        peak.
         """
         peaks = self._peaks_of(self.repaired.iloc[self.peak_positions] - self._drift[self.peak_positions])
         if self._period and not self._period_is_given and len(peaks) and peaks.max() > 0:
@@ -129,10 +140,10 @@ class PreparedRecord:
 
     @property
     def whole_peaks(self) -> pd.Series:
-        """The peaks of the whole load, for its extremes.
+        """The peaks of the total load, for an extreme-value analysis.
 
-        Where the loading never rests, its slow part is load too, as a wind's thrust is, and stays in unless
-        the drift period was given. Elsewhere these are the ``peaks``.
+        If the loading never rests, its slow part is load too, as with wind thrust. That part is kept unless
+        the drift period was given. For any other record these are the ``peaks``.
         """
         return self._peaks_of(self.repaired.iloc[self.peak_positions]) if self._has_slow_load else self.peaks
 
@@ -165,7 +176,7 @@ class PreparedRecord:
 
     @cached_property
     def other_way(self) -> "PreparedRecord | None":
-        """The record with what was kept in doubt removed as well, or ``None`` if nothing is in doubt."""
+        """The record with the faults in doubt removed as well, or ``None`` if no fault is in doubt."""
         return None if all(map(self._removes, self._faults)) else replace(self, _repair="all")
 
     @property

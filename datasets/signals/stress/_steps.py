@@ -23,9 +23,9 @@ _MAX_SHARE_BELOW_ZERO = 0.1
 def remove_drift(record: Any, fs: float, period: float = 1800) -> pd.Series:
     """The record less its slow drift, so that its resting level is zero.
 
-    The drift is the wavelet approximation (sym8) of the level at which short blocks rest, so neither passing
-    nor standing loads lift it. A record shorter than ``period`` loses its resting level, and its slope if it
-    clearly has one. Spikes and moves of the zero go too, as in :func:`prepare_record`, with a warning.
+    The drift is the wavelet approximation (sym8) of the resting levels of short blocks, so neither passing
+    nor standing loads raise it. From a record shorter than ``period``, only the resting level and any clear
+    slope are removed. Spikes and zero shifts are removed too, as in :func:`prepare_record`, with a warning.
 
     Parameters
     ----------
@@ -47,14 +47,15 @@ def remove_drift(record: Any, fs: float, period: float = 1800) -> pd.Series:
 def noise_level(record: Any) -> float:
     """The standard deviation of a record's noise.
 
-    It comes from the median sizes of the wavelet details, or where loading never rests, from the floor of the
-    spectrum. It is at least the rounding error of a gauge so coarse that most readings repeat.
+    The estimate comes from the median sizes of the wavelet details or, if the loading never rests, from the
+    noise floor of the spectrum. If the gauge is so coarse that most readings repeat, the estimate is at least
+    the rounding error.
     """
     return measure_noise(_without_gaps(record, MIN_SAMPLES).to_numpy()).level
 
 
 def extract_peaks(record: Any, prominence: float | None = None) -> pd.Series:
-    """The record's values at its peaks, under their own labels.
+    """The record's values at its peaks, with their index labels.
 
     A peak counts if the record falls by ``prominence`` on both sides before it rises higher. A load that
     is still on at an end of the record counts once. A spike is no peak, and is left out with a warning. For
@@ -63,12 +64,12 @@ def extract_peaks(record: Any, prominence: float | None = None) -> pd.Series:
     Parameters
     ----------
     record
-        Without drift, since a peak's value is taken as it stands.
+        The readings with the drift already removed, since each peak's value is used unchanged.
     prominence
-        In the record's unit. The default is 2√(2 ln n) times :func:`noise_level`, which noise hardly reaches
-        in n samples. By default a peak must also stand that high above the rest, so that the return to rest
-        between two dips is not taken for a load. Where loading never rests, the default is one peak for each
-        swing above the mean.
+        In the record's unit. The default is 2√(2 ln n) times :func:`noise_level`, a range that noise rarely
+        reaches in n samples. By default a peak must also stand that high above the resting level, so that the
+        return to rest between two dips is not taken for a load. If the loading never rests, the default is
+        one peak for each swing above the mean.
     """
     if prominence is not None and not 0 < prominence < np.inf:
         raise ValueError(f"The prominence must be positive, but is {prominence:g}.")
