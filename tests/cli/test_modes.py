@@ -65,7 +65,7 @@ def test_a_tdms_file_states_its_rate(run, tmp_path):
         writer.write_segment([nptdms.ChannelObject("g", n, c.to_numpy(), stated) for n, c in table().items()])
     status, said, _ = run("modes", tmp_path / "a.tdms", "--band", "1.7:2.3", "--out", tmp_path)
     assert status == 0
-    assert "Sampled at 16 Hz, by the file" in said
+    assert "Sampled at 16 Hz, according to the file" in said
     assert load_modes(tmp_path / "modes.nc")["frequency"].item() == pytest.approx(2, rel=0.01)
 
 
@@ -143,10 +143,18 @@ FS = ["--fs", 16]
         (
             table().assign(time=ROWS / 16).drop(index=2000),
             [],
-            "does not rise evenly, least of all in row 2002",
+            "does not rise evenly. The most irregular step is in row 2002",
         ),
-        (table().assign(time=ROWS / 16).drop(index=5), FS, "does not rise evenly, least of all in row 7"),
-        (table().assign(time=ROWS % 2000 / 16), [], "does not rise evenly, least of all in row 2002"),
+        (
+            table().assign(time=ROWS / 16).drop(index=5),
+            FS,
+            "does not rise evenly. The most irregular step is in row 7",
+        ),
+        (
+            table().assign(time=ROWS % 2000 / 16),
+            [],
+            "does not rise evenly. The most irregular step is in row 2002",
+        ),
         (table().assign(n=ROWS).drop(index=2000), FS, "'n' jumps in row 2002"),
     ],
 )

@@ -43,10 +43,11 @@ def modes_from_arrays(
         Without shapes the result has no sensors.
     frequency_sd, frequency_variance, frequency_cv
         At most one of: a standard deviation in Hz, a variance in Hz², a coefficient of variation
-        (0.01 for 1 %). Like every uncertainty, it is broadcast, and is zero if not given.
+        (0.01 for 1 %). Every uncertainty is broadcast to the shape of its values, and is zero if not given.
     shape_sd, shape_cov
         At most one of: the standard deviations of independent errors in the entries, or the sensor ×
-        sensor covariances, in the scale of ``shape``. Error along the shape only rescales it, and is removed.
+        sensor covariances, in the scale of ``shape``. The part of the error that is parallel to the shape
+        only changes its scale, and is removed.
     damping, damping_sd, damping_variance, damping_cv
         The damping ratio (0.01 for 1 %), and at most one measure of its uncertainty.
     sensors, datasets, modes
@@ -55,8 +56,9 @@ def modes_from_arrays(
         Conditions such as the temperature: a frame, or a mapping from each name to one value for each
         data set. They become the variable ``covariates`` (dataset, covariate).
     occasion
-        For each data set, a name that it shares with those taken under the same conditions; a time stands
-        for its day. By default it is the day, if the data sets are named by dates. ``False`` gives none.
+        A label for each data set. Data sets taken under the same conditions have the same label, and a time
+        is reduced to its day. If the data sets are named by dates, the default is the day. ``False`` gives no
+        occasions.
 
     Examples
     --------
@@ -92,22 +94,28 @@ def modes_from_arrays(
     measured = ~np.isnan(vectors)
     refuse(np.isinf(hertz) | (hertz <= 0), "'frequency' is not positive and finite", "Give it in Hz.")
     refuse(np.isinf(vectors), "'shape' is infinite", "Correct the value.")
-    refuse(~present & measured.any(2), "'frequency' is missing", "Give it, or leave out the shape as well.")
+    refuse(
+        ~present & measured.any(2),
+        "'frequency' is missing",
+        "Give the frequency, or leave out that mode's shape as well.",
+    )
     refuse(~present.any(1), "There is no mode", "Remove that data set.")
     refuse(
         present & (np.nan_to_num(vectors) == 0).all(2) & bool(vectors.size),
         "'shape' is zero or missing",
-        "Give it, or leave out the frequency as well.",
+        "Give the shape, or leave out that mode's frequency as well.",
     )
     refuse(
         present[..., None] & measured.any(1, keepdims=True) & ~measured,
         "'shape' is missing",
-        "Give it, or leave that sensor out of every mode of the data set.",
+        "Give the value, or leave that sensor out of every mode of the data set.",
     )
     ratio = np.where(present, _broadcast(np.nan if damping is None else damping, "damping", hertz), np.nan)
     refuse((ratio < 0) | (ratio >= 1), "'damping' is not between 0 and 1", "Give a ratio: 0.01 for 1 %.")
     if damping is None and any(v is not None for v in (damping_sd, damping_variance, damping_cv)):
-        raise ValueError("An uncertainty of the damping is given without 'damping'. Give that too.")
+        raise ValueError(
+            "An uncertainty of the damping is given without 'damping'. Give the damping ratios too."
+        )
     variables = {
         "frequency": hertz,
         "frequency_sd": _sd("frequency", hertz, refuse, frequency_sd, frequency_variance, frequency_cv),
@@ -143,7 +151,10 @@ def _broadcast(values: Any, name: str, like: np.ndarray) -> np.ndarray:
     try:
         return np.broadcast_to(array, like.shape)
     except ValueError as error:
-        raise ValueError(f"{name!r} has the shape {array.shape}, which does not fit {like.shape}.") from error
+        raise ValueError(
+            f"{name!r} has the shape {array.shape}, which does not fit {like.shape}. Give one number, or an "
+            f"array of the shape {like.shape}."
+        ) from error
 
 
 def _sd(name: str, value: np.ndarray, refuse: Callable[..., None], *measures: Any) -> np.ndarray:
@@ -174,7 +185,7 @@ def _unit_shapes(
     pairs = measured[..., None] & measured[..., None, :]
     if not vectors.size:
         if any(given is not None and np.size(given) for given in (sd, cov)):
-            raise ValueError("An uncertainty of the shapes is given without 'shape'. Give that too.")
+            raise ValueError("An uncertainty of the shapes is given without 'shape'. Give the shapes too.")
         return {"shape": vectors, "shape_cov": pairs.astype(float)}
     if sd is not None and cov is not None:
         raise ValueError("Give only one of 'shape_sd' and 'shape_cov'.")

@@ -86,7 +86,7 @@ def _bands_avoiding(
             bands.append(replace(band, count=count))
         else:
             centre = next(peak.centre for peak in kept if low <= peak.centre <= high)
-            reason = "no mode that repeats could be fitted to it"
+            reason = "the trial fits found no mode there that recurs through the record"
             left_out.append(LeftOut(centre, band.low, band.high, NO_FIT, reason))
     return bands, left_out, further_tones
 
@@ -97,7 +97,7 @@ def _screen(peaks: list[Peak], tones: list[Tone], records: list[Record]) -> tupl
     left_out = []
     for tone in tones:
         if not any(known.low <= tone.centre <= known.high for known in left_out):
-            reason = "its amplitude is constant, like a machine's tone and unlike a mode's"
+            reason = "its amplitude is constant, like a machine's tone, whereas a mode's amplitude fluctuates"
             left_out.append(LeftOut(*tone, TONE, reason))
     for peak in peaks:
         if any(tone.low <= peak.centre <= tone.high for tone in tones):
@@ -139,7 +139,10 @@ def _seen_once(peak: Peak, records: list[Record]) -> LeftOut | None:
     if any(s.repeats is not False for s in repetitions) or sum(s.shown > 0 for s in repetitions) > 1:
         return None
     where = "the record" if len(records) == 1 else f"record {loudest[0].name!r}"
-    reason = f"it stands out in {repetitions[0].shown or 'none'} of the {PARTS} parts of {where}"
+    reason = (
+        f"it stands out from the background in {repetitions[0].shown or 'none'} of the {PARTS} parts of "
+        f"{where}"
+    )
     extent = 3 * peak.half_width
     return LeftOut(peak.centre, peak.centre - extent, peak.centre + extent, NOT_REPEATED, reason)
 

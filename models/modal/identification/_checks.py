@@ -22,7 +22,24 @@ from ._record_checks import record_concerns
 
 
 class IdentificationWarning(MisfitWarning):
-    """A band did not give the modes that were asked for, or gave them with a doubt."""
+    """Warns that a modal identification is incomplete or unreliable.
+
+    It is issued if a band did not give the modes asked for, a check failed or was inconclusive, a peak was
+    left out of the suggested bands, or the force in a record is periodic.
+
+    Attributes
+    ----------
+    args
+        The message, as for any warning.
+
+    Examples
+    --------
+    To make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", IdentificationWarning)
+    """
 
 
 # Each check, and what it says if it has no concern.
@@ -33,10 +50,10 @@ _PASS_MESSAGES = {
     "steady force": "The force in each band is steady.",
     "tones": "No peak has the constant amplitude of a machine's tone.",
     "repetition": "Each mode stands out in most parts of its records.",
-    "modes in the bands": "Each band holds its modes whole, and no mode is in two bands.",
-    "unexplained peaks": "No band has a peak four times above its fit.",
+    "modes in the bands": "Each band covers its modes' whole peaks, and no mode is in two bands.",
+    "unexplained peaks": "No band has a peak that is four times as high as the fitted spectrum.",
     "resolution": "Each peak is wider than a spectral line.",
-    "shapes between records": "Each shape is alike in all the records.",
+    "shapes between records": "Each mode has a similar shape in all the records.",
 }
 # Shapes with a lower modal assurance criterion differ by more than damage or temperature would cause.
 _MIN_MAC = 0.8
@@ -60,20 +77,20 @@ _SHORTFALLS = {
     "absent": (
         "The band {band} holds no mode that stands out from its background in {records}, so the result is "
         "NaN.",
-        "Choose a band about a peak of the singular-value spectrum, several times as wide as the peak.",
+        "Choose a band around a peak of the singular-value spectrum, several times as wide as the peak.",
     ),
     "fewer": (
-        "The band {band} holds fewer than the {band.count} modes asked for in {records}. Those found are "
-        "kept and the rest are NaN.",
-        "Lower the number, or give their frequencies to start from.",
+        "The band {band} holds fewer than the {band.count} modes asked for in {records}. The modes that "
+        "were found are kept, and the rest are NaN.",
+        "Ask for fewer modes in that band, or give their approximate frequencies as starting values.",
     ),
     "edge": (
-        "The fit ends at the edge of the band {band} in {records}, so the band holds no whole peak there and "
-        "the result is NaN.",
+        "The fitted peak lies at the edge of the band {band} in {records}. The band does not cover a "
+        "whole peak there, so the result is NaN.",
         "Move or widen the band, until the peak is in its middle.",
     ),
     "unconverged": (
-        "The fit in the band {band} found no proper optimum in {records}, so a mode is NaN.",
+        "The fit in the band {band} did not converge to an optimum in {records}, so a mode is NaN.",
         "Change the band's width or its number of modes.",
     ),
 }
@@ -117,8 +134,8 @@ def left_out_concerns(left_out: Iterable[LeftOut]) -> list[Concern]:
 def repeating_notes(records: list[Record]) -> list[str]:
     """A sentence for each record of which only one period was used."""
     return [
-        f"The force in record {record.name!r} repeats every {record.duration:.4g} s, as a shaker's may. The "
-        f"{record.repeats:.3g} periods hold no more information than one, so one was used."
+        f"The force in record {record.name!r} repeats every {record.duration:.4g} s, as a shaker's may. Only "
+        f"one of its {record.repeats:.3g} periods was used, since the others add no information."
         for record in records
         if record.repeats > 1
     ]
@@ -164,7 +181,7 @@ def _band_concerns(
             "resolution",
             f"One period of the force in {too_short} has too few spectral lines in the band {band}, so the "
             "result is NaN there.",
-            "Widen the band, or let the shaker play a longer stretch.",
+            "Widen the band, or drive the shaker with a signal that has a longer period.",
             CANNOT_TELL,
         )
     for cause, (seen, advice) in _SHORTFALLS.items():
@@ -181,27 +198,28 @@ def _band_concerns(
     if names := where(lambda record, fit: any(2 * w * record.duration < 1 for _, w in fit.peaks)):
         yield Concern(
             "resolution",
-            f"A peak in the band {band} is narrower than one spectral line in {names}, so its damping is not "
-            "resolved and the uncertainties are rough.",
-            "Record for longer, and make sure that it is not a machine's tone.",
+            f"A peak in the band {band} is narrower than one spectral line in {names}, so its damping is "
+            "not resolved and the uncertainties are only approximate.",
+            "Record for longer, and make sure that the peak is not a machine's tone.",
             CANNOT_TELL,
         )
     out_of_phase = {r.name for r, fit in zip(records, fits, strict=True) if _is_complex(r, fit)}
     if names := where(lambda record, _: record.name in out_of_phase):
         yield Concern(
             "clocks",
-            f"The channels are out of phase at the peak in the band {band} in {names}, and no shift in time "
-            "explains it.",
-            "The shape is distorted there, and one mode may be fitted as two. Check that the channels share "
-            "a clock, a filter and a quantity. If they do, the damping is not classical.",
+            f"The channels are out of phase at the peak in the band {band} in {names}, and no time lag "
+            "between them explains the difference.",
+            "The mode shape is distorted, and one mode may be fitted as two. Check that the channels have "
+            "the same clock and filter, and measure the same quantity. If they do, the damping is not "
+            "classical (the mode is complex).",
         )
     if names := where(lambda record, fit: fit.unexplained and record.name not in out_of_phase):
         peak = next(fit.unexplained for fit in fits if fit.unexplained)
         yield Concern(
             "unexplained peaks",
             f"The band {band} has a peak near {peak:.4g} Hz that the fit does not explain in {names}.",
-            "If that is a further mode the results are biased: raise the band's number of modes, or narrow "
-            "the band.",
+            "If that peak is another mode, the results are biased. Raise the band's number of modes, or "
+            "narrow the band.",
         )
 
 
@@ -233,7 +251,8 @@ def _peak_concerns(band: FrequencyBand, records: list[Record], fits: Sequence[Ba
             "tones",
             f"The peak at {next(iter(tones.values())).centre:.4g} Hz has the constant amplitude of a "
             f"machine's tone in {listed(list(tones), len(records))}. A mode's amplitude would fluctuate.",
-            "Its frequency and damping are then the machine's. Leave the band out, or move it off the tone.",
+            "The identified frequency and damping then describe the machine, not the structure. Leave the "
+            "band out, or move it off the tone.",
         )
     found = sum(bool(fit.peaks) for fit in fits)
     if len(unconfirmed) > found / 2:
@@ -242,12 +261,18 @@ def _peak_concerns(band: FrequencyBand, records: list[Record], fits: Sequence[Ba
         seen = f"The peak at {centre:.4g} Hz stands out in at most one of the {PARTS} parts of {names}"
         if 2 * sum(repeats is False for repeats, _ in unconfirmed.values()) > found:
             advice = (
-                "It may be a chance peak or a passing source. Leave it out, or confirm it by more records."
+                "The peak may be random or come from a passing source, and not be a mode. Leave its band "
+                "out, or confirm the peak with more records."
             )
             yield Concern("repetition", f"{seen}.", advice)
         else:
-            advice = "Confirm it with a record that holds more events."
-            yield Concern("repetition", f"{seen}, but the others are too quiet to tell.", advice, CANNOT_TELL)
+            advice = "Confirm the peak with a record that has more loading events, such as passing vehicles."
+            yield Concern(
+                "repetition",
+                f"{seen}, but the other parts have too little excitation to tell whether it recurs.",
+                advice,
+                CANNOT_TELL,
+            )
 
 
 def _unsteady(modes: xr.Dataset) -> Iterator[Concern]:
@@ -264,8 +289,8 @@ def _unsteady(modes: xr.Dataset) -> Iterator[Concern]:
     )
     where = listed([name for name, flag in zip(names, wide.any(1), strict=True) if flag], len(names))
     seen = (
-        f"The force is not steady in {where}, "
-        f"so the intervals were widened, by up to {np.nanmax(widening):.1f} times."
+        f"The force is not steady in {where}, so the credible intervals were widened by a factor of up to "
+        f"{np.nanmax(widening):.1f}."
     )
     if rough.sum() < _FAILING_SHARE * np.isfinite(widening).sum():
         yield Concern("steady force", seen, status=PASSED)
@@ -273,8 +298,8 @@ def _unsteady(modes: xr.Dataset) -> Iterator[Concern]:
         yield Concern(
             "steady force",
             f"{seen} A few events carry nearly all the power.",
-            "The intervals are rough, above all the damping's, and a vehicle's own mass may shift the "
-            "frequencies. Record for longer, to hold more events.",
+            "The intervals are only approximate, especially those of the damping. If the events are "
+            "vehicles, their mass may also shift the frequencies. Record for longer, to include more events.",
         )
 
 
@@ -292,7 +317,11 @@ def _counted_twice(modes: xr.Dataset) -> Iterator[Concern]:
             seen = (
                 f"Modes {i + 1} and {j + 1} have the same frequency and shape, so one mode is counted twice."
             )
-            yield Concern("modes in the bands", seen, "Give each peak one band.")
+            yield Concern(
+                "modes in the bands",
+                seen,
+                "Change the overlapping bands, so that each peak lies in only one.",
+            )
 
 
 def _changed_shapes(modes: xr.Dataset) -> Iterator[Concern]:

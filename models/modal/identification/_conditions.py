@@ -28,7 +28,10 @@ def is_weather(name: Any, unit: str | None = None) -> bool:
 def warn_of_unused(names: Sequence[Any], cure: str) -> None:
     """Say that these columns were neither taken for sensors nor used."""
     if names:
-        warn(f"Left out as conditions of the test, and not sensors: {', '.join(map(repr, names))}. {cure}")
+        warn(
+            "These columns look like test conditions rather than sensors, and were left out: "
+            f"{', '.join(map(repr, names))}. {cure}"
+        )
 
 
 def day_of(value: Any) -> str | None:

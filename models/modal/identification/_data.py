@@ -101,20 +101,21 @@ class Record:
             ).max()
             if longest_run > max(_DEAD_SHARE * len(values), _DEAD_SAMPLES):
                 seen = f"{where} is dead for {longest_run} consecutive samples, which distorts the shapes."
-                yield seen, "Cut that stretch from the record, or leave the channel out."
+                yield seen, "Cut those samples from the record, or leave the channel out."
             if channel in self.saturated:
                 seen = (
-                    f"{where} is saturated in {100 * self.saturated[channel]:.0f} % of its samples. That "
-                    "makes it too small in the shapes, adds false peaks, and hides whether a peak is a tone."
+                    f"{where} is saturated in {100 * self.saturated[channel]:.0f} % of its samples. "
+                    "Saturation makes the channel's entry in the mode shapes too small, and adds false "
+                    "peaks. It also prevents the test for machine tones."
                 )
-                yield seen, "Leave the channel out, or record again with a wider range."
+                yield seen, "Leave the channel out, or record again with a wider measuring range."
             if level < _WEAK_RATIO * np.median(levels):
-                seen = f"{where} is over a thousand times weaker than is usual in the record."
-                yield seen, "It may be dead or in another unit. Convert it, or leave it out."
+                seen = f"{where} is over a thousand times weaker than the record's median channel."
+                yield seen, "The channel may be dead or in another unit. Convert it, or leave it out."
             original = first_with_values.setdefault(hash(values.tobytes()), channel)
             if original != channel:
                 seen = f"{where} is a copy of channel {original!r}, which makes the noise look too small."
-                yield seen, "Leave it out."
+                yield seen, "Leave the copy out."
 
 
 @dataclass(frozen=True)
@@ -172,8 +173,8 @@ def read_records(records: Any, fs: Any, covariates: Sequence[Any] = ()) -> list[
         if not all(named) and record.channels != result[0].channels:
             raise ValueError(
                 f"Record {record.name!r} has the channels {record.channels}, but record {result[0].name!r} "
-                f"has {result[0].channels}. Give every record as a frame, whose column names tell the "
-                "sensors apart."
+                f"has {result[0].channels}. Give every record as a DataFrame, so that the sensors can be "
+                "matched by column name."
             )
     return result
 
@@ -223,9 +224,9 @@ def _record(
         gaps = column.isna()
         if gaps.any():
             raise ValueError(
-                f"{where} is missing (NaN) in row {column.index[gaps.argmax()]}, and in {gaps.sum()} rows "
-                "in all. Removing rows would shift time: interpolate a short gap, split the record, or "
-                "leave the channel out."
+                f"{where} is missing (NaN) in row {column.index[gaps.argmax()]}, and in {gaps.sum()} rows in "
+                "all. Removing those rows would shift the later samples in time. Interpolate a short gap, "
+                "split the record, or leave the channel out."
             )
         try:
             columns.append(numbers(column, str(channel)))
@@ -310,7 +311,7 @@ def read_bands(bands: Any, records: list[Record]) -> list[FrequencyBand]:
     given = list(bands) if np.iterable(bands) else [bands]
     if not given:
         raise ValueError(
-            "There are no bands. Give (low, high) in Hz about each peak of plot_singular_values."
+            "There are no bands. Give (low, high) in Hz around each peak that plot_singular_values shows."
         )
     result = [_band(band) for band in (given if np.iterable(given[0]) else [given])]
     for band in result:
@@ -325,8 +326,8 @@ def read_bands(bands: Any, records: list[Record]) -> list[FrequencyBand]:
             if lines < needed and record in independent(records):
                 raise ValueError(
                     f"The band {band} holds only {int(lines)} spectral lines of record {record.name!r}, "
-                    f"which lasts {record.duration:g} s, and needs {needed}. Widen the band, or record for "
-                    "longer."
+                    f"which lasts {record.duration:g} s. The fit needs {needed} lines. Widen the band, or "
+                    "record for longer."
                 )
     return result
 
@@ -347,15 +348,16 @@ def _band(band: Any) -> FrequencyBand:
         ) from None
     if not 0 <= low < high:
         raise ValueError(
-            f"The band {low:g} to {high:g} Hz must rise from its first limit to its second, above 0."
+            f"The band {low:g} to {high:g} Hz is not valid. Give (low, high) with 0 ≤ low < high."
         )
     if count not in range(1, MAX_MODES + 1):
         raise ValueError(
-            f"The band {low:g} to {high:g} Hz is said to hold {count:g} modes. "
-            f"Give a whole number from 1 to {MAX_MODES}, and split a band that holds more."
+            f"The band {low:g} to {high:g} Hz is given {count:g} modes. Give a whole number from 1 to "
+            f"{MAX_MODES}, and split a band that holds more."
         )
     if not all(low <= guess <= high for guess in guesses):
         raise ValueError(
-            f"The frequencies {list(guesses)} are not all in their band, {low:g} to {high:g} Hz."
+            f"The starting frequencies {list(guesses)} are not all in their band, {low:g} to {high:g} Hz. "
+            "Correct them, or widen the band."
         )
     return FrequencyBand(low, high, int(count), guesses)

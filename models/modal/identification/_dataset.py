@@ -40,7 +40,9 @@ def labels(names: Sequence[Any], dim: str) -> np.ndarray:
     array = np.array([int(name) if whole else str(name) for name in names], int if whole else str)
     repeated = pd.Index(array).duplicated()
     if repeated.any():
-        raise ValueError(f"The {dim} name {array[repeated][0].item()!r} is used twice. Give each its own.")
+        raise ValueError(
+            f"The {dim} name {array[repeated][0].item()!r} is used twice. Give each {dim} a different name."
+        )
     return array
 
 

@@ -31,10 +31,13 @@ def findings(
     found = table[table["datasets"] > 0]
     caption = "The singular-value spectrum with loud segments down-weighted, and the bands."
     figures = {caption: spectrum_figure(spectrum, bands, left_out)}
-    caption = f"The fit to record {records[0].name!r}. It should follow each peak and its flanks."
+    caption = (
+        f"The measured and fitted spectra of record {records[0].name!r}. The fit should follow each peak and "
+        "its flanks."
+    )
     figures[caption] = fits_figure(records[0], modes)
     if found.empty:
-        return Findings("No mode was found. Choose bands about the peaks of the spectrum.", figures=figures)
+        return Findings("No mode was found. Choose bands around the peaks of the spectrum.", figures=figures)
     figures["The mode shapes."] = plot_mode_shapes(modes)
     if several:
         figures["The frequencies and damping ratios in each record."] = plot_frequencies(modes)
@@ -42,29 +45,40 @@ def findings(
     where = f"at {', '.join(hertz)}" if len(hertz) <= _MAX_NAMED else f"from {hertz[0]} to {hertz[-1]}"
     headline = f"{some(len(found), 'mode')} in {some(len(records), 'record')}, {where} Hz."
     if absent := int(modes["frequency"].isnull().sum()):
-        headline += f" Not found: {absent} of the {modes['frequency'].size} sought."
-    notes = [f"The records are taken as {modes.attrs['quantity']}, under broad-band excitation."]
+        headline += (
+            f" Not found: {absent} of the {modes['frequency'].size} modes sought, counting each record "
+            "separately."
+        )
+    notes = [
+        f"The analysis assumes that the records measure {modes.attrs['quantity']}, and that the excitation "
+        "is broad-band."
+    ]
     if "unit" in modes.attrs:
         notes.append(f"The channels that state a unit are in {modes.attrs['unit']}, or were converted to it.")
     notes += repeating_notes(records)
     widest = float(modes["widening"].max())
     if widest > _NOTABLE_WIDENING:
-        notes.append(f"The force is not steady, so the intervals were widened, by up to {widest:.1f} times.")
+        notes.append(
+            "The force is not steady, so the credible intervals were widened by a factor of up to "
+            f"{widest:.1f}."
+        )
     if "covariates" in modes:
-        notes.append(f"Kept for updating: {', '.join(map(repr, modes['covariate'].values.tolist()))}.")
+        notes.append(
+            f"Covariates kept for model updating: {', '.join(map(repr, modes['covariate'].values.tolist()))}."
+        )
     if "occasion" in modes:
         notes.append(f"The records are from {some(len(set(modes['occasion'].values)), 'occasion')}.")
     if uneven := [str(mode) for mode in modes["mode"].values[(modes["uneven_noise"] == 1).any("dataset")]]:
         notes.append(
-            f"About mode {', '.join(uneven)}, the noise in some records is stronger in some directions than "
-            "in others, as from the tails of other modes. The fit allows for that."
+            f"Near mode {', '.join(uneven)}, the noise in some records is unequal or correlated between the "
+            "channels. The tails of other modes can cause this. The fit allows for it."
         )
-    caption = "The modes. 'sd' is the uncertainty of one identification"
+    caption = "The modes. 'sd' is the posterior standard deviation from one record"
     caption += ", and 'scatter' the standard deviation between the records." if several else "."
     tables = {caption: _readable(table, several)}
     if left_out:
         headline += f" {some(len(left_out), 'other peak')} left out."
-        tables["The peaks left out. To fit one all the same, give its band."] = left_out_table(left_out)
+        tables["The peaks left out. To fit one of them anyway, give its band."] = left_out_table(left_out)
     return Findings(headline, notes, tables, figures)
 
 

@@ -20,7 +20,7 @@ from ._spectrum import spectrum_of
 
 
 class ModalIdentification:
-    """The modes in records of ambient vibration, with their checks and what a report says of them.
+    """Modal identification from records of ambient vibration, with its checks and findings.
 
     The constructor runs the identification. It warns as ``identify_modes`` does.
 
@@ -29,9 +29,9 @@ class ModalIdentification:
     records, fs, bands, quantity, noise, covariates, occasion
         As for ``identify_modes``. Without ``bands`` they are suggested.
     resolution, max_frequency
-        Of the spectrum, as for ``singular_values``.
+        The spectrum's frequency spacing and upper limit in Hz, as for ``singular_values``.
     progress
-        Called after each record.
+        A function without arguments that is called after each record is fitted.
 
     Attributes
     ----------
@@ -123,11 +123,11 @@ class ModalIdentification:
 
     @property
     def left_out(self) -> pd.DataFrame:
-        """The peaks in no band: ``frequency``, ``low`` and ``high`` in Hz, ``kind`` and ``reason``."""
+        """The peaks left out: ``frequency``, ``low`` and ``high`` in Hz, ``kind`` and ``reason``."""
         return left_out_table(self._left_out)
 
     def check(self) -> Checks:
-        """Whether the peaks are modes and the model suits them. The figure shows the least steady record."""
+        """Whether the peaks are modes and the model suits them. Its figure is of the least steady record."""
         record = self._records[int(self.modes["widening"].fillna(1).values.max(1).argmax())]
         top = min(record.fs / 2, self._max_frequency or record.fs)
         return Checks(self._checks, partial(checks_figure, record, self._bands, self._left_out, top))
@@ -163,42 +163,43 @@ def identify_modes(
         A list of samples × channels arrays or frames, a mapping from names to them, or a single one. They
         may differ in length. Frames may differ in their channels, which are matched by name.
     fs
-        The sampling rate in Hz, or one for each record. With ``None`` it comes from each frame's times. Times
-        that show lost samples are refused, and a rate that they contradict fails a check.
+        The sampling rate in Hz, or one for each record. With ``None`` the rate comes from each frame's times.
+        Times that show lost samples raise an error. A given rate that contradicts the times fails a check.
     bands
-        In Hz: ``(low, high)`` about one mode, ``(low, high, 2)`` about two close modes, or
-        ``(low, high, [4.1, 4.2])`` to say where to start. ``suggest_bands`` proposes them.
+        In Hz: ``(low, high)`` around one mode, ``(low, high, 2)`` around two close modes, or
+        ``(low, high, [4.1, 4.2])`` to give starting frequencies. ``suggest_bands`` proposes them.
     quantity
         "acceleration", "velocity" or "displacement".
     noise
-        "paper" is independent noise of one level in every channel. "auto" is the same, unless a band with
-        one mode rejects it, as the tails of other modes or unequal channels make it do. The noise may then
-        have any covariance between the channels, and ``noise_psd`` is its mean over them.
-        It may also share the mode's force.
+        "paper" assumes independent noise of the same level in every channel. "auto" assumes the same, unless
+        the data in a band with one mode reject it, which the tails of other modes or unequal channels can
+        cause. The noise may then have any covariance between the channels, and be correlated with the mode's
+        force. ``noise_psd`` is then the mean over the channels.
     covariates
         Conditions such as the temperature: the names of columns in the records, whose means are taken, or
         a frame or mapping with one value for each record.
     occasion
-        For each record, a name that it shares with those taken under the same conditions. By default it is
-        the day, if the records have dates in their index, a column or their names. ``False`` gives none.
+        A label for each record. Records taken under the same conditions have the same label. If the records
+        have dates in their index, a column or their names, the default is the day. ``False`` gives no
+        occasions.
 
     Returns
     -------
     xarray.Dataset
-        ``frequency`` in Hz, the ratio ``damping``, and the one-sided spectral densities ``force_psd`` and
-        ``noise_psd``, each (dataset, mode) and with a standard deviation named by adding ``_sd``; the
-        unit-norm ``shape`` (dataset, mode, sensor) and ``shape_cov``; ``signal_to_noise`` at resonance; and
-        ``uneven_noise``, 1 where the paper's noise was rejected; ``widening``, the factor on
-        ``frequency_sd`` for an unsteady force; and ``tail``, the response that the mode's force drives in
-        other modes, where that was fitted. Close modes add ``force_coherence`` and
-        ``force_phase`` (dataset, mode, mode_b). Modes are numbered from 1 in the order of the bands, and by
-        frequency within one. A mode that was not found is NaN.
+        For each data set and mode it has ``frequency`` in Hz, the ratio ``damping``, and the one-sided
+        spectral densities ``force_psd`` and ``noise_psd``. Add ``_sd`` to a name for its standard deviation.
+        ``shape`` (dataset, mode, sensor) has unit norm, and ``shape_cov`` is its covariance.
+        ``signal_to_noise`` is the ratio at resonance. ``uneven_noise`` is 1 where the paper's noise model was
+        rejected. ``widening`` is the factor applied to ``frequency_sd`` for an unsteady force. ``tail`` is
+        the response that the mode's force drives in other modes, where that was fitted. Close modes add
+        ``force_coherence`` and ``force_phase`` (dataset, mode, mode_b). Modes are numbered from 1 in the
+        order of the bands, and by frequency within one. A mode that was not found is NaN.
 
     Warns
     -----
     IdentificationWarning
-        With every concern that the checks raise: a band that lacks a mode or holds a further one, a machine's
-        tone, a peak that does not repeat, clocks that differ, a force that comes in a few bursts, and more.
+        Lists every problem that the checks find: a band with a missing or an extra mode, a machine's tone, a
+        peak that does not repeat, clocks that differ, a force that comes in a few bursts, and more.
         ``ModalIdentification`` gives them as ``Checks``.
 
     Examples
@@ -221,11 +222,11 @@ def suggest_bands(
     resolution: float | None = None,
     max_frequency: float | None = None,
 ) -> list[tuple[float, float] | tuple[float, float, int]]:
-    """Bands for ``identify_modes``, about the peaks of the singular-value spectrum.
+    """Bands for ``identify_modes``, around the peaks of the singular-value spectrum.
 
     Machines' tones and peaks that do not repeat within a record are left out, with a warning that names
-    them. Each band is tried on up to three records, which settles how many modes it holds. Look at the
-    result with ``plot_singular_values``, since a weak mode may be missed.
+    them. Trial fits to up to three records decide how many modes each band holds. Look at the result with
+    ``plot_singular_values``, since a weak mode may be missed.
 
     Parameters
     ----------
@@ -237,7 +238,7 @@ def suggest_bands(
     Returns
     -------
     list
-        ``(low, high)`` in Hz about one mode, or ``(low, high, number)`` about close modes.
+        ``(low, high)`` in Hz around one mode, or ``(low, high, number)`` around close modes.
 
     Examples
     --------

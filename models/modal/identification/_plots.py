@@ -108,7 +108,7 @@ def spectrum_figure(
 def plot_mode_shapes(modes: xr.Dataset, prob: float = 0.95) -> Figure:
     """Each mode's shape in every data set and their mean, with the sensors from the bottom up.
 
-    The bars are the interval of one data set's identification, on average.
+    The bars show the credible interval from a single data set, averaged over the data sets.
     """
     modes = _found(modes)
     z = _normal_quantile(prob)
@@ -164,14 +164,14 @@ def plot_frequencies(modes: xr.Dataset, prob: float = 0.95) -> Figure:
 
 
 def plot_band_fits(records: Any, fs: ArrayLike, modes: xr.Dataset, dataset: Any = None) -> Figure:
-    """One record's spectrum in each band, summed over its channels, and what the modes make of it.
+    """One record's spectrum in each band, summed over its channels, and the fitted spectrum.
 
     Parameters
     ----------
     records, fs
         As they were given to ``identify_modes``.
     modes
-        What it returned.
+        The Dataset that ``identify_modes`` returned.
     dataset
         The record's name or number. The default is the first.
     """
@@ -182,7 +182,7 @@ def plot_band_fits(records: Any, fs: ArrayLike, modes: xr.Dataset, dataset: Any 
     known = [name for name in modes["dataset"].values.tolist() if name in given]
     name = next(iter(known), None) if dataset is None else dataset
     if name not in known:
-        raise ValueError(f"There is no record {name!r} with modes. Those that have some are {known}.")
+        raise ValueError(f"There is no record {name!r} with modes. The records with modes are {known}.")
     return fits_figure(given[name], modes)
 
 
@@ -253,7 +253,9 @@ def checks_figure(
         ylabel=f"first singular value ({literal(density_unit([record]))})",
         xlim=(0, top),
     )
-    above.set_title(f"Record {literal(record.name)} in parts: a mode stands out in each", size="medium")
+    above.set_title(
+        f"Record {literal(record.name)} in parts: a true mode has a peak in every part", size="medium"
+    )
     above.margins(y=0.15)
     above.legend(frameon=False, ncols=PARTS, fontsize="small", loc="upper right")
     _label_ticks(below.yaxis, np.array([f"{low:.3g} to {high:.3g} Hz" for low, high, _ in spans]), 20)

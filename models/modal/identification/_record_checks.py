@@ -18,10 +18,13 @@ def record_concerns(records: list[Record], bands: list[FrequencyBand]) -> list[C
     units = stated_units(records)
     if len(units) > 1:
         seen = f"The channels are in different units ({', '.join(units)}), which distorts the shapes."
-        cure = "Convert them, or choose those of one unit (--channel)."
+        cure = "Convert the channels to one unit, or choose channels that have the same unit (--channel)."
         concerns.append(Concern("channels", seen, cure, CANNOT_TELL))
     for record in records:
-        advice = "Every frequency is wrong in proportion if the times are right."
+        advice = (
+            "If the times are right, every frequency is wrong by the ratio of the two rates. Correct the "
+            "sampling rate, or leave it out so that the times are used."
+        )
         concerns += [
             Concern("sampling rate", f"Record {record.name!r}: {seen}", advice) for seen in record.conflicts
         ]
@@ -39,13 +42,14 @@ def _lags(records: list[Record]) -> Iterator[Concern]:
             late.setdefault(record.channels[channel], {})[record.name] = size
     for channel, sizes in late.items():
         (name, size), *others = sizes.items()
-        more = f", and is off in {len(others)} more" if others else ""
+        more = f", and also differs in {len(others)} more" if others else ""
         yield Concern(
             "clocks",
             f"The clock of channel {channel!r} differs from the others': it is {size} in record "
             f"{name!r}{more}.",
-            "The lag was removed for the fit, since each mode would otherwise look like two. If it "
-            "is not real, that channel's shapes are wrong. Synchronise the clocks, or correct the files.",
+            "The lag was removed for the fit, since each mode would otherwise look like two. If the lag is "
+            "not a clock error, that channel's entries in the mode shapes are wrong. Synchronise the "
+            "clocks, or correct the files.",
         )
 
 
@@ -57,10 +61,10 @@ def _quadrature(records: list[Record], bands: list[FrequencyBand]) -> Iterator[C
         channels = ", ".join(map(repr, next(filter(None, found.values()))))
         yield Concern(
             "clocks",
-            f"At every peak {channels} and the other channels are a quarter period apart in {where}, as "
-            "acceleration and velocity are.",
-            "The frequencies are valid, but a real shape cannot hold both kinds. Convert the channels to one "
-            "quantity, or identify each kind on its own.",
+            f"In {where}, channel {channels} and the other channels are a quarter period apart at every "
+            "peak, as acceleration and velocity would be.",
+            "The frequencies are valid, but the mode shapes mix two quantities and are not. Convert the "
+            "channels to one quantity, or identify the channels of each quantity separately.",
         )
 
 

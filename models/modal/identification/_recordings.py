@@ -51,7 +51,8 @@ def read_recordings(
     files
         Paths or patterns. Each file is one record, named by its stem, with a column for each sensor.
     fs
-        The sampling rate in Hz. By default it is the file's own statement, or else comes from its times.
+        The sampling rate in Hz. By default it comes from the file's times or from the rate that the file
+        states.
     time, channels, skip
         The column of times, the sensors, and columns to leave out. By default the times are detected, and
         the sensors are all other columns of numbers but counters and temperatures.
@@ -63,8 +64,8 @@ def read_recordings(
     Returns
     -------
     records, rates, notes
-        A frame for each name, with any date in its ``attrs``; each one's rate; and sentences on how the
-        files were understood.
+        A mapping from each record's name to its frame, with any start date in the frame's ``attrs``; each
+        record's sampling rate in Hz; and notes on how the files were read.
     """
     if fs is not None and not 0 < fs < float("inf"):
         raise ValueError(f"--fs must be the sampling rate in Hz, above 0, but is {fs:g}.")
@@ -87,7 +88,7 @@ def read_recordings(
     names = dict.fromkeys(
         name for entry in found.values() for name in entry.channels if name not in covariates
     )
-    notes = [f"Sampled at {span} Hz, by {' or '.join(sources)}.", f"Channels: {listed(names)}."]
+    notes = [f"Sampled at {span} Hz, according to {' or '.join(sources)}.", f"Channels: {listed(names)}."]
     if left_out := dict.fromkeys(name for entry in found.values() for name in entry.left_out):
         has_weather = any(map(is_weather, left_out))
         cure = " To allow for a temperature, name it with --covariate." if has_weather else ""
@@ -122,8 +123,8 @@ def recording(
     """Sort out the columns. Times, counters, temperatures and text are no channels, unless named as such."""
     if table.shape[1] > len(table):
         raise ValueError(
-            f"It has {len(table)} rows of {table.shape[1]} columns, so it looks transposed. "
-            "Save it with one column for each sensor."
+            f"The file has {len(table)} rows of {table.shape[1]} columns, so it looks transposed. Save it "
+            "with one column for each sensor."
         )
     skipped = [find_column(table, name).name for name in skip]
     chosen: list[Any] = list(dict.fromkeys(find_column(table, name).name for name in channels))
@@ -140,7 +141,7 @@ def recording(
         ]
     chosen = [name for name in chosen if name not in skipped]
     if not chosen:
-        raise ValueError(f"It has no channel of numbers. Its columns are {listed(table.columns)}.")
+        raise ValueError(f"The file has no channel of numbers. Its columns are {listed(table.columns)}.")
     left_out = [] if channels else [str(c.name) for c in rest if c.name not in chosen]
     times = read_times(table, clock) if clock else None
     frame = table.loc[:, chosen].assign(**conditions)
@@ -169,7 +170,10 @@ def _counts_rows(column: pd.Series) -> bool:
     if not is_counter(column):
         return False
     steps = column.diff().iloc[1:]
-    cure = "Samples were lost there: split the record. If the counter only starts again, give it to --skip."
+    cure = (
+        "Samples were lost there: split the record. If the counter has only restarted, leave its column out "
+        "with --skip."
+    )
     refuse(column.iloc[1:], ~np.isclose(steps, steps.median()), "jumps", cure)
     return True
 
@@ -184,7 +188,9 @@ def _rate(table: pd.DataFrame, times: pd.Series | None, fs: float | None) -> tup
             "unit. Give the sampling rate in Hz with --fs."
         )
     if clock.rate is None:
-        raise ValueError("It states no sampling rate and has no column of times. Give --fs in Hz, or --time.")
+        raise ValueError(
+            "The file states no sampling rate and has no column of times. Give --fs in Hz, or --time."
+        )
     agrees = bool(stated) and np.isclose(clock.rate, stated, rtol=_RATE_TOLERANCE)
     if fs is not None:
         source = "--fs"
@@ -194,7 +200,7 @@ def _rate(table: pd.DataFrame, times: pd.Series | None, fs: float | None) -> tup
         source = f"the column {times.name!r}{', read as seconds' if clock.assumed else ''}"
     if stated and not agrees:
         warn(
-            f"The sampling rate is {clock.rate:g} Hz by {source}, which is used, but {stated:g} Hz by "
-            "the file."
+            f"The file states a sampling rate of {stated:g} Hz, but {source} gives {clock.rate:g} Hz. The "
+            f"analysis uses {clock.rate:g} Hz."
         )
     return clock.rate, source, list(clock.conflicts)

@@ -28,7 +28,10 @@ def even_clock(times: Any, rows: pd.Index, attrs: Mapping[Any, Any], fs: float |
     """
     if times is None:
         return read_clock(rows if isinstance(rows, pd.RangeIndex) else pd.RangeIndex(len(rows)), attrs, fs)
-    ignore = "give the column to --skip and the rate to --fs, or in Python drop the times."
+    ignore = (
+        "leave the column out with --skip and give the rate with --fs (in Python, drop the times and give "
+        "'fs')."
+    )
     refuse(times, times.isna(), "is missing", f"Fill in the time, or {ignore}")
     if times.dtype.kind == "m":  # Times of day start again at midnight.
         midnights = (times.diff() < -pd.Timedelta(hours=12)).cumsum()
@@ -41,9 +44,10 @@ def even_clock(times: Any, rows: pd.Index, attrs: Mapping[Any, Any], fs: float |
         steps = times.diff().iloc[1:]
         worst = np.arange(len(steps)) == (steps - steps.median()).abs().argmax()
         cure = (
-            f"If samples were lost or repeated there, split the record. If only the times are rough, {ignore}"
+            "If samples were lost or repeated there, split the record. If the sampling was even and only the "
+            f"time stamps are imprecise, {ignore}"
         )
-        refuse(times.iloc[1:], worst, "does not rise evenly, least of all", cure)
+        refuse(times.iloc[1:], worst, "does not rise evenly. The most irregular step is", cure)
     assert clock.rate is not None
     if fs is None:
         return Clock() if clock.assumed and clock.rate < _LOWEST_RATE else clock

@@ -31,8 +31,8 @@ def singular_values(
 ) -> xr.DataArray:
     """The singular values of each record's spectral matrix, averaged over the records.
 
-    A mode is a peak of the first. Where the second peaks too, two modes are close. A record whose force
-    repeats is left out if there are others.
+    A mode shows as a peak of the first singular value. Where the second also peaks, two modes are close. A
+    record with a periodic force is left out, unless all the records have one.
 
     Parameters
     ----------
@@ -43,8 +43,9 @@ def singular_values(
     max_frequency
         In Hz. The default is the lowest Nyquist frequency.
     weighted
-        Turn loud stretches down to the usual level, as ``suggest_bands`` does. Under traffic this clears
-        away the chance peaks of a few vehicles, but the values are no longer the record's mean density.
+        Scale high-amplitude segments down to the usual level, as ``suggest_bands`` does. Under traffic this
+        removes the random peaks that a few vehicles cause, but the values are no longer the record's mean
+        spectral density.
 
     Returns
     -------

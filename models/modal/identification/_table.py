@@ -51,17 +51,18 @@ def modes_from_table(
           standard deviation in ``name_sd``. A sensor that a data set lacks is left empty.
           There may be no shapes at all.
 
-        Frequencies alone may also stand side by side, as ``f1``, ``f2`` and so on, in one row a data set.
+        A table without shapes may instead have one row for each data set, with the frequencies in the columns
+        ``f1``, ``f2`` and so on.
     sensors
         The sensors to read, in this order. By default, columns that describe the whole test, such as a
         temperature or a date, are left out with a warning.
     covariates
         The columns of conditions that the stiffness may depend on, such as ``["temperature"]``. The default
-        is those named ``covariate[name]``.
+        is the columns named ``covariate[name]``.
     occasion
-        The column that tells which data sets were taken under the same conditions; a time stands for its
-        day. The default is a column ``occasion``, or else the day if the table has dates. ``False``
-        gives none.
+        The column that tells which data sets were taken under the same conditions. A time is reduced to its
+        day. The default is a column ``occasion``, or else the day if the table has dates. ``False`` gives
+        none.
 
     Examples
     --------
@@ -134,8 +135,8 @@ def modes_to_table(modes: xr.Dataset, *, covariances: bool = True) -> pd.DataFra
     Parameters
     ----------
     covariances
-        Whether to end with the covariances between the entries of a shape. Without them the table is
-        easier to read, but no longer gives back the same uncertainty.
+        Whether to add columns for the covariances between the entries of a shape. Without them the table is
+        easier to read, but ``modes_from_table`` cannot recover the shapes' full uncertainty.
     """
     modes = checked(modes)
     grid = modes["frequency"].to_series().index.to_frame(index=False)
@@ -261,8 +262,9 @@ def _shape_columns(others: list[str], sensors: Sequence[Any] | None) -> tuple[di
     for name in others if sensors is None else ():
         if re.match(r"(?i)freq|damp|unnamed: |.*_(std|var|variance|cv)$", name):
             raise ValueError(
-                f"The column {name!r} is not understood. Rename it to one of {', '.join(_MEASURES)} or to a "
-                "sensor's name and _sd, remove it, or name the sensors' columns with 'sensors'."
+                f"The column {name!r} is not understood. Rename it to one of {', '.join(_MEASURES)}, or to a "
+                "sensor's name followed by _sd. Otherwise remove it, or list the sensors' columns in "
+                "'sensors'."
             )
     deviations = [pattern.format(name) for name in entries]
     absent = [name for name in deviations if name not in others]
@@ -282,13 +284,14 @@ def _row_positions(
     dataset_position, datasets = pd.factorize(dataset)
     if "mode" not in columns and np.ptp(np.bincount(dataset_position)):
         raise ValueError(
-            "The data sets have different numbers of rows. Add a column 'mode' to tell which is which."
+            "The data sets have different numbers of rows. Add a column 'mode' that names the mode in each "
+            "row."
         )
     mode = columns.get("mode", dataset.groupby(dataset_position).cumcount() + 1)
     refuse(mode, mode.isna(), "is missing", "Name the mode in every row.")
     mode_position, modes = pd.factorize(mode, sort=mode.dtype.kind in "iuf")
     repeated = pd.Index(dataset_position * len(modes) + mode_position).duplicated()
-    refuse(mode, repeated, "is repeated within a data set", "Tell the data sets apart in a column 'dataset'.")
+    refuse(mode, repeated, "is repeated within a data set", "Name each row's data set in a column 'dataset'.")
     datasets, modes = (
         [int(v) if isinstance(v, float) and v.is_integer() else v for v in n] for n in (datasets, modes)
     )

@@ -66,7 +66,10 @@ def aligned(stiffnesses: Mapping[str, Export], masses: Mapping[str, Export], dof
     if any(not export.sized for export in masses.values()):
         last = max(sizes[label] for label in masses)
         if last < size - 3:  # The last node's three rotations may well have no mass.
-            warn(f"The mass ends at row {last} of {size}. Unless the rest have none, its file was cut short.")
+            warn(
+                f"The mass ends at row {last} of {size}. Unless the remaining DOFs have no mass, the file is "
+                "truncated: export it again."
+            )
     held = np.any([diagonal >= _SUPPORT for diagonal in diagonals.values()], axis=0)
     if any(export.format not in ("", "Matrix Market") for export in exports.values()):
         held |= ~np.any(list(diagonals.values()), axis=0)
@@ -88,7 +91,8 @@ def _placed(export: Export, dofs: pd.DataFrame, label: str) -> Any:
     if (places < 0).any():
         node, direction = own.iloc[int(places.argmin())]
         raise ValueError(
-            f"{label} has node {node}, direction {direction}, which the table of DOFs lacks. Add it."
+            f"{label} has node {node}, direction {direction}, which the table of DOFs lacks. Add that DOF to "
+            "the table."
         )
     entries = sparse.coo_array(export.values)
     return sparse.csr_array((entries.data, (places[entries.row], places[entries.col])), (len(dofs),) * 2)
@@ -122,11 +126,15 @@ def split(whole: Any, changed: Mapping[str, Any], factor: float, error: float) -
             (sparse.csr_array(values) - whole) / (factor - 1), whole, error / abs(factor - 1)
         )
         if not part.nnz:
-            raise ValueError(f"{label} is the same as the whole. Export it with that part times {factor:g}.")
+            raise ValueError(
+                f"{label} is the same as the unchanged matrix. Export it with that part multiplied by "
+                f"{factor:g}."
+            )
         if not is_definite(part + margin):
             raise ValueError(
-                f"{label} is not the whole with one part times {factor:g}: the difference is negative in "
-                "some direction. Check 'factor' and which file is which, and keep the numbering of the DOFs."
+                f"{label} is not the unchanged matrix with one part multiplied by {factor:g}: the part that "
+                "it implies is not positive semi-definite. Check 'factor', that the files are not swapped, "
+                "and that they number the DOFs alike."
             )
         parts[label] = part
     rest = _drop_rounding_error(
@@ -134,8 +142,8 @@ def split(whole: Any, changed: Mapping[str, Any], factor: float, error: float) -
     )
     if not is_definite(rest + (len(parts) + 1) * 2 * margin):
         raise ValueError(
-            f"The parts add up to more than the whole. Put each element in one part only, and check that "
-            f"each export has its part times {factor:g} and all others as designed."
+            "The parts add up to more than the whole. Put each element in one part only, and check that each "
+            f"export has its own part multiplied by {factor:g} and all other parts as designed."
         )
     return parts, rest
 
@@ -160,6 +168,6 @@ def warn_of_rounding(whole: Any, error: float, shapes: np.ndarray) -> None:
     worst = frequency_error[frequency_error < 0.1].max(initial=0)
     if worst > 1e-3:
         warn(
-            f"The stiffness has only {round(np.log10(5 / error))} digits, which may move a frequency by "
-            f"{100 * worst:.1g} %. Export it with 12 or more."
+            f"The stiffness has only {round(np.log10(5 / error))} digits, and that rounding may move a "
+            f"frequency by {100 * worst:.1g} %. Export it with 12 or more significant digits."
         )

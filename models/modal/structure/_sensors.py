@@ -48,7 +48,8 @@ def sensor_rows(
             weights = _weights(place.item() if isinstance(place, np.generic) else place, size, dofs, first)
             if set(weights) <= set(held.tolist()):
                 raise ValueError(
-                    f"{place}, where the model is held still. Check the place, or leave the sensor out."
+                    f"{place}, where the model is held still by a support. Check the location, or leave the "
+                    "sensor out."
                 )
         except ValueError as error:
             raise ValueError(f"The sensor {name!r} is at {error}") from None

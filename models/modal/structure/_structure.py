@@ -23,9 +23,27 @@ _INDEFINITE = (
 
 
 class ModeDerivatives(NamedTuple):
-    """Frequencies in Hz and unit shapes, with their derivatives in θ along the last axes.
+    """A structure's frequencies and mode shapes, with their first and second derivatives in θ.
 
-    ``shape_hessian``, for one, is mode × DOF × parameter × parameter.
+    :meth:`Structure.derivatives` returns it.
+
+    Attributes
+    ----------
+    frequency
+        The frequency of each mode, in Hz.
+    shape
+        The unit-norm shapes, as mode × DOF.
+    frequency_gradient, shape_gradient
+        The first derivatives, as mode × parameter and mode × DOF × parameter.
+    frequency_hessian, shape_hessian
+        The second derivatives, with one more parameter axis than the first derivatives.
+
+    Examples
+    --------
+    >>> frame = Structure.shear_frame(masses=[1, 1], stiffnesses=[1000, 1000])
+    >>> found = frame.derivatives(count=1)
+    >>> found.frequency.round(2), found.frequency_gradient.round(2)
+    (array([3.11]), array([[1.13, 0.43]]))
     """
 
     frequency: np.ndarray
@@ -37,7 +55,7 @@ class ModeDerivatives(NamedTuple):
 
 
 class Structure:
-    """K(θ) = K₀ + Σ θ_p K_p and M(θ) = M₀ + Σ θ_q M_q, where θ = 1 is the structure as designed.
+    """A linear structure with K(θ) = K₀ + Σ θ_p K_p and M(θ) = M₀ + Σ θ_q M_q. At θ = 1 it is as designed.
 
     Each matrix is an array, a SciPy sparse matrix or the path of a file that ``read_export`` knows, over all
     the free DOFs, in consistent units such as N/m and kg. DOFs without mass are allowed. :meth:`from_exports`
@@ -54,7 +72,7 @@ class Structure:
     mass_parts
         The mass M_q of each substructure whose mass is to be updated, given like ``stiffness``.
     dof_table
-        The node and direction of each row, as ``read_dofs`` takes it, if the files do not tell.
+        The node and direction of each row, as ``read_dofs`` takes it, if the files do not state them.
 
     Attributes
     ----------
@@ -137,10 +155,12 @@ class Structure:
         Parameters
         ----------
         stiffness, mass
-            The model as designed. The mass is by default in the same file, as Nastran and ANSYS write it.
+            The model as designed. By default the mass is read from the stiffness's file, since Nastran and
+            ANSYS write both to one file.
         parts
-            For each substructure, the whole stiffness with that one's modulus times ``factor``: a mapping by
-            name, a list, or one. Without any parts, one parameter scales the whole stiffness.
+            For each substructure, the whole model's stiffness with that substructure's modulus multiplied by
+            ``factor``. Give a mapping by name, a list, or one matrix. Without any parts, one parameter scales
+            the whole stiffness.
         mass_parts
             Likewise the whole mass, with one substructure's density times ``factor``.
         dof_table
@@ -155,7 +175,8 @@ class Structure:
         """
         if not (0 <= factor < np.inf and factor != 1):
             raise ValueError(
-                f"'factor' is what each part was multiplied by, such as 2, and cannot be {factor}."
+                f"'factor' cannot be {factor}. Give the number that each part was multiplied by, such as 2. "
+                "It must be at least 0, and not 1."
             )
         wholes = {
             "stiffness": stiffness,
@@ -230,8 +251,9 @@ class Structure:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lowest frequencies in Hz, and their shapes as mode × DOF.
 
-        Each shape has unit norm, and its largest entry is positive. ``count`` is by default all modes up
-        to 200 DOFs, and ten beyond. A large model solves for no more than that.
+        Each shape has unit norm, and its largest entry is positive. By default ``count`` is all the modes of
+        a model with up to 200 DOFs, and ten for a larger one. For a large model only ``count`` modes are
+        computed.
         """
         eigenvalues, vectors = self._lowest(self._theta(theta), count)
         return np.sqrt(eigenvalues) / (2 * np.pi), vectors
@@ -277,7 +299,8 @@ class Structure:
             That matrix, or each sensor's place, in order or by name. A place is a DOF's number or, with a
             table of DOFs, a node and a direction: ``(12, "z")``, ``"12:-z"`` if reversed, or
             ``(12, [0.6, 0, 0.8])`` if skew. A frame has the columns ``sensor``, ``node`` and ``direction``.
-            By default the names spell the places, as ``"12z"`` does, or else the sensors are the DOFs.
+            By default each place is read from the sensor's name, such as ``"12z"``. Failing that, there must
+            be one sensor for each DOF, in order.
         first
             The number of the first DOF. If it is 1, a negative number is a reversed sensor.
         """
@@ -306,7 +329,8 @@ class Structure:
             raise ValueError(_INDEFINITE) from error
         if count and len(eigenvalues) < count:
             raise ValueError(
-                f"The structure has only {len(eigenvalues)} modes, one for each DOF with mass, not {count}."
+                f"The structure has only {len(eigenvalues)} modes, one for each DOF with mass, but {count} "
+                "were asked for."
             )
         largest = np.take_along_axis(vectors, np.abs(vectors).argmax(axis=1, keepdims=True), axis=1)
         return eigenvalues, vectors * np.sign(largest) / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -11,14 +11,15 @@ from ._answers import FIXED_SD, Fit
 from ._residuals import FEWEST_REPEATS, FREQUENCY_LIMIT, MAC_LIMIT, Residuals, by_occasion
 
 _WRONG_MODEL = (
-    "The factors absorb the error of the model, so they can be wrong either way, by more than their "
-    "intervals. Check the masses, supports, sensors' DOFs and pairing(), or update more substructures."
+    "The updated factors compensate for this error of the finite-element model. They can be too high or too "
+    "low, by more than their credible intervals show. Check the masses, supports, sensors' DOFs and "
+    "pairing(), or update more substructures."
 )
 
 _SHARE_IT = (
-    "The model takes that for chance, and lets it average out over the tests. So the intervals of the "
-    "factors are too narrow, and may lie on either side of the truth. Give shared_discrepancy=True "
-    "(--shared-discrepancy), or improve the model."
+    "The fit treats this error as random, so that it averages out over the tests. The factors' credible "
+    "intervals are therefore too narrow, and the factors may be too high or too low. Give "
+    "shared_discrepancy=True (--shared-discrepancy), or improve the finite-element model."
 )
 
 _LEAST_SHARED_SD = 0.005
@@ -86,14 +87,18 @@ def _repeated(fit: Fit, biases: dict[str, list[_ModeBias]]) -> Check:
     understated = (honest > _LEAST_SHARED_SD) & (honest > _UNDERSTATED * stated)
 
     kind, worst = min(every, key=lambda pair: (pair[1] not in significant, -pair[1].squares))
-    seen = "No frequency or shape is missed in the same way from test to test."
+    seen = "No frequency or shape has a systematic residual from test to test."
     if significant:
-        seen = f"The {kind} are missed in the same way from test to test, most in {worst.description}."
+        seen = (
+            f"The {kind} have a systematic residual from test to test, which is largest in "
+            f"{worst.description}."
+        )
     if understated.any():
         p = int(np.where(understated, honest / stated, 0).argmax())
         seen += (
-            f" An error of that size leaves the factor of {fit.features.survey.structure.parameters[p]!r} "
-            f"with an sd of about {100 * honest[p]:.1f} %, where the fit has {100 * stated[p]:.2f} %."
+            f" An error of that size gives the factor of {fit.features.survey.structure.parameters[p]!r} a "
+            f"standard deviation of about {100 * honest[p]:.1f} %, but the fit reports {100 * stated[p]:.2f} "
+            "%."
         )
     p_value = min(1.0, len(every) * min(bias.p_value for _, bias in every))
     return Check.judge(
@@ -109,10 +114,15 @@ def _bias(kind: str, biases: list[_ModeBias]) -> Check:
     shown = [bias for bias in material if bias.p_value * len(biases) < 0.05]
     if not shown:
         shown = [max(biases, key=lambda bias: bias.severity)]
-    seen = f"The model misses the measured {kind} most in {', '.join(bias.description for bias in shown)}."
+    seen = (
+        f"The model differs most from the measured {kind} in {', '.join(bias.description for bias in shown)}."
+    )
     shift = max(bias.factor_shift for bias in shown)
     if shift > _FACTOR_LIMIT:
-        seen += f" With equal weights that would move a factor by {100 * shift:.0f} %."
+        seen += (
+            " If all frequencies and shapes had equal weight, this residual would change a factor by "
+            f"{100 * shift:.0f} %."
+        )
     return Check.judge(kind, p_value, matters=bool(material), seen=seen, advice=_WRONG_MODEL)
 
 

@@ -17,7 +17,8 @@ from ._residuals import FEWEST_REPEATS, FREQUENCY_LIMIT, Residuals, by_occasion,
 
 SINGLE = (
     "There is a single data set, which cannot show test-to-test variability. Its θ can be updated, but "
-    "sd_theta is undefined in optimize() and is only the prior in fit(). Measure three or more."
+    "sd_theta is undefined in optimize(), and only reflects the prior in fit(). Measure three or more data "
+    "sets."
 )
 _SHAPE_OUTLIER_LIMIT = 0.2
 """An outlier in one entry of a unit shape matters above this, which alone would lower the MAC to 0.96."""
@@ -72,7 +73,10 @@ def _reduction(fit: Fit) -> Check:
     name = "the reduced model"
     theta = fit.draws["theta"]
     error = reduction_error(fit.features, theta)
-    seen = f"Towards the edge of the posterior the reduced model is off by {error:.2g} sd of a feature."
+    seen = (
+        "In the tails of the posterior, the reduced-order model differs from the full model by up to "
+        f"{error:.2g} standard deviations of a measured frequency or shape."
+    )
     vanished = (theta < VANISHED).mean(axis=(0, 1))
     if vanished.max() > _MOST_VANISHED_SHARE:
         part = fit.features.survey.structure.parameters[vanished.argmax()]
@@ -81,7 +85,10 @@ def _reduction(fit: Fit) -> Check:
             "where the reduced model is not tested."
         )
         return Check.cannot_tell(name, f"{seen} {reason}")
-    advice = "Do not rely on the tails. Merge parameters that are ill-determined, or narrow 'mu_spread'."
+    advice = (
+        "Do not rely on the ends of the credible intervals, or on small probabilities. Merge parameters that "
+        "are poorly determined, or lower the prior's 'mu_spread'."
+    )
     return Check(name, FAILED, seen, advice) if error > 1 else Check(name, PASSED, seen)
 
 
@@ -105,7 +112,7 @@ def _outliers(residuals: Residuals, datasets: Sequence[Any]) -> Check:
             distance = float(gap[s, i, k])
             candidates.append(_Outlier(distance <= limit, p_values[s, i, k], kind, s, i, distance))
     if not candidates:
-        return Check.cannot_tell(name, "No mode was measured often enough.")
+        return Check.cannot_tell(name, "No mode was measured in enough data sets to look for outliers.")
 
     worst = min(candidates)
     size = f"{100 * worst.gap:.1f} %" if worst.kind == "frequency" else f"{worst.gap:.2f} at one sensor"
@@ -114,8 +121,10 @@ def _outliers(residuals: Residuals, datasets: Sequence[Any]) -> Check:
         min(1.0, worst.p_value * len(candidates)),
         matters=not worst.negligible,
         seen=f"The {worst.kind} of mode {residuals.modes[worst.mode]} in data set "
-        f"{datasets[worst.dataset]!r} stands out most, by {size}.",
-        advice="It widens every interval, and can hide a loss. Identify that mode again, or leave it out.",
+        f"{datasets[worst.dataset]!r} has the most outlying residual. It differs from the other data "
+        f"sets' mean by {size}.",
+        advice="An outlier widens every credible interval, and can hide a loss of stiffness. Identify that "
+        "mode again, or leave it out.",
     )
 
 
@@ -131,7 +140,11 @@ def _autocorrelation(fit: Fit, residuals: Residuals, rng: np.random.Generator) -
     if len(survey.present) == 1:
         return [Check.cannot_tell(name, SINGLE)]
     if len(survey.occasions[1]) == 1:
-        return [Check.cannot_tell(name, "All are of one occasion, which cannot show how occasions differ.")]
+        return [
+            Check.cannot_tell(
+                name, "All the tests are from one occasion, so they cannot show how occasions differ."
+            )
+        ]
     if len(deviations) < _FEWEST_IN_SERIES:
         reason = f"{some(len(deviations), unit)} are too few to show whether they are correlated."
         return [] if survey.grouped else [Check.cannot_tell(name, reason)]
@@ -155,11 +168,11 @@ def _autocorrelation(fit: Fit, residuals: Residuals, rng: np.random.Generator) -
         name,
         tail_probability(observed[worst], permuted.max(axis=0), "high"),
         matters=drift.max() > _DRIFT_LIMIT,
-        seen=f"From one {unit} to the next the factor of {part} has a correlation of {observed[worst]:.2f}, "
-        f"and an sd of {100 * sd[worst]:.1f} %.",
-        advice="Autocorrelated tests do not average out, so the intervals are too narrow, and a later "
-        "day or season can read as damage. Give the modes their 'covariates', such as the temperature "
-        "(--covariate), and their 'occasion', such as the day (--occasion).",
+        seen=f"From one {unit} to the next the factor of {part} has an autocorrelation of "
+        f"{observed[worst]:.2f}, and a standard deviation of {100 * sd[worst]:.1f} %.",
+        advice="Autocorrelated tests do not average out, so the credible intervals are too narrow, and a "
+        "change of weather or season can be mistaken for damage. Give the modes their 'covariates', "
+        "such as the temperature (--covariate), and their 'occasion', such as the day (--occasion).",
     )
     return [check]
 
@@ -179,7 +192,7 @@ def _curvature(fit: Fit) -> Check:
     degrees_of_freedom = len(x) - x.shape[1] - 2
     norms = (quadratic**2).sum(axis=0)[:, None]
     if degrees_of_freedom < FEWEST_REPEATS or norms.max() < 1e-9:
-        return Check.cannot_tell(name, "They take too few values to show a curve.")
+        return Check.cannot_tell(name, "The covariates take too few values to show a nonlinear effect.")
     coefficient = np.where(norms > 1e-9, quadratic.T @ residual / np.maximum(norms, 1e-9), 0)
     explained = coefficient**2 * norms
     unexplained = np.maximum((residual**2).sum(axis=0) - explained, 1e-18)
@@ -194,8 +207,9 @@ def _curvature(fit: Fit) -> Check:
         matters=gap[covariate, parameter] > _CURVATURE_LIMIT,
         seen=f"The factor of {survey.structure.parameters[parameter]!r} departs from a straight line in "
         f"{survey.covariates.columns[covariate]!r} by up to {100 * gap[covariate, parameter]:.1f} %.",
-        advice="At some values a sound structure will show a loss, and at others a loss will be hidden. Add "
-        "a covariate for the bend, such as the square, or the degrees below freezing.",
+        advice="At some values of the covariate an undamaged structure will show a loss of stiffness, and "
+        "at others a real loss will be hidden. Add a covariate for the nonlinear part, such as the "
+        "square, or the degrees below freezing.",
     )
 
 
@@ -212,7 +226,7 @@ def _identifiability(fit: Fit) -> Check:
     _, sds = fit.principal_axes
     return Check.cannot_tell(
         name,
-        f"The data {', and '.join(faults)}, so those factors rest on the prior. They fix "
-        f"{some(int((sds < FIXED_SD).sum()), 'combination')} of the {some(len(sds), 'factor')}: see "
-        "combinations(). Measure more modes or sensors, or merge substructures.",
+        f"The data {', and '.join(faults)}, so those factors are set mainly by the prior. The data "
+        f"determine {some(int((sds < FIXED_SD).sum()), 'combination')} of the {some(len(sds), 'factor')}: "
+        "see combinations(). Measure more modes or sensors, or merge substructures.",
     )

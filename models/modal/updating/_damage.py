@@ -24,9 +24,9 @@ from ._features import Features
 from ._new_modes import later_survey
 
 UNEXPLAINED = (
-    "The model fits the new data far worse than the baseline, whatever its parameters. Something has "
-    "changed that the substructures cannot express, such as a support, a mass or a sensor, so the "
-    "losses shown may be in the wrong place."
+    "The model fits the new data far worse than the baseline data, whatever its parameters. Something has "
+    "changed that the substructures' stiffness cannot represent, such as a support, a mass or a sensor. The "
+    "losses shown may therefore be in the wrong place."
 )
 
 _MOST_DRAWS = 4000
@@ -94,7 +94,7 @@ def threshold(loss: Any) -> float:
     """One such share."""
     shares = thresholds(loss)
     if len(shares) > 1:
-        raise ValueError(f"'loss' must be one share here, but is {loss}.")
+        raise ValueError(f"'loss' must be a single number here, such as 0.05, but is {loss}.")
     return float(shares[0])
 
 
@@ -151,8 +151,8 @@ def _shared_draws(fit: Fit, later: Features) -> SharedDraws:
     unknown = [name for name in new if name not in known]
     if unknown:
         raise ValueError(
-            f"The shared discrepancy is known only at the baseline's sensors, and {unknown[0]!r} is not one. "
-            "Leave that sensor out of the new data."
+            f"The shared discrepancy is known only at the baseline's sensors, and {unknown[0]!r} is not one "
+            "of them. Leave that sensor out of the new data."
         )
     sensors = np.array([known.index(name) for name in new], dtype=int)
     typical = fit.features.typical
@@ -182,12 +182,12 @@ def _unexplained(new_draws: NewDraws, fit: Fit, later: Features) -> str:
         worst = int(scores.where(changed).idxmax())
         return (
             f"The frequency of mode {later.survey.labels['mode'][worst]} is {100 * abs(gap[worst]):.1f} % "
-            f"{'higher' if gap[worst] > 0 else 'lower'} than the best-fitting loss explains, which is "
-            f"{scores[worst]:.0f} times the scatter that the baseline allows."
+            f"{'higher' if gap[worst] > 0 else 'lower'} than the best-fitting loss of stiffness predicts. "
+            f"That is {scores[worst]:.0f} times the scatter expected from the baseline."
         )
     if scipy.stats.chi2.sf(new_draws.chi_square, later.present.sum()).mean() < _UNEXPLAINED_P_VALUE:
         ratio = np.sqrt(np.median(new_draws.chi_square) / later.present.sum())
-        return f"The residuals of the new modes are {ratio:.1f} times as large as the baseline allows."
+        return f"The residuals of the new modes are {ratio:.1f} times as large as expected from the baseline."
     return ""
 
 
@@ -202,7 +202,10 @@ def _warn_if_unreliable(result: Losses, new_draws: NewDraws, fit: Fit, later: Fe
     if result.unexplained:
         warn(UNEXPLAINED, MisfitWarning)
     if not later.reduction.whole and reduction_error(later, new_draws.theta) > 1:
-        warn("The reduced model departs from the full one here. Do not rely on the tails of the losses.")
+        warn(
+            "The reduced-order model is inaccurate for the new data. Do not rely on the ends of the losses' "
+            "credible intervals, or on small probabilities."
+        )
     # Half the central 68 % interval is a robust sd.
     spreads = np.subtract(*np.quantile(result.draws, [0.84, 0.16], axis=0)) / 2
     unfixed = {name for group in confounded(fit) for name in group}
@@ -213,15 +216,16 @@ def _warn_if_unreliable(result: Losses, new_draws: NewDraws, fit: Fit, later: Fe
     ]
     if vague:
         warn(
-            f"The data hardly tell the loss of {', '.join(map(repr, vague))}. "
-            "Its probability rests on the prior."
+            f"The data say little about the loss of stiffness in {', '.join(map(repr, vague))}, so the "
+            "probability of that loss is set mainly by the prior. Measure more modes or sensors, or merge "
+            "substructures."
         )
     centred = new_draws.mu - new_draws.mu.mean(axis=0)
     autocovariance = (centred[_MIXING_LAG:] * centred[:-_MIXING_LAG]).sum(axis=0)
     if (autocovariance > _MOST_AUTOCORRELATION * (centred**2).sum(axis=0)).any():
         warn(
-            "The modes depend on θ so nonlinearly over its range that the draws of the loss mix slowly. "
-            "Repeat with another 'random_seed' to see the error, or measure more modes.",
+            "The draws of the loss mix slowly, because the modes are strongly nonlinear in θ. Repeat with "
+            "another 'random_seed' to see the Monte Carlo error, or measure more modes.",
             ConvergenceWarning,
         )
 
@@ -238,7 +242,10 @@ def _undamaged_mean(baseline: Survey, later: Survey, draws: dict[str, np.ndarray
         )
     for name in new:
         if name not in known:
-            warn(f"The baseline has no {name!r}, so its effect will read as a change. Fit one with it.")
+            warn(
+                f"The baseline has no {name!r}, so its effect may be mistaken for a change of stiffness. Fit "
+                "a baseline that has this covariate."
+            )
             continue
         low = known[name].min()
         high = known[name].max()
@@ -264,12 +271,18 @@ def _occasions(baseline: Survey, later: Survey) -> tuple[np.ndarray, bool]:
     one_occasion = np.zeros(len(later.present), np.int64)
     named = "occasion" in later.modes
     if len(baseline.present) == 1:
-        warn("The baseline is a single data set, so the test-to-test variability allowed for is the prior's.")
+        warn("The baseline is a single data set, so the test-to-test variability comes from the prior alone.")
     elif len(baseline.occasions[1]) == 1:
-        warn("The baseline is of a single occasion, so what changes between occasions will read as damage.")
+        warn(
+            "The baseline is from a single occasion, so normal variation between occasions may be mistaken "
+            "for damage."
+        )
     if not baseline.grouped:
         has_effects = named and len(baseline.occasions[1]) > 1 and len(later.occasions[1]) < len(one_occasion)
         return later.occasions[0] if has_effects else one_occasion, has_effects
     if not named and len(one_occasion) > 1:
-        warn("The new data name no 'occasion', so they count as one. If they are of several, name them.")
+        warn(
+            "The new data name no 'occasion', so they are treated as one occasion. If they come from "
+            "several, give each data set its 'occasion'."
+        )
     return later.occasions[0] if named else one_occasion, True

@@ -148,8 +148,9 @@ class Features:
         if unseen.size:
             s, i = unseen[0]
             raise ValueError(
-                f"Mode {labels['mode'][i]!r} of data set {labels['dataset'][s]!r} has no match "
-                "in the model: no mode that is left moves the sensors. Check their DOFs, or leave it out."
+                f"Mode {labels['mode'][i]!r} of data set {labels['dataset'][s]!r} has no match in the model: "
+                "none of the model's unpaired modes moves at the sensors. Check the sensors' DOFs, or leave "
+                "that mode out."
             )
         nominal = self.matches(np.ones_like(reduction.start), reduction.forward)["frequency"].to_numpy()
         factor = np.nanmedian(nominal / measured)
@@ -165,11 +166,11 @@ class Features:
         bad = (mac < min_mac) | ((frequency_ratio > FREQUENCY_FACTOR) & (min_mac > 0))
         if bad.any():
             s, i = np.unravel_index(np.where(bad, np.nan_to_num(mac, nan=1.0), np.inf).argmin(), bad.shape)
-            more = f", nor have {bad.sum() - 1} more" if bad.sum() > 1 else ""
+            more = f", and neither do {bad.sum() - 1} more" if bad.sum() > 1 else ""
             alike = f" with a MAC of {mac[s, i]:.2f}" if labels["sensor"] else ""
             raise ValueError(
-                f"Mode {labels['mode'][i]!r} of data set {labels['dataset'][s]!r}, at "
-                f"{measured[s, i]:.4g} Hz, has no match in the model{more}. The best one left is at "
-                f"{frequency[s, i]:.4g} Hz{alike}. Check the sensors' DOFs and "
-                f"directions, leave that mode out, or lower 'min_mac' from {min_mac:g} (0 accepts any)."
+                f"Mode {labels['mode'][i]!r} of data set {labels['dataset'][s]!r}, at {measured[s, i]:.4g} "
+                f"Hz, has no match in the model{more}. The closest unpaired mode of the model is at "
+                f"{frequency[s, i]:.4g} Hz{alike}. Check the sensors' DOFs and directions, leave that mode "
+                f"out, or lower 'min_mac' from {min_mac:g} (0 accepts any)."
             )

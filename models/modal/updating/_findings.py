@@ -11,7 +11,10 @@ from . import _answers, _plots
 from ._answers import Fit
 from ._damage import Losses
 
-DAMAGE = "The probability of more than the given loss, and the share lost with its 95 % interval."
+DAMAGE = (
+    "The probability that the loss of stiffness exceeds the given fraction, and the fraction lost with its "
+    "95 % credible interval."
+)
 
 _LEAST_SHARE = 0.01
 """A rival with a smaller share of the draws does not affect a 95 % credible interval."""
@@ -25,7 +28,7 @@ def unidentified(parameters: Sequence[str], identified: np.ndarray) -> str:
     names = ", ".join(repr(name) for name, known in zip(parameters, identified, strict=True) if not known)
     return (
         f"The data cannot identify {names}: other values fit as well. Measure more modes or sensors, merge "
-        "substructures, or fix some of them."
+        "substructures, or treat some of them as known."
     )
 
 
@@ -44,8 +47,8 @@ def findings(
     conditions = " and ".join(f"{name} {survey.conditions[name].mean():.3g}" for name in survey.covariates)
     at = f" at {conditions}" if conditions else ""
     headline = (
-        f"From {source}, the mean factors relative to the design{at}, with 95 % "
-        f"intervals: {'; '.join(terms)}."
+        f"From {source}, the mean factors relative to the design{at}, with 95 % credible intervals: "
+        f"{'; '.join(terms)}."
     )
     constant = [name for name in survey.conditions if name not in survey.covariates]
     found = Findings(
@@ -61,33 +64,49 @@ def findings(
         asked = f"more than {percent(loss)} lost stiffness in the new data{allowing}"
         found.headline = f"The probability of {asked}: {probabilities}."
         if losses.unexplained:
-            found.notes.insert(0, f"If the substructures were all that could change: {found.headline}")
+            found.notes.insert(
+                0,
+                "The following holds only if nothing but the substructures' stiffness has changed. "
+                f"{found.headline}",
+            )
             found.headline = (
-                f"The structure or its measurement has changed, in a way that no loss of the substructures "
-                f"explains. {losses.unexplained} Inspect the structure and the sensors: the probabilities "
-                "of loss cannot rule out damage."
+                "The structure or its measurement has changed, in a way that no loss of stiffness in the "
+                f"substructures explains. {losses.unexplained} Inspect the structure and the sensors: the "
+                "probabilities of loss cannot rule out damage."
             )
         found.notes.insert(0, f"The baseline. {headline}")
         found.tables[DAMAGE] = table
-        caption = "The probability that each substructure has lost more than a share."
+        caption = (
+            "The probability that each substructure has lost more than a given percentage of its stiffness."
+        )
         found.figures[caption] = _plots.damage(losses, loss)
-    found.tables["The factors of the substructures."] = factors
+    found.tables["The factor on each substructure's stiffness or mass, where 1 is as designed."] = factors
     if rivals is not None and len(rivals) > 1:
         found.notes.append(_rivals_in_words(rivals, names))
-        caption = "The posterior's local modes, each with its share of the draws and its mean factors."
+        caption = (
+            "The competing solutions (local maxima of the posterior), each with its share of the draws and "
+            "its mean factors."
+        )
         found.tables[caption] = rivals.round(3)
     if survey.shared:
-        caption = "The discrepancy that all tests share: the measured modes less the model's."
+        caption = "The discrepancy that all tests share: the measured modes minus the model's."
         found.tables[caption] = _shared(fit)
     if _answers.confounded(fit):
-        caption = "What the data determine: products of the mean factors, each to the power shown."
+        caption = (
+            "The combinations that the data determine. Each is the product of the mean factors, raised to "
+            "the powers shown."
+        )
         table = _answers.combinations(fit)
         found.tables[caption] = table[table.iloc[:, 0]].iloc[:, 1:].round(3)
     found.tables["The measured modes and the updated model's, averaged over the data sets."] = _matches(fit)
-    found.tables["The weight of each feature. A frequency's sds are shares of ω²."] = _answers.weights(fit)
+    caption = "The weight of each frequency and shape. A frequency's standard deviations are fractions of ω²."
+    found.tables[caption] = _answers.weights(fit)
     if conditions:
         found.figures["Each data set's factors against its conditions."] = _plots.conditions(fit)
-    caption = "The factors from test to test: their distribution, and each data set's with ±3 sd."
+    caption = (
+        "The factors from test to test: their distribution, and each data set's estimate with ±3 standard "
+        "deviations."
+    )
     found.figures[caption] = _plots.variability(names, fit)
     if survey.labels["sensor"]:
         found.figures["The mode shapes at the sensors."] = _plots.shapes(fit)
@@ -103,12 +122,17 @@ def _rivals_in_words(rivals: pd.DataFrame, names: Sequence[str]) -> str:
     widest = int((factors.max() - factors.min()).to_numpy().argmax())
     values = factors.iloc[:, widest]
     count = int((rivals.iloc[:, 0] >= _LEAST_SHARE).sum())
-    weight = f"{count} of them share the draws" if count > 1 else "One of them has all the weight"
+    weight = (
+        f"The draws are spread over {count} of these solutions"
+        if count > 1
+        else "One solution has nearly all the posterior probability"
+    )
     return (
-        f"The model cannot match all the measurements at once, and the posterior has {len(rivals)} local "
-        f"modes, each matching a different subset. They put the factor of {names[widest]!r} anywhere from "
-        f"{values.min():.3f} to {values.max():.3f}. {weight}, but only if each test's discrepancy is new. "
-        "If it is the same in every test, give shared_discrepancy=True (--shared-discrepancy)."
+        f"The model cannot match all the measurements at once. The posterior has {len(rivals)} competing "
+        "solutions (local maxima), and each matches a different subset of the measurements. Across them, the "
+        f"factor of {names[widest]!r} ranges from {values.min():.3f} to {values.max():.3f}. {weight}, but "
+        "this assumes that the model's error is independent from test to test. If the error is the same in "
+        "every test, give shared_discrepancy=True (--shared-discrepancy)."
     )
 
 

@@ -17,8 +17,8 @@ from ._answers import Fit
 from ._features import Features
 
 _SCORED = (
-    "each frequency in Hz, and each entry of a unit shape but its largest, given the data set's θ, the "
-    "discrepancies and that shape's earlier entries"
+    "each frequency in Hz, and each entry of a unit-norm shape except the largest, given the data set's θ, "
+    "the discrepancies and that shape's earlier entries"
 )
 
 

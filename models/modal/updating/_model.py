@@ -39,11 +39,12 @@ _FEWEST_EVIDENCE_DRAWS = 200
 
 
 class ModalUpdating(SampledUpdating):
-    """The factors θ of a structure's parts in each data set, and how they vary from test to test.
+    """Finite-element model updating: the factors θ on a structure's parts, and how they vary between tests.
 
-    The posterior has ``theta`` (dataset, parameter), its mean ``mu_theta``, sd ``sd_theta`` and correlation
-    ``corr_theta``, and for each mode the sds ``frequency_discrepancy``, a share of ω², and
-    ``shape_discrepancy``. ``vine`` is the free variable behind the correlations.
+    The posterior has ``theta`` (dataset, parameter), with its mean ``mu_theta``, standard deviation (sd)
+    ``sd_theta`` and correlation ``corr_theta``. ``vine`` parameterises the correlations. The discrepancy is
+    the difference between a measured mode and the model's, beyond the identification error. Its sds for each
+    mode are ``frequency_discrepancy``, as a fraction of ω², and ``shape_discrepancy``.
 
     Modes that carry covariates add ``slope_theta``, the change of θ for a unit of each; ``mu_theta`` is then
     at their mean. Repeated occasions add ``occasion_effect``, ``sd_occasion`` and ``corr_occasion``.
@@ -65,14 +66,16 @@ class ModalUpdating(SampledUpdating):
         ``mu_theta``, ``sd_theta``, ``vine``, ``slope_theta``, ``sd_occasion``, ``vine_occasion``,
         ``frequency_discrepancy`` or ``shape_discrepancy``.
     min_mac
-        A measured mode whose best match has a lower modal assurance criterion is an error.
+        The lowest modal assurance criterion (MAC) at which a measured mode is paired with a mode of the
+        model. A measured mode without such a partner raises an error.
     shared_discrepancy
         Add a discrepancy that is the same in every test, as an error of the finite-element model is. It does
-        not average out, so the intervals of μ stay as wide as that error demands. The posterior gains
-        ``shared_frequency`` and ``shared_shape``, with the sds ``sd_shared_frequency`` and
+        not average out over the tests, so it widens the credible intervals of ``mu_theta``. The posterior
+        gains ``shared_frequency`` and ``shared_shape``, with the sds ``sd_shared_frequency`` and
         ``sd_shared_shape``. Their priors can be replaced, and are log-normal with the medians
         ``shared_frequency_scale`` and ``shared_shape_scale``. The frequencies' mean discrepancy is
-        ``shared_common``, whose prior sd is ``shared_common_scale``. The default is the paper's model.
+        ``shared_common``, whose prior sd is ``shared_common_scale``. The default, ``False``, is the paper's
+        model.
 
     Examples
     --------
@@ -128,20 +131,22 @@ class ModalUpdating(SampledUpdating):
 
         The Dataset has the posterior's variables, the Laplace ``theta_sd`` and ``theta_cov``, whether each
         parameter is ``identified``, and the paired modes with their weights. Its attributes tell whether it
-        ``converged``. The variance of a feature that θ can match collapses to zero, as
-        ``frequency_collapsed`` and ``shape_collapsed`` show. ``theta_sd`` is then too small, so take
-        uncertainties from :meth:`fit`.
+        ``converged``. Where θ can match a frequency or a shape exactly, the variance of its discrepancy
+        collapses to zero, as ``frequency_collapsed`` and ``shape_collapsed`` show. ``theta_sd`` is then too
+        small, so take uncertainties from :meth:`fit`.
 
         Parameters
         ----------
         identification_uncertainty
             False treats the measured modes as exact.
         shape_covariance
-            ``"isotropic"`` is one variance a mode, as in :meth:`fit`. ``"full"`` is a matrix a mode.
+            ``"isotropic"`` gives each mode's shape one variance, as in :meth:`fit`. ``"full"`` gives it a
+            covariance matrix.
         weighting
-            ``"vanik"`` and ``"goller"`` are the rivals of :meth:`compare_weightings`.
+            ``"vanik"`` and ``"goller"`` are the alternative models of :meth:`compare_weightings`.
         tolerance, iterations
-            Each algorithm stops when it gains less log-likelihood than this a datum, or after that many.
+            Each algorithm stops when the log-likelihood per data point rises by less than ``tolerance``, or
+            after ``iterations`` iterations.
         start
             A factor for each parameter, in order or by name, or several rows of them such as :meth:`rivals`.
             The likelihood has many local maxima, and the highest that is reached is returned. ``local_theta``
@@ -151,12 +156,15 @@ class ModalUpdating(SampledUpdating):
         choice(weighting, "weighting", _optimum.WEIGHTINGS)
         full = choice(shape_covariance, "shape_covariance", ("isotropic", "full")) == "full"
         if full and weighting != "hierarchical":
-            raise ValueError(f"The weighting {weighting!r} has no full shape covariance. Leave that out.")
+            raise ValueError(
+                f"The weighting {weighting!r} has no full shape covariance. Leave out 'shape_covariance'."
+            )
         if not (tolerance > 0 and iterations >= 1):
             raise ValueError("'tolerance' must be positive, and 'iterations' at least 1.")
         if self._survey.covariates.size or self._survey.grouped:
             warn(
-                "optimize() is the paper's, and counts covariates and occasions as scatter. fit() uses them."
+                "optimize() follows the paper, and treats the effects of covariates and occasions as "
+                "scatter. Use fit() to model them."
             )
         stopping = {"tolerance": tolerance, "iterations": iterations}
         starts = None if start is None else _optimum.checked_starts(start, self.structure.parameters)
@@ -168,17 +176,18 @@ class ModalUpdating(SampledUpdating):
         return result
 
     def compare_weightings(self, draws: int = 4000, *, random_seed: int | None = None) -> pd.DataFrame:
-        """This model against two rivals by BIC and evidence; larger is better in both. It needs no fit.
+        """Compare this model with two alternatives by BIC and evidence. Larger is better in both.
 
-        The rivals have one θ for all data sets. ``"vanik"`` gives all features one discrepancy variance, and
-        ``"goller"`` has one for frequencies and one for shapes. The evidence is by importance sampling.
+        It needs no fit. The alternatives have one θ for all data sets. ``"vanik"`` gives all frequencies and
+        shapes one discrepancy variance, and ``"goller"`` has one for frequencies and one for shapes. The
+        evidence is by importance sampling.
         """
         self._need_unchanged("compare_weightings()")
         rng = np.random.default_rng(random_seed)
         return _optimum.compare(self._features, self._searched_sampler(), _checked_draws(draws), rng)
 
     def log_evidence(self, draws: int = 4000, *, random_seed: int | None = None) -> float:
-        """The log evidence: the tempered sampler's after such a fit, or else by importance sampling."""
+        """The log evidence, from tempering if the fit used that sampler, or else by importance sampling."""
         self._need_unchanged("log_evidence()")
         stats = {} if self.idata is None else compat.groups(self.idata).get("sample_stats", {})
         if "log_evidence" in stats:
@@ -187,12 +196,13 @@ class ModalUpdating(SampledUpdating):
         return _optimum.evidence(self._searched_sampler(), _checked_draws(draws), rng).value
 
     def rivals(self) -> pd.DataFrame:
-        """The local modes of the posterior, the most probable first. It is empty if only one was found.
+        """The local maxima of the posterior, the most probable first. It is empty if only one was found.
 
-        A model with an error cannot match all features at once, and has a local mode for each subset that
-        it ``matches``. Each row has its mean factors, its ``share`` of the fit's draws, and its ``log_odds``
-        against the first. Those odds are the search's estimate under the standard priors, good to a few
-        nats. The default sampler jumps between all that may matter, so the shares are exact.
+        An inexact model cannot match all the frequencies and shapes at once. The posterior then has a local
+        maximum for each subset that the model ``matches``. Each row gives the mean factors there, its
+        ``share`` of the fit's draws, and its ``log_odds`` against the first row. The log odds are estimated
+        during the search, under the standard priors, and are accurate to a few units. The default sampler
+        jumps between all the maxima that may matter, so the shares do not depend on that estimate.
         """
         self._guard()
         mu = None if self.idata is None else self._draws("mu_theta")
@@ -205,15 +215,15 @@ class ModalUpdating(SampledUpdating):
     def pairing(self) -> pd.DataFrame:
         """Each measured mode's partner in the model, with both frequencies and their MAC.
 
-        They are posterior medians, or before a fit those of a least-squares estimate.
+        The model's values are posterior medians. Before a fit they come from a least-squares estimate.
         """
         return _answers.pairing(self._estimate)
 
     def combinations(self) -> pd.DataFrame:
-        """Which combinations of the mean factors the data fix, from the best known to the worst.
+        """The combinations of the mean factors that the data determine, from the best known to the worst.
 
         Each is the product of the factors, to the powers in their columns. It has its posterior ``median``
-        and 95 % limits, and counts as ``fixed`` if the data alone give that direction to ±20 %.
+        and 95 % limits, and counts as ``fixed`` if the data alone determine it to within ±20 %.
         """
         return _answers.combinations(self._fit_values)
 
@@ -225,14 +235,14 @@ class ModalUpdating(SampledUpdating):
         This fit is the baseline. The new data sets share one loss, and vary with their covariates and
         occasions as the baseline's do. The frame also has the ``median``, ``lower`` and ``upper`` 95 %
         limits of the loss. If ``explained`` is false, no loss fits the new data: something else has changed,
-        and a low probability is no all-clear.
+        and a low probability does not rule out damage.
 
         Parameters
         ----------
         modes
             One or more new data sets, whose modes are paired with the baseline's by frequency and shape.
         loss
-            A share such as 0.05 for 5 %, or several.
+            A fraction of the stiffness, such as 0.05 for 5 %, or several fractions.
         sensors
             The new sensors' DOFs, if they are not among the baseline's.
         random_seed
@@ -244,8 +254,8 @@ class ModalUpdating(SampledUpdating):
     def to_arviz(self, latents: bool = False, *, random_seed: int | None = None) -> InferenceData:
         """As :meth:`Model.to_arviz`, with the measured frequencies and shapes as the observations.
 
-        If they are more than ArviZ will plot, ``theta``, ``occasion_effect`` and ``shared_shape`` count as
-        ``latents``, and are left out unless those are asked for.
+        If the posterior has more quantities than ArviZ will plot, ``theta``, ``occasion_effect`` and
+        ``shared_shape`` are left out unless ``latents`` is true.
         """
         groups = compat.groups(super().to_arviz(latents, random_seed=random_seed))
         rows = sum(draws.isel(chain=0, draw=0).size for draws in groups["posterior"].data_vars.values())
@@ -303,8 +313,8 @@ class ModalUpdating(SampledUpdating):
         self._need_papers_model(method)
         if self._is_changed:
             raise ValueError(
-                f"{method} is for the standard model, and would ignore this one's own priors, added terms "
-                "or attached draws. Use fit() with summary() and loo(), or ask an unchanged model."
+                f"{method} is for the standard model, and would ignore this one's own priors, added terms or "
+                "attached draws. Use fit() with summary() and loo(), or call it on an unchanged model."
             )
 
     @property

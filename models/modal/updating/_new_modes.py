@@ -65,7 +65,9 @@ def later_survey(fit: Fit, modes: Any, sensors: Any) -> Survey:
     if unmatched:
         more = f"; and {len(unmatched) - _MOST_NAMED} more" if len(unmatched) > _MOST_NAMED else ""
         listed = "; ".join(unmatched[:_MOST_NAMED])
-        warn(f"Left over, with no partner among the baseline's modes: {listed}{more}.")
+        warn(
+            f"These new modes have no partner among the baseline's modes, and were left out: {listed}{more}."
+        )
     index = xr.DataArray(chosen, dims=("dataset", "partner"))
     paired = {
         name: values.drop_vars("mode").isel(mode=index).where(index >= 0).rename(partner="mode")

@@ -125,9 +125,9 @@ def optimize(
     }
     if runaway.any():
         warn(
-            f"Not converged: {features.survey.structure.parameters[runaway.argmax()]!r} ran away in a "
-            "data set that hardly fixes it, which spoils the other estimates too. Merge substructures, or "
-            "use fit(), which pools the data sets.",
+            f"Not converged: the factor of {features.survey.structure.parameters[runaway.argmax()]!r} "
+            "diverged in a data set that hardly determines it. The other estimates are then unreliable too. "
+            "Merge substructures, or use fit(), which pools the data sets.",
             ConvergenceWarning,
         )
     elif not result.attrs["converged"]:

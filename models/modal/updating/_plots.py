@@ -90,7 +90,10 @@ def pairs(posterior: xr.Dataset, var_names: Collection[str]) -> Figure:
     found = chosen(posterior, var_names)
     n = len(found)
     if n > _MOST_IN_CORNER:
-        raise ValueError(f"Those are {n} quantities. Choose 'var_names' that make 1 to {_MOST_IN_CORNER}.")
+        raise ValueError(
+            f"'var_names' selects {n} quantities, which is too many for a pair plot. Select 1 to "
+            f"{_MOST_IN_CORNER}."
+        )
     labels = [*map(_short_label, found)]
     draws = np.column_stack([chains.ravel() for chains in found.values()])
     low, high = np.quantile(draws, [0.002, 0.995], axis=0)
@@ -200,7 +203,7 @@ def residuals(found: Residuals) -> Figure:
     kinds = [
         (
             100 * found.frequency,
-            "model less measured frequency (%)",
+            "model minus measured frequency (%)",
             100 * found.frequency_limit * np.array([-1, 1]),
         )
     ]
@@ -216,10 +219,10 @@ def residuals(found: Residuals) -> Figure:
     if several:
         ax = axes[0, -1]
         ax.plot(np.arange(1, sets + 1), 100 * found.deviations, ".-", linewidth=0.6, markersize=3)
-        ax.set(xlabel="data set, in order", ylabel="each factor less its mean (%)")
+        ax.set(xlabel="data set, in order", ylabel="each factor minus its mean (%)")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=5))
     limit = Line2D([], [], color=RED, linestyle="--", linewidth=1)
-    figure.legend([limit], ["a miss that matters"], loc="outside lower center", frameon=False)
+    figure.legend([limit], ["limit of an acceptable residual"], loc="outside lower center", frameon=False)
     return figure
 
 

@@ -78,9 +78,7 @@ def table(survey: Survey, uniform: bool) -> PriorTable:
         }
         if survey.grouped:
             numbers["occasion_scale"] = Hyperparameter(0.1, labels=parameters)
-    numbers["eta"] = Hyperparameter(
-        1.0, meaning="the η of the LKJ prior that the betas of the vine amount to"
-    )
+    numbers["eta"] = Hyperparameter(1.0, meaning="the η of the LKJ prior on the correlations of θ")
     if survey.covariates.size:
         numbers["slope_scale"] = Hyperparameter(
             0.1,

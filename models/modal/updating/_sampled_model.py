@@ -82,7 +82,9 @@ class SampledUpdating(Model):
             f"{some(structure.dofs, 'DOF')}, with factors on {', '.join(structure.parameters)}"
         )
         inputs["covariates"] = ", ".join(map(str, self._survey.covariates)) or "none"
-        inputs["discrepancy"] = "partly shared by the tests" if self._survey.shared else "new in every test"
+        inputs["discrepancy"] = (
+            "partly shared by the tests" if self._survey.shared else "independent from test to test"
+        )
         return inputs
 
     def declare(self) -> None:

@@ -145,7 +145,7 @@ def test_a_clock_that_differs_is_named_and_doubles_no_mode(channel, first, last,
 @pytest.mark.slow
 def test_a_velocity_among_accelerations_is_not_taken_for_a_clock():
     record = np.column_stack([frame()[:, :2], 50 * frame(quantity="velocity", noise_psd=1e-4)[:, 2]])
-    found = doubted(record, match="At every peak 2 and the other channels are a quarter period apart")
+    found = doubted(record, match="channel 2 and the other channels are a quarter period apart at every peak")
     assert found.modes.sizes["mode"] == 3
     assert "lag was removed" not in found.check().message
 

@@ -52,7 +52,7 @@ def test_conditions_survive_a_table_a_file_and_a_selection(sensors, tmp_path):
 
 @pytest.mark.parametrize("name", ["temperature", "Temp. (°C)", "air_temp", "T_deck", "lorries"])
 def test_a_condition_is_never_a_sensor(name):
-    with pytest.warns(UserWarning, match="not sensors: 'day', "):
+    with pytest.warns(UserWarning, match="rather than sensors, and were left out: 'day', "):
         modes = modes_from_table(TABLE.rename(columns={"temperature": name}))
     assert modes["sensor"].values.tolist() == ["floor", "roof"]
     assert not {"covariates", "occasion"} & set(modes)
@@ -112,7 +112,7 @@ def test_records_carry_their_dates_and_temperatures():
     modes = identify_modes(records, 8, [(1.7, 2.3)], covariates=["temperature"])
     np.testing.assert_allclose(modes["covariates"], [[1], [2], [3]])
     assert modes["occasion"].values.tolist() == DAYS
-    with pytest.warns(UserWarning, match="not sensors: 'temperature'"):
+    with pytest.warns(UserWarning, match="rather than sensors, and were left out: 'temperature'"):
         modes = identify_modes(records, 8, [(1.7, 2.3)], covariates={"wind": [5, 6, 7]}, occasion=list("aab"))
     assert modes["sensor"].values.tolist() == ["floor", "roof"]
     assert modes["covariate"].values.tolist() == ["wind"]

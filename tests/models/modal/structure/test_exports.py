@@ -33,7 +33,7 @@ def test_the_opensees_frame_with_a_part_from_two_exports(public_data):
     frame = Structure.from_exports(whole, mass, {"storey 1": doubled})
     np.testing.assert_allclose(frame.modes(count=3)[0], [1.18898, 3.91048, 6.93481], rtol=4e-4)
     np.testing.assert_allclose(frame.stiffness([2]).toarray(), np.loadtxt(doubled), rtol=1e-12)
-    with pytest.raises(ValueError, match="which file is which"):
+    with pytest.raises(ValueError, match="files are not swapped"):
         Structure.from_exports(doubled, mass, whole)
 
 
@@ -54,7 +54,7 @@ def test_the_example_that_comes_with_the_ansys_reader(tmp_path):
     assert beam.dof_table["direction"].tolist() == [1, 2, 3] * 300
     with open(path, "rb") as file:
         (tmp_path / "cut.full").write_bytes(file.read(500_000))
-    with pytest.raises(ValueError, match="cut short"):
+    with pytest.raises(ValueError, match="file is truncated"):
         Structure.from_exports(tmp_path / "cut.full")
 
 
@@ -70,8 +70,8 @@ def test_parts_from_exports_are_the_substructures(factor):
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        ([K], "same as the whole"),
-        ([FRAME.stiffness([2, 1, 1])[::-1, ::-1]], "numbering of the DOFs"),
+        ([K], "same as the unchanged matrix"),
+        ([FRAME.stiffness([2, 1, 1])[::-1, ::-1]], "number the DOFs alike"),
         ([FRAME.stiffness([2, 2, 1]), FRAME.stiffness([1, 2, 1])], "more than the whole"),
         ([FRAME.stiffness([10, 1, 1])], "more than the whole"),
         ([K[:2, :2]], "has 2 rows"),

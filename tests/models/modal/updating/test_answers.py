@@ -133,7 +133,9 @@ def test_one_more_mode_is_named_and_changes_nothing(three_storey, shapes, hertz,
         np.insert(arrays[1], place, [1, 1, -0.2], 0) if shapes else None,
     )
     later = _new_modes.later_survey
-    with pytest.warns(UserWarning, match=f"Left over.*mode {place + 1} of data set 0 at {hertz:g} Hz"):
+    with pytest.warns(
+        UserWarning, match=f"no partner.*left out: .*mode {place + 1} of data set 0 at {hertz:g} Hz"
+    ):
         found = later(model._fit_values, modes_from_arrays(*more), None)
     assert found.modes.equals(later(model._fit_values, modes_from_arrays(*arrays), None).modes)
 
@@ -167,7 +169,7 @@ def test_many_parameters_are_plotted_a_row_each(measure):
     model = ModalUpdating(structure, measure(structure, np.random.default_rng(0).normal(1, 0.02, (3, 7))))
     model.fit(20, tune=20, chains=2, random_seed=1)
     assert len(model.plot().axes[0].get_yticks()) == 7
-    with pytest.raises(ValueError, match="are 14 quantities"):
+    with pytest.raises(ValueError, match="selects 14 quantities"):
         model.plot_pairs()
 
 

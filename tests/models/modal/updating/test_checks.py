@@ -12,7 +12,7 @@ from strucbayes.models import MisfitWarning, ModalUpdating, Structure, load, mod
 
 FRAME = Structure.shear_frame([5e3] * 3, [8e6] * 3)
 YEAR = 10 + 15 * np.sin(np.arange(24) * np.pi / 12)
-pytestmark = pytest.mark.filterwarnings("ignore:(Not converged|There is a single|Left out)")
+pytestmark = pytest.mark.filterwarnings("ignore:(Not converged|There is a single|These columns look like)")
 
 
 def fitted(table, structure=FRAME, draws=100, **conditions):

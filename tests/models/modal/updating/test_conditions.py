@@ -93,7 +93,7 @@ def test_the_tests_of_one_day_do_not_average_out(days):
     assert (
         table["upper"] - table["lower"] > 2 * 1.96 * days.summary()["median"].filter(like="sd_occ").min()
     ).all()
-    with pytest.warns(UserWarning, match="count as one"):
+    with pytest.warns(UserWarning, match="treated as one occasion"):
         assert days.damage_probability(new.drop_vars("occasion")).equals(table)
 
 
@@ -154,14 +154,14 @@ def test_frequencies_alone(tmp_path):
     with pytest.warns(UserWarning, match="shapes of the new data are not used"):
         model.damage_probability(read([0.0]))
     assert "least MAC" not in pd.concat(model.findings().tables.values())
-    with pytest.warns(UserWarning, match="counts covariates"):
+    with pytest.warns(UserWarning, match="covariates and occasions as scatter"):
         assert_allclose(model.optimize()["mu_theta"], 1, atol=0.01)
 
 
 def test_one_frequency_fixes_one_combination():
     model = fitted(read([10.0] * 5, (), shapes=False).isel(mode=[0]))
     assert "cannot tell apart 'storey 1', 'storey 2'" in model.check()["separation of the parts"].message
-    with pytest.warns(UserWarning, match="hardly tell the loss of 'storey 1', 'storey 2'"):
+    with pytest.warns(UserWarning, match="say little about the loss of stiffness in 'storey 1', 'storey 2'"):
         model.damage_probability(model.modes.isel(dataset=[0]))
     table = model.combinations()
     assert table["fixed"].tolist() == [True, False, False]

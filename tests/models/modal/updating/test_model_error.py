@@ -51,7 +51,7 @@ def test_two_local_modes_get_the_weights_of_quadrature():
     rivals = model.rivals().sort_values(structure.parameters[0])
     assert list(rivals["matches"]) == ["frequency 1", "frequency 2"]
     assert_allclose(rivals["share"].iloc[0], low["mu_theta"].mean(), atol=0.005)
-    assert "2 of them share the draws" in " ".join(model.findings().notes)
+    assert "draws are spread over 2 of these solutions" in " ".join(model.findings().notes)
     assert abs(model.log_evidence() - logsumexp(log_density)) < 0.15
 
 

@@ -158,7 +158,7 @@ def test_an_estimate_that_runs_away_is_not_converged(measure):
     """Six features hardly fix six storeys, so each data set's noise carries it far along a ridge."""
     tall = Structure.shear_frame(np.ones(6), np.full(6, 1000))
     model = ModalUpdating(tall, measure(tall, np.ones((8, 6)), [1, 3, 5], count=2, stated=0.006), [1, 3, 5])
-    with pytest.warns(ConvergenceWarning, match="ran away"):
+    with pytest.warns(ConvergenceWarning, match="diverged in a data set"):
         found = model.optimize(iterations=100)
     assert not found.attrs["converged"]
     assert not found["identified"].all()

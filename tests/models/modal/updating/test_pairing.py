@@ -34,7 +34,7 @@ def test_a_mode_that_the_sensors_hardly_see_is_no_match(coupling):
         found = ModalUpdating(structure, modes_from_arrays(hertz, np.ones((2, 1, 1))), [0]).optimize()
     assert_allclose(found["theta"][:, 0], [0.88, 0.89], atol=1e-3)
     if not coupling:
-        with pytest.raises(ValueError, match="no mode that is left moves the sensors"):
+        with pytest.raises(ValueError, match="none of the model's unpaired modes moves at the sensors"):
             ModalUpdating(structure, modes_from_arrays(hertz.ravel(), np.ones((2, 1))), [0])
 
 
