@@ -43,7 +43,7 @@ def test_a_first_run_fits_and_later_ones_take_only_the_new_rows(run, tmp_path, l
         "a step of +0.",
         "2021-01-11 00:00",
         "limit of 2",
-        "Its noise is never",
+        "The noise never stays at",
         "Converged",
     ):
         assert part in said
@@ -140,7 +140,7 @@ def test_the_state_cannot_replace_a_result(run, tmp_path, log, name):
         (["--temperature", "wind"], "wind"),
         (["--temperature", "width"], "named twice"),
         (["--horizon", "soon"], "--horizon"),
-        (["--cycle", "year"], "outlasts the record"),
+        (["--cycle", "year"], "is longer than the record"),
         (["--limit", "nan"], "finite"),
         (["--no-times", "--horizon", "3 days"], "no dates"),
         (["--below"], "needs a --limit"),

@@ -39,7 +39,7 @@ def test_the_command_writes_what_python_writes(run, bridge, tmp_path):
     header = (tmp_path / "a" / "anomalies.csv").read_text().splitlines()[0]
     assert header == "file,column,start,stop,start_time,stop_time,probability"
     page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
-    assert "It flags over half the readings in 2 records" in page
+    assert "The detector flags over half the readings in 2 records" in page
     assert all(words in page for words in ("data:image/png", "Every file was read.", "strucbayes scan "))
 
 

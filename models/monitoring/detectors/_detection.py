@@ -27,7 +27,7 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """A detector's result with its intermediate series.
+    """The result of :func:`run_detector`: the anomalous sequences, and the detector's intermediate series.
 
     Attributes
     ----------
@@ -44,11 +44,21 @@ class Detection:
         - mvcp: those of vcp, ``forward`` and ``backward``
         - cmad: ``mad``, ``candidate``, ``lasting``
     threshold
-        The ``mad`` above which a stretch is a candidate; NaN if they were all alike.
+        The ``mad`` above which a stretch is a candidate; NaN if all the MADs were equal.
     jumps, checks
         The jumps of the level, and whether the search suits the series, as for the Bayesian model.
     notes
         What was repaired or left out.
+
+    Examples
+    --------
+    >>> from strucbayes.models import run_detector
+    >>> simulated = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 9, 1, 1], 500)
+    >>> detection = run_detector(simulated, "vcp")
+    >>> detection.anomalous[["start", "stop"]].round(-2).to_numpy().tolist()
+    [[500, 1000]]
+    >>> len(detection.stages)
+    2000
     """
 
     method: str
@@ -74,14 +84,14 @@ class Detection:
         sought = "long stretch of raised noise"
         return Findings(
             headline(self.name, len(self.stages), found, self.jumps, sought),
-            [f"{_LIMITS[self.method]} It gives no probabilities.", *self.notes],
+            [f"{_LIMITS[self.method]} The detector gives no probabilities.", *self.notes],
             ({f"The sequences. {POSITIONS}": found} if len(found) else {}) | jump_tables(self.jumps),
             {f"The stages of {self.method.upper()}.": self.plot()},
         )
 
 
 def error_rate(found: Any, truth: Any, length: int | None = None) -> float:
-    """The share of readings that two classifications disagree on.
+    """The fraction of the readings on which two classifications disagree.
 
     Parameters
     ----------
@@ -99,7 +109,7 @@ def error_rate(found: Any, truth: Any, length: int | None = None) -> float:
     lengths |= set() if length is None else {whole(length, "length")}
     if len(lengths) != 1 or 0 in lengths:
         raise ValueError(
-            f"The classifications must have one length, but have {sorted(lengths)}."
+            f"'found', 'truth' and any 'length' must have one length, above 0, but have {sorted(lengths)}."
             if lengths
             else "Two frames of sequences do not say how many readings there are. Give 'length'."
         )

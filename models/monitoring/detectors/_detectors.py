@@ -90,7 +90,8 @@ def vcp(
     window
         The running median takes this many readings on each side.
     min_length
-        The MADs of segments at least this long are split into two clusters. The higher is anomalous.
+        The MADs of segments at least this long are split into two clusters. The segments in the higher
+        cluster are anomalous.
     penalty
         The cost of a change. The default is 3 log n.
     """
@@ -194,8 +195,14 @@ def _contrast(residuals: np.ndarray, resolution: float, flagged: np.ndarray) -> 
     inliers = ~outlying(residuals, resolution, OUTLIER_RATIO)
     inside, outside = (np.abs(residuals[inliers & rows]) for rows in (flagged, ~flagged))
     ratio = inside.mean() / max(outside.mean(), resolution / 4, 1e-300) if inside.size and outside.size else 1
-    seen = f"The {100 * flagged.mean():.3g} % that are flagged are {ratio:.2g} times as noisy as the rest."
-    advice = "The detector has split ordinary noise, so these are false alarms. Use the Bayesian model."
+    seen = (
+        f"The {100 * flagged.mean():.3g} % of the readings that are flagged are {ratio:.2g} times as noisy "
+        "as the rest."
+    )
+    advice = (
+        "The detector has split ordinary noise into two groups, so these are false alarms. Use the Bayesian "
+        "model, VarianceChangePoints."
+    )
     return Check(CONTRAST, PASSED, seen) if ratio >= _MIN_CONTRAST else Check(CONTRAST, FAILED, seen, advice)
 
 

@@ -33,10 +33,11 @@ class _NoiseFit(NamedTuple):
 
 
 class Monitor(TrendChangePoints):
-    """:class:`TrendChangePoints`, and :class:`VarianceChangePoints` on what that leaves.
+    """Steps, growth and noise: :class:`TrendChangePoints`, then :class:`VarianceChangePoints` on residuals.
 
-    Its headline, verdict and checks cover steps, growth and noise together.
-    An anomalous sequence has three times the usual noise for 80 readings, or an eighth of a shorter series.
+    The findings, the convergence verdict and the checks cover both fits. An anomalous sequence has at least
+    three times the usual noise. It lasts for at least 80 readings, or an eighth of the series if that is
+    fewer, but never under 8.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ class Monitor(TrendChangePoints):
 
     @property
     def noise(self) -> VarianceChangePoints | None:
-        """The fit of the :meth:`residuals`, or ``None`` if they have no noise to speak of."""
+        """The variance model of the :meth:`residuals`, or ``None`` if it cannot be fitted to them."""
         return self._noise_fit().model
 
     def anomalous(self) -> pd.DataFrame:
@@ -68,14 +69,18 @@ class Monitor(TrendChangePoints):
         return self.noise.anomalous()
 
     def convergence(self) -> Verdict:
-        """The trend's verdict, unless that is good and the noise's is not."""
+        """The trend fit's verdict, or the noise fit's if only the noise fit has not converged."""
         verdict = super().convergence()
         if not verdict or self.noise is None:
             return verdict
         other = self.noise.convergence()
         if other:
             return verdict
-        return replace(other, message=f"{other.message} That concerns the noise: the trend has converged.")
+        return replace(
+            other,
+            message=f"{other.message} This applies to the fit of the noise. The fit of the trend has "
+            "converged.",
+        )
 
     def make_checks(self, rng: np.random.Generator, refit: bool) -> Checks:
         checks = super().make_checks(rng, refit)
@@ -91,13 +96,13 @@ class Monitor(TrendChangePoints):
         sequences = self.anomalous()
         if noise is None:
             return replace(
-                findings, headline=f"{findings.headline} Whether its noise has risen cannot be told."
+                findings, headline=f"{findings.headline} The noise could not be checked for an increase."
             )
         findings.headline += " " + noise_words(sequences, noise.stuck, _FACTOR, self._min_length)
-        tables = {"The stretches of raised noise. A stop is the first row after one.": sequences}
+        tables = {"The stretches of raised noise. A stop is the first row after the stretch.": sequences}
         tables["Stretches in which the sensor was stuck."] = noise.stuck
         findings.tables |= {caption: table for caption, table in tables.items() if len(table)}
-        findings.figures["The noise that the trend leaves, and where it is raised."] = noise.plot()
+        findings.figures["The residuals about the trend, and where their noise is raised."] = noise.plot()
         return findings
 
     @property

@@ -52,7 +52,8 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
             yield
     except Timeout:
         raise ValueError(
-            f"Another run has been using {path} for {_LONGEST_WAIT // 60} minutes. End it, and run again."
+            f"Another run has been using {path} for {_LONGEST_WAIT // 60} minutes. Wait for that run or stop "
+            "it, and then run again."
         ) from None
 
 

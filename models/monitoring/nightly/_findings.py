@@ -157,8 +157,10 @@ def news(
         found.fit = fit
     if adjusted is not None:
         found.notes.append(
-            "This state began in an earlier format, which kept few rows. The first fit's effects are taken "
-            "out, and no limit is forecast, until enough rows have come. Give the whole log once to end that."
+            "This state file comes from an earlier version, which kept few rows. Until enough new rows have "
+            "arrived, the readings are corrected with the first fit's covariate effects and cycles, and the "
+            "probability of passing a limit is not forecast. To restore the forecast now, give the whole log "
+            "once."
         )
     found.headline = " ".join(filter(None, words))
     return found
@@ -202,7 +204,7 @@ def row_notes(night: Night) -> list[str]:
     if len(night.held):
         notes.append(
             f"Rows that are held back, since their times lie far ahead of the others: {len(night.held):,}, "
-            f"from {when(night.held[0])}. They are taken if the log goes on from there."
+            f"from {when(night.held[0])}. They will be used if the log continues from that time."
         )
     for name, faults in night.readings.faults.items():
         for fault, rows in faults._asdict().items():
@@ -211,8 +213,8 @@ def row_notes(night: Night) -> list[str]:
                 notes.append(f"New values of {name!r} that are {fault}, and were left out: {count:,}.")
     if night.readings.waiting.any():
         notes.append(
-            f"Readings of the new gauge that are held back until it has {FEWEST_FOR_OFFSET} to give its "
-            f"offset: {night.readings.waiting.sum():,}."
+            f"Readings of the new gauge that are held back until there are {FEWEST_FOR_OFFSET} from which to "
+            f"estimate its offset: {night.readings.waiting.sum():,}."
         )
     return notes
 
@@ -224,7 +226,7 @@ def history_tables(changes: Sequence[Change], like: pd.Index) -> dict[str, pd.Da
     standing = [change for change in changes if not change.withdrawn]
     withdrawn = [change for change in changes if change.withdrawn and change.announced is not None]
     tables = {
-        f"The changes so far, with 95 % intervals. Rates are per {_per(like)}.": standing,
+        f"The changes so far, with 95 % credible intervals. Rates are per {_per(like)}.": standing,
         "Changes that were announced, and that the latest fit no longer lists.": withdrawn,
     }
     return {caption: as_table(rows, like)[columns] for caption, rows in tables.items() if rows}
@@ -277,7 +279,7 @@ def _change_words(night: Night, unit: str | None) -> str:
         if night.is_first:
             return ""
         if night.rows.empty:
-            return f"{name!r} has no new reading that can be used, so nothing more is known of it."
+            return f"{name!r} has no new reading that can be used, so its present condition is unknown."
         new = [change for change in night.uncertain if change.position_upper >= night.rows["position"].min()]
         if not new:
             return f"{name!r} shows no new step and no new change of rate in {readings}."
@@ -302,7 +304,7 @@ def _noise_words(night: Night) -> str:
     raised = int((night.rows["noise"] > _RAISED_NOISE).sum())
     if night.is_first or raised <= max(_FEWEST_RAISED, len(night.rows) // 100):
         return ""
-    return f"Its noise was over {_RAISED_NOISE} times the usual in {some(raised, 'reading')}."
+    return f"The noise was over {_RAISED_NOISE} times the usual in {some(raised, 'reading')}."
 
 
 def _describe(change: Change, like: pd.Index, unit: str | None) -> str:

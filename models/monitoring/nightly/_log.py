@@ -13,13 +13,13 @@ from ....datasets.readers.tables import find_column
 from ....datasets.signals import read_times, time_columns, timed
 
 # What can become of a row other than being taken as new. Each completes "3 rows …".
-REPEATED = "had been taken before"
+REPEATED = "had already been received"
 TOO_OLD = "are older than the rows kept"
 TOO_EARLY = "are dated long before all the others"
 NO_TIME = "have no readable time"
 SAME_TIME = "repeat the time of an earlier row"
-LATE = "came late, and were put in their places"
-REVISED = "differ from what was taken before, and replace it"
+LATE = "came late, and were inserted in order of time"
+REVISED = "differ from the values received earlier, and replace them"
 
 # In usual steps. A longer jump in the times may be a wrong clock, and is not believed at once.
 _LONG_JUMP = 20
@@ -172,7 +172,10 @@ def on_clock_of(index: pd.Index, kept: pd.Index) -> pd.Index:
     """New times in the form of those kept."""
     zone = getattr(kept, "tz", None)
     if (index.dtype.kind, bool(getattr(index, "tz", None))) != (kept.dtype.kind, bool(zone)):
-        raise ValueError("Give the new rows times like the fit's: of one kind, with a time zone if it had.")
+        raise ValueError(
+            "The new rows' times are not of the same kind as the fit's. Give the same kind (dates, durations "
+            "or numbers), with a time zone only if the fit's times had one."
+        )
     return labels(stamps(index), kept)
 
 

@@ -24,13 +24,14 @@ class Campaign:
     ----------
     anomalies
         A row for each sequence: ``file``, ``column``, ``start`` and ``stop`` (positions in the file's
-        table, from 0, half-open), ``start_time``, ``stop_time`` and ``probability``. The times are empty
-        if the file has none, and the probability for a detector.
+        table, from 0, half-open), ``start_time``, ``stop_time`` and ``probability``. The times are empty if
+        the file has none. The probability is empty for the four non-Bayesian detectors.
     coverage
         A row for each record, and one without a ``column`` for each unreadable file. ``status`` is
-        ``"scanned"``, ``"not converged"``, ``"skipped"`` or ``"failed"``. ``readings`` were analysed, and
-        ``anomalous`` of them lie in ``sequences``. The Bayesian model gives ``usual_scale``. ``jumps`` counts
-        those of the level, and ``checks`` is ``"passed"``, ``"failed"`` or ``"cannot tell"``.
+        ``"scanned"``, ``"not converged"``, ``"skipped"`` or ``"failed"``. ``readings`` counts the readings
+        analysed, ``anomalous`` the flagged readings, ``sequences`` the anomalous sequences, and ``jumps`` the
+        jumps of the level. The Bayesian model also gives ``usual_scale``. ``checks`` is ``"passed"``,
+        ``"failed"`` or ``"cannot tell"``.
     days
         ``readings`` and ``anomalous`` by ``file``, ``column`` and ``day``, which is empty without dates.
     problems
@@ -46,16 +47,31 @@ class Campaign:
         ``readings_since`` in that file.
     checks
         A row for each check of each record: ``file``, ``column``, ``check``, ``status``, what was ``seen``,
-        and any ``advice``. Those of a sensor across its files have no ``file``.
+        and any ``advice``. Checks of a sensor across all its files have no ``file``.
     sensors
-        From the monitor, a row for each sensor: its ``status``, ``checks``, number of ``files`` and
-        ``changes``, present ``rate`` (a year, if there are dates) with a 95 % interval, whether it is
-        clearly ``moving``, the probability of ``exceedance`` of a limit, and the ``finding`` in words.
+        With ``method="monitor"``, a row for each sensor: its ``status``, ``checks``, number of ``files`` and
+        ``changes``, present ``rate`` (per year, if there are dates) with a 95 % credible interval, whether it
+        is clearly ``moving``, the probability of ``exceedance`` of a limit, and the ``finding`` in words.
     changes
-        From the monitor, each step and change of rate as :meth:`TrendChangePoints.changes` gives it, with its
-        ``column``, and the ``file`` in which its ``position`` counts.
+        With ``method="monitor"``, each step and change of rate as :meth:`TrendChangePoints.changes` gives it,
+        with its ``column``, and the ``file`` in which its ``position`` counts.
     trends
-        From the monitor, some hundred points a sensor: the ``reading`` without covariates, and the ``trend``.
+        With ``method="monitor"``, a few hundred points for each sensor: the ``reading`` without covariates,
+        and the ``trend``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from strucbayes.models import scan
+    >>> simulated = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 9, 1, 1], 500)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pd.DataFrame({"width": simulated}).to_csv(f"{folder}/day.csv", index=False)
+    ...     campaign = scan(folder, method="vcp", workers=0, progress=False)
+    >>> campaign.coverage["status"].tolist()
+    ['scanned']
+    >>> campaign.anomalies[["start", "stop"]].round(-2).to_numpy().tolist()
+    [[500, 1000]]
     """
 
     anomalies: pd.DataFrame
@@ -83,11 +99,11 @@ class Campaign:
 
     @property
     def trouble(self) -> str:
-        """The :attr:`problems` in a sentence or two, or nothing."""
+        """A summary of the :attr:`problems` in a sentence or two. It is empty if there are none."""
         return _findings.trouble(self.problems, self.errors, self._statuses)
 
     def check(self) -> Checks:
-        """Each kind of check over all the records. It fails if it fails in any."""
+        """Each check combined over all the records. A check fails if it fails in any record."""
         return _findings.combined_checks(self.checks)
 
     def plot(self) -> Figure:
@@ -98,7 +114,9 @@ class Campaign:
         """The answer, with the tables and figures of a report."""
         findings = Findings(self._headline(), _findings.notes(self.settings, self.coverage, self.ignored))
         if len(self.trends):
-            caption = "The trend of each sensor, without covariates and cycles. Those that moved come first."
+            caption = (
+                "The trend of each sensor, without covariates and cycles. The sensors that moved come first."
+            )
             findings.figures[caption] = _plots.trends(
                 self.trends, _findings.most_moved(self.sensors), self.changes
             )

@@ -38,7 +38,7 @@ def movement_sentences(sensors: pd.DataFrame) -> str:
         followed["moving"] | (followed["changes"] > 0) | (followed["exceedance"] >= _NOTABLE_EXCEEDANCE)
     ]
     lost = len(sensors) - len(followed)
-    rest = f" {some(lost, 'sensor')} could not be followed." if lost else ""
+    rest = f" {some(lost, 'sensor')} could not be analysed for steps and growth." if lost else ""
     if followed.empty:
         return rest.strip()
     if moved.empty:
@@ -81,8 +81,8 @@ def noise_sentences(coverage: pd.DataFrame) -> str:
     most = scanned.groupby("column", sort=False)[["anomalous", "readings"]].sum()
     shares = most["anomalous"] / most["readings"]
     return (
-        f"{some(count, 'anomalous sequence')} in {where}. "
-        f"The most affected is {shares.idxmax()}, with {100 * shares.max():.3g} % of its readings."
+        f"{some(count, 'anomalous sequence')} in {where}. The most affected sensor is {shares.idxmax()}, "
+        f"with {100 * shares.max():.3g} % of its readings flagged."
     )
 
 
@@ -90,16 +90,18 @@ def notes(given: Mapping[str, Any], coverage: pd.DataFrame, ignored: list[str]) 
     """What the answer rests on."""
     if given["method"] == MONITOR:
         notes = [
-            "Steps and growth come from each sensor's joined files. Readings under five minutes apart "
-            "enter as medians, and their noise is then judged in each file alone.",
-            "Anomalous means a volatility of at least 3 times the usual one, for 80 readings or an eighth of "
-            "a shorter series.",
+            "Steps and growth are estimated from all of a sensor's files, joined in time. Readings under "
+            "five minutes apart are first reduced to medians, and their noise is then analysed in each file "
+            "separately.",
+            "Anomalous means a volatility (the noise's standard deviation) of at least 3 times the usual "
+            "one. It must last for 80 readings, or for an eighth of the series if that is fewer.",
         ]
     elif given["method"] == BAYES:
         usual = "the record's own usual one" if given["usual"] is None else "the usual one that you gave"
         notes = [
-            f"Anomalous means a volatility of at least {given['factor']:g} times {usual}, for at least "
-            f"{given['min_length']} readings, with a probability of {given['threshold']:g} or more."
+            f"Anomalous means a volatility (the noise's standard deviation) of at least {given['factor']:g} "
+            f"times {usual}, for at least {given['min_length']} readings, with a probability of "
+            f"{given['threshold']:g} or more."
         ]
     else:
         notes = [
@@ -109,16 +111,19 @@ def notes(given: Mapping[str, Any], coverage: pd.DataFrame, ignored: list[str]) 
         mostly_flagged = int((2 * coverage["anomalous"] > coverage["readings"]).sum())
         if mostly_flagged:
             notes.append(
-                f"It flags over half the readings in {some(mostly_flagged, 'record')}. That usually means a "
-                "quiet day, whose ordinary noise it has split. Check those with the Bayesian model."
+                f"The detector flags over half the readings in {some(mostly_flagged, 'record')}. That "
+                "usually means that it has split the ordinary noise of a quiet day into two groups. Check "
+                "those records with the Bayesian model."
             )
     if given["method"] != MONITOR:
         notes.append(
-            "Each column of each file is analysed alone: a sequence ends where its file does, and a step "
-            "between files or slow growth is not seen. For those, scan with --method monitor."
+            "Each column of each file is analysed separately, so a sequence ends where its file does. Steps "
+            "between files and slow growth are not detected. To find them, scan with --method monitor."
         )
     if ignored:
-        notes.append(f"Not taken for sensors, being text or counters: {listed(ignored)}.")
+        notes.append(
+            f"These columns hold text or counters, and were not treated as sensors: {listed(ignored)}."
+        )
     return notes
 
 
@@ -154,9 +159,9 @@ def combined_checks(checks: pd.DataFrame) -> Checks:
         share = f"{len(worst):,} of {some(len(rows), 'record')}"
         place = first["column"] if pd.isna(first["file"]) else f"{first['column']} in {first['file']}"
         seen = {
-            PASSED: f"It passed in {some(len(worst), 'record')}.",
+            PASSED: f"The check passed in {some(len(worst), 'record')}.",
             FAILED: f"The check of {name!r} failed in {share}, such as {place}: {first['seen']}",
-            CANNOT_TELL: f"It is open in {share}, such as {place}: {first['seen']}",
+            CANNOT_TELL: f"The check is inconclusive in {share}, such as {place}: {first['seen']}",
         }
         found.append(Check(str(name), status, seen[status], first["advice"]))
     return Checks(found)
@@ -168,7 +173,9 @@ def movement_tables(sensors: pd.DataFrame, changes: pd.DataFrame) -> dict[str, p
     if len(sensors):
         found["Each sensor across its files."] = sensors[["column", "status", "checks", "finding"]]
     if len(changes):
-        caption = f"The steps and changes of rate, the last {_MOST_ROWS} at most, with 95 % intervals."
+        caption = (
+            f"The steps and changes of rate, the last {_MOST_ROWS} at most, with 95 % credible intervals."
+        )
         shown = changes.drop(columns=["time_lower", "time_upper"]).dropna(axis=1, how="all")
         found[caption] = shown.tail(_MOST_ROWS)
     return found
@@ -188,11 +195,14 @@ def tables(
         which = (
             "The sequences, longest first" if len(found) <= _MOST_RANKED else f"The {_MOST_RANKED} longest"
         )
-        caption = f"{which}. Positions count readings from 0, and a stop is the first one after."
+        caption = (
+            f"{which}. Positions count readings from 0, and a stop is the first reading after the sequence."
+        )
         tables[caption] = found.loc[longest].dropna(axis=1, how="all")
     if len(jumps):
         caption = (
-            f"Jumps of the level, the {_MOST_RANKED} largest at most. One with few readings since may pass."
+            f"Jumps of the level, the {_MOST_RANKED} largest at most. A jump with few readings after it may "
+            "still reverse."
         )
         largest = jumps["size"].abs().nlargest(_MOST_RANKED).index
         tables[caption] = jumps.loc[largest].dropna(axis=1, how="all")

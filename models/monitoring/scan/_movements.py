@@ -126,7 +126,7 @@ class Movements(Job):
         model.fit(self.options["draws"], random_seed=self.options["random_seed"], cores=1, progressbar=False)
         checks = list(model.check())
         if any(thinned) and not all(thinned):
-            why = f"It was not judged in the {thinned.count(False):,} files with few readings."
+            why = f"The noise was not analysed in the {thinned.count(False):,} files with few readings."
             checks.append(Check.cannot_tell("noise", why))
 
         question: dict[str, Any] = dict(self.question)
@@ -175,8 +175,8 @@ def _join(column: str, parts: list[dict[str, Any]]) -> tuple[np.ndarray, pd.Inde
     zoned = parts[0]["zoned"]
     if any(part["zoned"] != zoned for part in parts):
         raise ValueError(
-            f"{column!r} cannot be followed: only some of its files have dates, or a time zone. "
-            "Scan each kind alone, or give --no-times."
+            f"{column!r} cannot be followed across its files, because only some of them have dates, or only "
+            "some have a time zone. Scan each kind of file separately, or give --no-times."
         )
     points = np.vstack([np.insert(_decode(part["points"]), _FILE, i, axis=1) for i, part in enumerate(parts)])
     if zoned is None:  # Without dates, each file follows on from the one before.
@@ -186,7 +186,7 @@ def _join(column: str, parts: list[dict[str, Any]]) -> tuple[np.ndarray, pd.Inde
     _, first, inverse = np.unique(points[:, _TIME], return_index=True, return_inverse=True)
     conflicts = np.count_nonzero(points[:, _READING] != points[first[inverse], _READING])
     if conflicts:
-        warn(f"Files overlap and differ in {conflicts:,} readings. The earlier file's were taken.")
+        warn(f"Files overlap and differ in {conflicts:,} readings. The values in the earlier file were used.")
     points = points[first]
     if any(part["thinned"] for part in parts):
         points = _block_medians(points, _MOST_JOINED_POINTS)

@@ -47,7 +47,9 @@ def calendar(days: pd.DataFrame, coverage: pd.DataFrame, events: list[pd.DataFra
     from matplotlib.ticker import LogLocator, NullFormatter
 
     if days.empty:
-        raise ValueError("Nothing could be scanned, so there is no picture. See the campaign's problems.")
+        raise ValueError(
+            "Nothing could be scanned, so there is nothing to plot. See the campaign's problems."
+        )
     across = "file" if days["day"].hasnans else "day"
     sensors = list(coverage["column"].dropna().unique())
     cells = days.merge(coverage[["file", "column", "status", "checks"]])

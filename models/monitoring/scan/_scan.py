@@ -31,7 +31,7 @@ def scan(
 ) -> Campaign:
     """Find the anomalous sequences in every sensor of every file, on Dask.
 
-    A broken file is recorded, and the rest go on.
+    A file that cannot be read is listed in the result, and the scan continues.
     ``strucbayes.reports.write_scan`` writes the result as the command does. In a script, call this under
     ``if __name__ == "__main__":``, since each new worker imports the script.
 
@@ -52,7 +52,8 @@ def scan(
     reading
         Keywords of ``read_table``, such as ``{"dayfirst": True}``.
     workers
-        The number of local processes, by default one a core. With 0 this process works alone, without Dask.
+        The number of local processes, by default one for each core. With 0 this process works alone, without
+        Dask.
     scheduler
         The address of a Dask scheduler, or a cluster or client, to use instead. Its workers must see the
         files at the same paths.
@@ -64,17 +65,17 @@ def scan(
         Columns such as the temperature, whose effect is taken out of every sensor.
     **options
         A detector's keywords. For ``"bayes"``: the model's ``window``, ``resolution`` and ``priors``; the
-        ``threshold``, ``factor``, ``min_length`` and ``usual`` of its ``anomalous``, the last also as a
-        mapping by column; and ``draws``. For ``"monitor"``: a ``limit``, also by column, with ``horizon``
-        and ``below`` as in :meth:`TrendChangePoints.exceedance`; and ``draws``.
+        ``threshold``, ``factor``, ``min_length`` and ``usual`` of its ``anomalous`` (``usual`` may be a
+        mapping by column); and ``draws``. For ``"monitor"``: a ``limit``, which may be a mapping by column,
+        with ``horizon`` and ``below`` as in :meth:`TrendChangePoints.exceedance`; and ``draws``.
 
     Warns
     -----
     UserWarning
         If anything failed, was skipped or needs a look. :attr:`Campaign.problems` lists it all.
     MisfitWarning
-        If a record fails a check, other than a detector's of the contrast.
-        :attr:`Campaign.checks` lists them all.
+        If a record fails a check, other than a detector's ``contrast`` check. :attr:`Campaign.checks` lists
+        them all.
     """
     names = [covariates] if isinstance(covariates, str) else list(covariates or ())
     seed = whole(random_seed, "random_seed", 0)

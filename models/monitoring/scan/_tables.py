@@ -133,7 +133,8 @@ def _noisy_throughout(coverage: pd.DataFrame, factor: float) -> Iterator[tuple[s
         file, column = coverage.loc[row, ["file", "column"]]
         message = (
             f"The usual scale of {column!r} is {ratio:.1f} times its median over the files, so most of this "
-            "record may be anomalous without being flagged. Give the usual scale yourself."
+            "record may be anomalous without being flagged. Give the usual scale yourself, as 'usual' "
+            "(--usual)."
         )
         yield file, column, WARNING, message
 

@@ -125,7 +125,7 @@ def _correlation(autocorrelation: np.ndarray, count: int) -> Check:
     """The largest autocorrelation against its standard error 1 / √n, with Bonferroni's correction."""
     name = "correlation of the residuals"
     if count < _FEWEST_READINGS:
-        return Check.cannot_tell(name, f"{count} readings are too few to tell noise from change.")
+        return Check.cannot_tell(name, f"{count} readings are too few to estimate the autocorrelation.")
     worst = int(np.abs(autocorrelation).argmax())
     largest = autocorrelation[worst]
     return Check.judge(
@@ -152,18 +152,22 @@ def _slow_wander(data: TrendData, step: float, draws: TrendDraws, priors: Priors
     matters = wander_sd > _DOMINANT_WANDER * white_sd and longest >= _SHORTEST_TESTABLE_MEMORY * step
     at_limit = np.mean(draws.noise[:, 2] < _MEMORY_AT_LIMIT * longest) < LEVEL
     seen = (
-        f"The noise wanders with an sd of {wander_sd:.3g}, and its correlation time is "
-        f"{100 * memory / data.span:.2g} % of the record."
+        f"The autocorrelated noise (the wander) has a standard deviation of {wander_sd:.3g}, and its "
+        f"correlation time is {100 * memory / data.span:.2g} % of the record."
     )
     if matters and not at_limit and memory > _MEMORY_IN_DOUBT * longest:
-        why = "The record is too short to rule out a random walk, for which the forecast is too narrow."
+        why = (
+            "The record is too short to rule out a random walk. If the noise is one, the forecast's interval "
+            "is too narrow."
+        )
         return Check.cannot_tell(name, f"{seen} {why}")
     return _without_p_value(
         name,
         fails=matters and at_limit,
         seen=seen,
-        advice="So slow a wander cannot be told from a random walk. Changes of rate may then be chance, and "
-        "the forecast is too narrow. Look for a missing covariate, or raise the prior 'longest_memory'.",
+        advice="Noise this slow cannot be distinguished from a random walk. The changes of rate may then be "
+        "spurious, and the forecast's interval is too narrow. Look for a missing covariate, or raise "
+        "the prior 'longest_memory'.",
     )
 
 
@@ -173,8 +177,8 @@ def _spike_share(draws: TrendDraws) -> Check:
         "share of spikes",
         fails=np.mean(draws.spike_share < _PLAUSIBLE_SPIKE_SHARE) < LEVEL and median > _LARGE_SPIKE_SHARE,
         seen=f"About {100 * median:.2g} % of the readings are spikes.",
-        advice="That is too many for stray readings: the series may switch between two levels, of which the "
-        "trend follows one. Check the sensor, or give the cause in covariates=.",
+        advice="That is too many for isolated outliers. The series may switch between two levels, and the "
+        "trend then follows only one of them. Check the sensor, or give the cause in covariates=.",
     )
 
 
@@ -185,16 +189,18 @@ def _normality(errors: np.ndarray, rounding: float) -> Check:
     """
     name = "shape of the errors"
     if errors.size < _FEWEST_READINGS or not errors.std():
-        return Check.cannot_tell(name, "There are too few readings, or they have no noise.")
+        return Check.cannot_tell(
+            name, "There are too few readings, or too little noise, to test whether the errors are normal."
+        )
     distance = scipy.stats.kstest(scipy.stats.zscore(errors), "norm").statistic
     distance = max(distance - _DISTANCE_PER_ROUNDING * rounding, 0.0)
     return _without_p_value(
         name,
         fails=scipy.stats.kstwo.sf(distance, errors.size) < LEVEL and distance > _LARGE_DISTANCE,
-        seen="Without spikes, the distribution of the prediction errors differs from a normal one by up to "
-        f"{100 * distance:.0f} %.",
-        advice="The series may switch between two levels, which then count as noise and hide small changes. "
-        "Check the sensor, or give the cause in covariates=.",
+        seen="Leaving out spikes, the cumulative distribution of the prediction errors differs from a "
+        f"normal one by up to {100 * distance:.0f} %.",
+        advice="The series may switch between two levels. The switching is then treated as noise, which "
+        "hides small changes. Check the sensor, or give the cause in covariates=.",
     )
 
 
@@ -205,8 +211,10 @@ def _free_slots(draws: TrendDraws, priors: Mapping[str, Any]) -> Check:
     return _without_p_value(
         "room for changes",
         fails=np.mean(used >= slots) > _SLOTS_FULL,
-        seen=f"The trend has about {usual} of one kind, with room for {slots}.",
-        advice="Some are likely to be missing. Raise the prior 'most_changes', or fit a shorter stretch.",
+        seen=f"The trend has about {usual} of its more frequent kind (steps or changes of rate). The model "
+        f"allows {slots} of each kind.",
+        advice="Some changes have probably been missed. Raise the prior 'most_changes', or fit a shorter "
+        "period.",
     )
 
 
@@ -222,8 +230,11 @@ def _latest_readings(
     elif spikes[-1] and abs(residuals[-1]) > SHARP_STEP * noise_sd:
         size = residuals[-1]
     else:
-        return Check(name, PASSED, "They follow the trend.")
-    why = f"They stand {size:+.3g} off the trend. Only more readings can tell a step from a spike."
+        return Check(name, PASSED, "The latest readings follow the trend.")
+    why = (
+        f"The latest readings differ from the trend by {size:+.3g}. More readings are needed to tell a step "
+        "from a spike."
+    )
     return Check.cannot_tell(name, why)
 
 
@@ -240,8 +251,8 @@ def _linear_effect(
     if _sd_about_two_changes(x, times) < _LEAST_OWN_VARIATION:
         return Check.cannot_tell(
             title,
-            f"{name!r} is itself nearly a line with a step or a bend, so it cannot be told from the trend. "
-            "A change of the structure may have been taken for its effect.",
+            f"{name!r} is itself nearly a straight line with a step or a bend, so its effect cannot be "
+            "separated from the trend. A change of the structure may have been attributed to this covariate.",
         )
     t = (times - times.mean()) / times.std()
     linear = np.column_stack([whiten(np.ones(x.size)), whiten(t), whiten(x)])
@@ -256,8 +267,9 @@ def _linear_effect(
         matters=explained > _LARGE_EXPLAINED_SHARE,
         seen=f"An effect of {name!r} that is curved, or varies in time, would explain "
         f"{100 * explained:.2g} % of the errors' variance.",
-        advice="Seasons may then be reported as changes of rate. Add its square as a covariate. If the "
-        "effect has changed, the structure may have too: fit the stretches apart, and compare effects().",
+        advice="Seasons may then be reported as changes of rate. Add the covariate's square as another "
+        "covariate. If the effect has changed over time, the structure may have changed too: fit the "
+        "periods separately, and compare their effects().",
     )
 
 
@@ -285,7 +297,7 @@ def _plot(
     left.axhspan(-2, 2, color=BLUE, alpha=0.15, lw=0, label="95 % should lie here")
     if spikes.any():
         left.plot(x[spikes], np.full(spikes.sum(), 4.5), "|", color=RED, label="spikes, set aside")
-    left.set(ylabel="prediction error, in sd")
+    left.set(ylabel="standardised prediction error")
     left.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
 
     standard_error = 1 / np.sqrt(rows.size)

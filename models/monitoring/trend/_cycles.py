@@ -111,8 +111,8 @@ def choose_periods(
         periods = tuple(_rounded(period) for period in repeated if _is_seen(period, times))
         if year in repeated and not _is_seen(year, times):
             return periods, [
-                "The readings come at too few times of the year to show a season, so none was taken out. "
-                "One that was read at another time of the year may pass for a change."
+                "The readings come at too few times of the year to show a season, so none was taken out. A "
+                "reading from an unusual time of the year may be mistaken for a change."
             ]
         return periods, []
 
@@ -125,9 +125,14 @@ def choose_periods(
         period = unit.duration(cycle, "cycles")
         is_sampled = period > 2 * np.median(np.diff(times)) or (period > 0 and _is_seen(period, times))
         if not is_sampled or period > _LONGEST_PERIOD * span:
-            fault = "needs more than two readings in each period" if period <= span else "outlasts the record"
+            fault = (
+                "needs more than two readings in each period"
+                if period <= span
+                else "is longer than the record"
+            )
             raise ValueError(
-                f"The cycle {cycle!r} {fault}, so it cannot be told from the trend. Leave it out."
+                f"The cycle {cycle!r} {fault}, so it cannot be separated from the trend. Leave it out of "
+                "'cycles'."
             )
         periods.append(_rounded(period))
     return tuple(dict.fromkeys(periods)), []

@@ -114,7 +114,7 @@ def read(series: Any, covariates: Any, cycles: Any, keep_codes: bool, simple: bo
     if present.size > _MOST_ROWS:
         raise ValueError(
             f"{name!r} has {present.size:,} rows, and a trend takes at most {_MOST_ROWS:,}. Give means over "
-            "longer intervals, or use `strucbayes scan --method monitor`, which takes them for you."
+            "longer intervals, or use `strucbayes scan --method monitor`, which reduces the readings for you."
         )
     aligned = align_covariates(covariates, series, log, keep_codes=keep_codes)
     rows = np.flatnonzero(present & aligned.known if aligned else present)
@@ -155,7 +155,10 @@ def block_width(data: TrendData, block: Any) -> float:
     """A user's length of block in the unit of ``times``, or 0 for none."""
     width = 0.0 if block is None else data.duration(block, "block")
     if width > data.span / _FEWEST_READINGS:
-        raise ValueError(f"Blocks of {block!r} leave under {_FEWEST_READINGS} means. Give a shorter 'block'.")
+        raise ValueError(
+            f"Blocks of {block!r} divide the record into fewer than {_FEWEST_READINGS} blocks. Give a "
+            "shorter 'block'."
+        )
     return width
 
 

@@ -111,47 +111,54 @@ class Assessment:
         readings = self.readings
         notes = list(self.readings.notes)
         notes.append(
-            f"The changes listed redraw the trend to within about {self._amount(self.tolerance, '.2g')}. "
-            "Smaller ones are in the trend and the rate, but not in the list."
+            "The listed changes reproduce the fitted trend to within about "
+            f"{self._amount(self.tolerance, '.2g')}. Smaller changes are included in the trend and the rate, "
+            "but are not listed."
         )
         if readings.periods:
             cycles = " and ".join(time_words(period, readings) for period in readings.periods)
-            advice = "" if readings.covariates else " A measured temperature would do that better."
+            advice = (
+                ""
+                if readings.covariates
+                else " Correcting with a measured temperature would be more accurate."
+            )
             notes.append(f"Cycles of {cycles} were taken out.{advice}")
         if self.blocks.width:
             notes.append(
-                f"The fit is of means over {time_words(self.blocks.width, readings)}, so changes that are "
-                "closer together than that count as one. Steps are dated on the readings themselves."
+                f"The model was fitted to the means over {time_words(self.blocks.width, readings)}, so "
+                "changes that are closer together than that count as one. The time of each step is found "
+                "from the individual readings."
             )
         if len(self.slips):
             latest = self.slips.iloc[-1]
             notes.append(
-                f"It has {some(len(self.slips), 'slip')}, the last of {self._amount(latest['size'], '+.2g')} "
-                f"at {self._when(int(latest['position']))}. A slip is a jump that comes back, and is no part "
-                "of the trend."
+                f"The series has {some(len(self.slips), 'slip')}, the last of "
+                f"{self._amount(latest['size'], '+.2g')} at {self._when(int(latest['position']))}. A slip is "
+                "a temporary jump that fades away, and is not part of the trend."
             )
         days = readings.span / (readings.day or np.inf)
         if self.chances and readings.covariates and 0 < days < YEAR:
             notes.append(
-                "The forecast replays the weather of the record, which has not seen every season. Give at= "
-                "for weather beyond it."
+                "The forecast reuses the weather in the record, which does not cover every season. To "
+                "forecast for other weather, give the covariates' values in at=."
             )
         if not readings.covariates and _SHORTEST_SEASON < days < FEWEST_PERIODS * YEAR:
             notes.append(
-                "With no thermometer and under two years of readings, the season cannot be told from growth."
+                "With no measured temperature and under two years of readings, seasonal movement cannot be "
+                "separated from growth."
             )
         noisy = self.blocks.spread(self.scale) > 1
         if noisy.any():
             notes.append(
                 f"{some(int(noisy.sum()), 'reading')}, the first at "
-                f"{self._when(readings.rows[noisy.argmax()])}, are up to {self.scale.max():.0f} times "
-                "as noisy as the rest, and count for less."
+                f"{self._when(readings.rows[noisy.argmax()])}, are up to {self.scale.max():.0f} times as "
+                "noisy as the rest, and are given less weight."
             )
         chances = self.chances
         if chances and chances.with_changes > chances.within + _ONE_PER_CENT:
             notes.append(
-                "If changes go on coming as often and as large as so far, the probability of passing the "
-                f"limit is {_percent(chances.with_changes)}."
+                "If further changes occur, as frequent and as large as those so far, the probability of "
+                f"passing the limit is {_percent(chances.with_changes)}."
             )
         return notes
 
@@ -160,15 +167,17 @@ class Assessment:
         per = self.readings.time_unit.name
         in_unit = f" in {self.readings.unit}" if self.readings.unit else ""
         lag_unit = " in hours" if self.readings.dated else ""
+        changes = _compact(self.candidates)
         tables = {
-            f"The changes{in_unit}, with 95 % intervals. Rates are per {per}.": _compact(self.candidates),
-            f"The slips{in_unit}, which come back.": self.slips,
+            f"The changes{in_unit}, with 95 % credible intervals. Rates are per {per}.": changes,
+            f"The slips (temporary jumps){in_unit}.": self.slips,
             f"The covariates' effects{in_unit} for one unit of each, and their lags{lag_unit}.": effects.drop(
                 columns=effects.filter(regex="_effect_").columns
             ),
         }
         caption = (
-            "The trend with its changes, shaded where each may lie, and the forecast if no new one comes."
+            "The trend, its changes, and the forecast if no new change occurs. Shading shows the 95 % "
+            "credible interval of each change's time."
         )
         shown = {caption: table for caption, table in tables.items() if len(table)}
         return Findings(self.headline, self.notes, shown, {caption: figure})
@@ -224,7 +233,9 @@ class Assessment:
         ends = sorted(np.abs([low, high]))
         bends = self.changes.loc[self.changes["kind"] == "rate", "size"].to_numpy()[-2:]
         speeding_up = bends.size == 2 and (bends * middle > 0).all()
-        faster = ", and has been speeding up, which the forecast does not carry on" if speeding_up else ""
+        faster = (
+            ", and has been speeding up, although the forecast assumes a constant rate" if speeding_up else ""
+        )
         # Enough digits to tell the ends of the interval apart.
         digits = int(np.clip(2 + np.log10(abs(middle) / (high - low)), 2, 5))
         size, least, most = (_number(value, digits) for value in (abs(middle), *ends))
@@ -239,10 +250,13 @@ class Assessment:
         if chances.at_worst > chances.within + _ONE_PER_CENT and abs(self.worst) > self.tolerance:
             causes = " and ".join([*readings.names, "the cycles"] if readings.periods else readings.names)
             amount = self._amount(self.worst, "+.2g")
-            worst = f", but {_percent(chances.at_worst)} with {causes} at the worst so far ({amount})"
+            worst = (
+                f", but {_percent(chances.at_worst)} with the effect of {causes} at its worst so far "
+                f"({amount})"
+            )
         side = f"{'under' if chances.below else 'over'} the limit of {self._amount(chances.limit)}"
         return (
-            f"If no new change comes, the probability that a reading goes {side} within "
+            f"If no new change occurs, the probability that a reading goes {side} within "
             f"{time_words(self.horizon, readings)} is {_percent(chances.within)}{worst}."
         )
 

@@ -84,7 +84,7 @@ def table(data: TrendData, estimates: RobustEstimates) -> PriorTable:
             "largest_settling": Hyperparameter(10.0),
         }
     if terms(data):
-        meaning = "a first estimate of each lag, beside which the other lags are placed"
+        meaning = "a first estimate of each covariate's main lag, around which its other lags are placed"
         assert data.covariates
         swing = np.abs(estimates.effect) @ data.covariates.values[data.rows].std(axis=0)
         hyperparameters |= {
@@ -101,9 +101,9 @@ def refuse_fixed(priors: PriorsLike) -> None:
     for name in priors if isinstance(priors, Mapping) else ():
         if str(name).endswith(("position", "count")):
             raise ValueError(
-                f"The prior of {name!r} cannot be replaced: the changes are a Poisson process over the "
-                "readings, which is what lets them be sampled. Give 'frequency' a prior to expect more or "
-                "fewer. To favour a date, add a pm.Potential of 'position' and 'count' to pymc_model."
+                f"The prior of {name!r} cannot be replaced: the sampler relies on the changes being a "
+                "Poisson process over the readings. To expect more or fewer changes, give 'frequency' a "
+                "prior. To favour a date, add a pm.Potential of 'position' and 'count' to pymc_model."
             )
 
 
@@ -173,7 +173,9 @@ def _rows(data: TrendData, h: Mapping[str, Any]) -> list[Prior]:
                 dims=each,
                 match=_match_effect,
             ),
-            _log_time(h, "lag", f"its lag in {time_unit}", dims=each, options={"default_transform": None}),
+            _log_time(
+                h, "lag", f"a covariate's lag in {time_unit}", dims=each, options={"default_transform": None}
+            ),
         ]
     sds = coefficient_sds(data, h)
     waves = {"wave": list(data.waves)}
@@ -186,11 +188,17 @@ def _rows(data: TrendData, h: Mapping[str, Any]) -> list[Prior]:
         meaning = "a term for a covariate's other lags, for frost, or for the weather before the log"
         rows.append(_scale_mixture("response", meaning, sds["response"], dims={"term": term_labels(data)}))
     if not data.simple:
-        rows.append(_log_time(h, "smoothing", "the wander's lag, as a share of its correlation time"))
+        rows.append(
+            _log_time(
+                h,
+                "smoothing",
+                "the smoothing time of the autocorrelated noise, as a fraction of its correlation time",
+            )
+        )
         for kind in WANDER_KINDS:
             gamma = {"alpha": h[f"{kind}_a"], "beta": h[f"{kind}_b"]}
             match = partial(_match_frequency, kind)
-            meaning = f"the size of a {kind}, in sds of the wander"
+            meaning = f"the size of a {kind}, in sds of the autocorrelated noise"
             rows += [
                 Prior(
                     f"{kind}_frequency",
@@ -206,7 +214,7 @@ def _rows(data: TrendData, h: Mapping[str, Any]) -> list[Prior]:
         *rows,
         _lognormal(h, "noise", "the sd of the white noise"),
         _lognormal(h, "wander", "the sd of the autocorrelated noise"),
-        _log_time(h, "memory", f"its correlation time in {time_unit}"),
+        _log_time(h, "memory", f"the autocorrelated noise's correlation time in {time_unit}"),
         Prior(
             "spike_share",
             "the probability that a reading is a spike",

@@ -18,12 +18,12 @@ from ._environment import fixed_columns, lagged_covariate
 # The log-likelihood is given for groups of readings, at most so many, to bound its size.
 _MOST_GROUPS = 1000
 _SCORED = (
-    "each reading, given the parameters, the changes and the readings before it. The spikes are summed out, "
-    "and the terms add up to the likelihood of the series"
+    "each reading, given the parameters, the changes and the readings before it. The spikes are marginalised "
+    "out, and the terms add up to the likelihood of the series"
 )
 _LOO_CAVEAT = (
-    "A reading that is left out still helps to predict the next ones, so the scores are of prediction one "
-    "step ahead and not of filling a gap."
+    "A reading that is left out still helps to predict the next ones, so the scores measure one-step-ahead "
+    "prediction, and not how well a gap would be filled."
 )
 
 
@@ -38,7 +38,7 @@ class Scores:
 
     def observations(self) -> Observations:
         """As ArviZ scores them, labelled by their first rows."""
-        reduced = ". The log was reduced, so a reading here is the mean of a block of time"
+        reduced = ". The series was averaged, so a reading here is the mean of a block of time"
         return Observations(
             xr.DataArray(self.blocks.mean(self.data.values), {"reading": self._rows}, name="series"),
             _SCORED + (reduced if self.blocks.width else ""),

@@ -70,8 +70,9 @@ class Paths:
         highest = problem.scales[-1]
         if np.median(min_scale) > highest and (np.abs(problem.residuals) > 2 * highest).sum() >= length:
             raise ValueError(
-                f"No level of the grid reaches {factor:g} times the usual scale, though the readings may. "
-                f"Raise the prior 'highest_scale' from {highest:.3g}."
+                f"No level of the grid of noise scales reaches {factor:g} times the usual scale, so the "
+                "model cannot detect an anomaly that the readings may contain. Raise the prior "
+                f"'highest_scale' from {highest:.3g}."
             )
         high = problem.scales[self.level] >= min_scale[self.path] * (1 - 1e-9)
         joined = high[1:] & high[:-1] & (np.diff(self.path) == 0)

@@ -104,8 +104,8 @@ def _level(readings: VarianceData, diagnostics: Diagnostics, size: int) -> Check
     error = diagnostics.error
     noise = diagnostics.noise
     advice = (
-        "The running median absorbs slow movement, so finding no anomalous sequence does not mean "
-        "that the structure is still. Use TrendChangePoints, or strucbayes monitor"
+        "This model removes slow movement with a running median, so finding no anomalous sequence does not "
+        "mean that the structure has not moved. Use TrendChangePoints, or strucbayes monitor"
         + ("." if readings.covariates else ", with the temperature as a covariate.")
     )
 
@@ -146,7 +146,10 @@ def _level(readings: VarianceData, diagnostics: Diagnostics, size: int) -> Check
         return Check("level", FAILED, describe(worst, worst + 2), advice, abrupt_p_value)
 
     if lasts:
-        cure = "In under a day the temperature could do that. Give it as a covariate, or give whole days."
+        cure = (
+            "The record is shorter than a day, so the daily temperature cycle could explain this movement. "
+            "Give the temperature as a covariate, or give whole days."
+        )
         return Check.cannot_tell("level", f"{describe(0, -1)} {cure}")
     seen = (
         f"Apart from any jumps, the level ranges over {np.ptp(level):.3g} and ends {net:.3g} from where "
@@ -191,8 +194,9 @@ def _correlated(diagnostics: Diagnostics, corrected: bool) -> Check:
         matters=inflation > _MAX_VARIANCE_INFLATION,
         seen=f"The residuals have a lag-1 autocorrelation of {found[0]:.2f}, which divides the effective "
         f"sample size for their scale by {inflation:.2g}.",
-        advice="What is left of a slow swing is counted as noise, so it can raise false alarms and hide real "
-        f"ones, and the intervals are too narrow. {cure} or shorten the window, or use TrendChangePoints.",
+        advice="Slow movement that remains in the residuals is counted as noise. It can raise false alarms "
+        f"or hide real anomalies, and it makes the credible intervals too narrow. {cure} or shorten "
+        "the window, or use TrendChangePoints.",
     )
 
 
@@ -200,7 +204,8 @@ def _length(count: int, definition: Definition) -> Check:
     """Unless the usual scale is given, a sequence can be at most half of the series."""
     needed = definition.min_length * (2 if definition.usual is None else 1)
     seen = (
-        f"There are {count:,} readings, and a sequence of {definition.min_length:,} needs {needed:,} to show."
+        f"There are {count:,} readings, and at least {needed:,} are needed to detect an anomalous sequence "
+        f"of {definition.min_length:,}."
     )
     advice = (
         f"No sequence could have been found. Give a min_length (--min-length) of {max(count // 6, 3)} or so "
@@ -228,11 +233,17 @@ def _noise(parts: Decomposition) -> Check:
 def _usual(parts: Decomposition, definition: Definition) -> Check:
     """The median scale is the usual one only if most of the series is ordinary."""
     if definition.usual is not None:
-        return Check("usual scale", PASSED, f"It was given, as {definition.usual:.3g}.")
+        return Check("usual scale", PASSED, f"The usual scale was given as {definition.usual:.3g}.")
     blocks = np.maximum(parts.blocks[(parts.blocks > 0) | (parts.resolution > 0)], parts.resolution / 2)
     share = np.mean(blocks * definition.factor <= parts.typical)
-    seen = f"{100 * share:.0f} % of the readings are at least {definition.factor:g} times calmer than usual."
+    seen = (
+        f"{100 * share:.0f} % of the readings have at least {definition.factor:g} times less noise than is "
+        "typical of this series."
+    )
     if share <= _MAX_CALM_SHARE:
         return Check("usual scale", PASSED, seen)
-    cure = "If those are the normal ones, most of this series is anomalous: give the usual scale yourself."
+    cure = (
+        "If those quiet readings are the normal state, most of this series is anomalous and is not flagged. "
+        "In that case give the usual scale yourself, as 'usual'."
+    )
     return Check.cannot_tell("usual scale", f"{seen} {cure}")

@@ -130,7 +130,7 @@ def read(
         others = f", and in {len(stuck) - 1} more stretches" if len(stuck) > 1 else ""
         notes.append(
             f"{name!r} is stuck at {values[start]:g} for {stop - start:,} readings from "
-            f"{_where(log.times, start)}{others}. They are treated as missing. Check the sensor."
+            f"{_where(log.times, start)}{others}. These readings are treated as missing. Check the sensor."
         )
     usable = np.where(covered(stuck, len(values)), np.nan, values)
 

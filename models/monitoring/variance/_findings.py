@@ -27,9 +27,9 @@ def posterior(
     factor = definition.factor
     length = definition.min_length
     notes = [
-        f"Anomalous means a volatility of at least {factor:g} times the usual "
-        f"{readings.amount(definition.usual or 0)}, for at least {length} readings. "
-        f"A reading is flagged if that has a probability of {threshold:g} or more.",
+        f"Anomalous means a volatility (the noise's standard deviation) of at least {factor:g} times the "
+        f"usual {readings.amount(definition.usual or 0)}, for at least {length} readings. A reading is "
+        f"flagged if it lies in such a sequence with a probability of {threshold:g} or more.",
         f"A jump is a sudden, lasting move of over {JUMP_THRESHOLD:g} times the scatter. "
         + (JUMP_MEANING if len(parts.jumps) else "Slow movement counts as trend."),
         f"The volatility changes {middle:,} times (95 % credible interval {low:,} to {high:,}), "
@@ -44,18 +44,24 @@ def posterior(
     missing = readings.slots[-1] + 1 - readings.rows.size
     if missing:
         notes.append(
-            f"At least {missing:,} readings are missing, stuck or lost in gaps. Nothing is known of them."
+            f"At least {missing:,} readings are missing, stuck or lost in gaps. An anomaly among them would "
+            "not be detected."
         )
     sought = f"noise of {factor:g} times the usual for {length:,} readings or more"
     findings = Findings(headline(readings.label, len(readings.series), found, parts.jumps, sought), notes)
     if len(found):
-        findings.tables[f"The sequences, with {100 * prob:g} % intervals for their ends. {POSITIONS}"] = found
+        findings.tables[
+            f"The sequences, with {100 * prob:g} % credible intervals for their ends. {POSITIONS}"
+        ] = found
     findings.tables |= jump_tables(parts.jumps)
     if len(readings.stuck):
-        findings.tables["Stuck stretches."] = readings.frame(readings.stuck)
+        findings.tables["Periods in which the sensor was stuck."] = readings.frame(readings.stuck)
     if readings.covariates:
         lag = "hours" if readings.dated else "rows" if readings.index is None else "the unit of the times"
-        findings.tables[f"Taken out first: the effect of one unit, and its lag in {lag}."] = effects(readings)
+        findings.tables[
+            "The covariates removed before the analysis: the effect of one unit of each, and its lag in "
+            f"{lag}."
+        ] = effects(readings)
     return findings
 
 
@@ -86,4 +92,8 @@ def describe_jumps(name: str, jumps: pd.DataFrame) -> str:
 
 def jump_tables(jumps: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The jumps under their caption, if there are any."""
-    return {"Jumps of the level. One with few readings since may still reverse.": jumps} if len(jumps) else {}
+    return (
+        {"Jumps of the level. A jump with few readings after it may still reverse.": jumps}
+        if len(jumps)
+        else {}
+    )

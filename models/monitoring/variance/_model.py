@@ -34,15 +34,16 @@ _MOST_SCORED_SINGLY = 200_000
 class VarianceChangePoints(Model):
     """An unknown number of changes in the volatility of a series about its running median.
 
-    At each reading the scale stays or, with probability ``hazard``, is drawn afresh from a grid. A share
-    ``outlier_share`` of single readings, such as vehicles, have a scale of their own.
+    The volatility, or scale, is the standard deviation of the noise. At each reading it is redrawn from a
+    grid of values with probability ``hazard``, and otherwise stays the same. A fraction ``outlier_share`` of
+    the readings are isolated outliers, such as passing vehicles, with a scale of their own.
 
     Parameters
     ----------
     series
         Readings at equal steps. NaN is missing. If a pandas Series has times as its index (dates,
-        durations or floats), gaps in them are missing too, and answers come with times. Rows that come newest
-        first or twice are put in order, and positions then count from the oldest.
+        durations or floats), gaps in them are missing too, and answers come with times. Rows that are newest
+        first or repeated are put in order, and positions then count from the oldest.
     covariates
         Temperature and the like, as a Series or a frame. Their effects, with a lag, are taken out first.
     window
@@ -57,9 +58,10 @@ class VarianceChangePoints(Model):
     factor, min_length, usual
         A sequence is anomalous if its scale stays at ``factor`` times the ``usual`` one or more, for at
         least ``min_length`` readings. The default usual scale is the series' own median, which is wrong if
-        over half of it is anomalous. Each answer can be asked with others, but the checks go by these.
+        over half of it is anomalous. Methods such as :meth:`anomalous` accept other values, but the checks
+        use the ones given here.
     keep_codes
-        Take a logger's code for a gap, such as −9999, for a reading.
+        Treat a logger's code for a gap, such as −9999, as a real reading.
     unit
         The readings' unit, for the findings. By default it is the one that their file or name states.
 
@@ -68,7 +70,7 @@ class VarianceChangePoints(Model):
     series, trend, residuals
         The readings and their two parts. The trend includes what the covariates explain.
     resolution
-        The step in force.
+        The gauge's step, as given or as found from the data.
     stuck, jumps
         Frames of the stretches where the sensor was stuck, and of jumps in the level.
 
@@ -122,9 +124,9 @@ class VarianceChangePoints(Model):
     def change_probability(self, ratio: float = 1.25) -> pd.Series:
         """For each reading, the probability that the scale has just changed by ``ratio`` or more.
 
-        The default leaves out moves to the next level of the grid, which a scale that lies between two
-        levels makes without changing. With ``ratio=1`` they count. A change's probability is spread over
-        the readings where it may have happened, so add it up over a stretch.
+        A constant scale that lies between two levels of the grid alternates between them. The default ignores
+        such moves to a neighbouring level, and ``ratio=1`` counts them. The probability of one change is
+        spread over the readings where it may have happened, so sum it over those readings.
         """
         return _answers.change_probability(self._readings, self._problem, self._parameter_draws(), ratio)
 
@@ -189,7 +191,7 @@ class VarianceChangePoints(Model):
     def online(self, **options: Any) -> OnlineDetector:
         """A detector for the readings still to come, with this fit's usual scale and posterior means.
 
-        Keywords of :class:`OnlineDetector`, such as ``factor``, replace them.
+        Keywords of :class:`OnlineDetector`, such as ``factor``, override the values from this fit.
         """
         learned: dict[str, Any] = {name: float(self._draws(name).mean()) for name in PARAMETERS}
         gauge = {
@@ -202,7 +204,7 @@ class VarianceChangePoints(Model):
         return OnlineDetector(**learned | gauge | asdict(self._with_usual({})) | options)
 
     def loo(self) -> Any:
-        """Pointwise scores in ArviZ's type, of each reading given those before it.
+        """ArviZ's pointwise LOO result, which scores each reading given the readings before it.
 
         A series of over 200,000 readings is scored by the blocks of :meth:`log_likelihood` instead.
         """

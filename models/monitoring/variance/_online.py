@@ -58,14 +58,14 @@ class OnlineDetector:
     effects
         The covariates to take out, as in :meth:`VarianceChangePoints.effects`.
     keep_codes
-        Take a logger's code for a gap, such as −9999, for a reading.
+        Treat a logger's code for a gap, such as −9999, as a real reading.
     unit
         The unit of ``usual``. A chunk that states another is converted, or refused if it cannot be.
 
     Attributes
     ----------
     delay
-        A reading is decided by the time that this many more have come, missing ones not counted. It is
+        The most readings that can follow a reading before it is classified, not counting missing ones. It is
         ``window + min_length + 50``.
 
     Examples
@@ -130,9 +130,9 @@ class OnlineDetector:
         self._was_stuck = False
 
     def update(self, chunk: Any, covariates: Any = None) -> pd.DataFrame:
-        """Take the next readings, and return those that can now be decided.
+        """Take the next readings, and return those that can now be classified.
 
-        A jump of the level is warned of as soon as it shows, without the delay.
+        A jump of the level gives a warning as soon as it is detected, without the delay.
 
         Parameters
         ----------
@@ -140,15 +140,15 @@ class OnlineDetector:
             Any number of readings. NaN and masked values are missing, and so are gaps in the times of a
             pandas Series. A chunk that is refused leaves the detector as it was.
         covariates
-            Row for row, if the detector has ``effects``.
+            One row for each reading, if the detector has ``effects``.
 
         Returns
         -------
         pandas.DataFrame
             A row for each reading, by time or else by position; none for a missing one. ``position``
             counts from the start of the stream. ``probability`` is that of an anomalous sequence, and
-            ``anomalous`` whether it reaches the threshold. Where the sensor is ``stuck`` it is NaN.
-            ``jump`` is the size of a jump of the level at that reading, or else 0.
+            ``anomalous`` whether it reaches the threshold. Where the sensor is ``stuck``, the probability is
+            NaN. ``jump`` is the size of a jump of the level at that reading, or else 0.
         """
         column = as_column(np.ma.atleast_1d(chunk) if np.ndim(chunk) == 0 else chunk, "chunk")
         times = times_of(column.index)
@@ -177,7 +177,7 @@ class OnlineDetector:
         return self._decide(self._values.size - self.delay, messages)
 
     def flush(self) -> pd.DataFrame:
-        """Decide the readings that still wait, from what has come so far. The stream may go on."""
+        """Classify the pending readings from the data so far. More readings may be given afterwards."""
         return self._decide(self._values.size, [])
 
     def _conversion(self, name: Any, attrs: Any) -> float:
@@ -292,7 +292,9 @@ class OnlineDetector:
                 self._last_jump = self._positions[at]
                 since = sizes.size - at
                 fresh = (
-                    f", and has stayed for {some(since, 'reading')} so far" if since < self._window else ""
+                    f", and has stayed there for {some(since, 'reading')} so far"
+                    if since < self._window
+                    else ""
                 )
                 messages.append(
                     f"The level jumps by {sizes[at]:+.3g} at {self._where(at)}{fresh}. {JUMP_MEANING}"

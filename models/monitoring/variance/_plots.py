@@ -36,7 +36,7 @@ def overview(
     name = literal(readings.label)
     axes[0].plot(x, readings.by_row(parts.values, name), color=INK, linewidth=0.4)
     axes[0].plot(x, readings.by_row(parts.trend, name), color=SKY, linewidth=1, label="running median")
-    axes[0].set_ylabel(f"{name}, less covariates" if readings.covariates else name)
+    axes[0].set_ylabel(f"{name}, without covariates" if readings.covariates else name)
     far = outlying(parts.residuals, parts.resolution, _OFF_SCALE)
     if far.any() and np.ptp(parts.values[~far]):
         low = parts.values[~far].min()

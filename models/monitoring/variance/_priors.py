@@ -60,14 +60,14 @@ def _rows(numbers: Mapping[str, Any]) -> list[Prior]:
     return [
         Prior(
             "hazard",
-            "the probability that the scale is drawn afresh at a reading",
+            "the probability that the scale is redrawn at a reading",
             pm.Beta,
             {"alpha": numbers["hazard_a"], "beta": numbers["hazard_b"]},
             UNIT_INTERVAL,
         ),
         Prior(
             "outlier_share",
-            "the share of single readings that have a scale of their own",
+            "the fraction of readings that are isolated outliers",
             pm.Beta,
             {"alpha": numbers["outlier_a"], "beta": numbers["outlier_b"]},
             UNIT_INTERVAL,

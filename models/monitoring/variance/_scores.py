@@ -22,7 +22,7 @@ _CAVEATS = {
 }
 _ROUNDED_TAILS = (
     "The readings are rounded. Where ArviZ fits a continuous tail to the replicates, the PIT jumps at the "
-    "start of each tail, which is no misfit."
+    "start of each tail, which does not indicate a misfit."
 )
 
 

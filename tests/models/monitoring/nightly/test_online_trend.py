@@ -205,9 +205,9 @@ def test_late_revised_and_unreadable_rows_are_counted(detector):
     news = detector.follow(log)
     assert news.row_notes == [
         "Rows that have no readable time: 1.",
-        "Rows that differ from what was taken before, and replace it: 1.",
-        "Rows that had been taken before: 16.",
-        "Rows that came late, and were put in their places: 2.",
+        "Rows that differ from the values received earlier, and replace them: 1.",
+        "Rows that had already been received: 16.",
+        "Rows that came late, and were inserted in order of time: 2.",
     ]
     assert np.array_equal(news.fit.series, STEADY.width[:220])
 
@@ -237,7 +237,7 @@ def test_a_new_gauge_continues_the_old_one(detector):
 def test_a_refused_chunk_leaves_the_detector_as_it_was(detector, first_state):
     with pytest.raises(ValueError, match="covariates: none"):
         detector.update(STEADY.width[200:210], np.ones(10))
-    with pytest.raises(ValueError, match="times like the fit's"):
+    with pytest.raises(ValueError, match="not of the same kind as the fit's"):
         detector.update(STEADY[200:210].tz_localize("UTC"))
     with pytest.raises(ValueError, match="horizon"):
         detector.follow(STEADY[:210], horizon="soon")

@@ -241,7 +241,7 @@ def test_a_covariate_that_is_itself_a_step_cannot_be_told_from_one():
         (np.ones(50), {}, "is 1 throughout"),
         (np.arange(5.0), {}, "at least 8"),
         (np.sin(ROW), {"cycles": "day"}, "no dates"),
-        (np.sin(ROW), {"cycles": 2000}, "outlasts the record"),
+        (np.sin(ROW), {"cycles": 2000}, "is longer than the record"),
         (np.sin(ROW), {"priors": {"position": pm.DiscreteUniform.dist(1, 9)}}, "Poisson process"),
         (np.sin(ROW), {"block": 500}, "shorter 'block'"),
         (np.zeros(1_200_000), {}, "at most 1,100,000"),

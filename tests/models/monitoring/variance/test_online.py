@@ -119,7 +119,7 @@ def test_an_empty_or_short_stream_can_be_flushed_and_go_on():
 @pytest.mark.parametrize("since", [1, 10, 60])
 def test_a_jump_is_warned_of_at_once_and_only_once(since):
     detector, series = OnlineDetector(1.2, 1), WIDTH + 300 * (np.arange(2000) >= 2000 - since)
-    with pytest.warns(UserWarning, match=f"jumps by .* has stayed for {since} reading"):
+    with pytest.warns(UserWarning, match=f"jumps by .* has stayed there for {since} reading"):
         detector.update(series)
     with warnings.catch_warnings(action="error"):
         jumps = detector.flush().query("jump != 0")
