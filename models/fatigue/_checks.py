@@ -43,7 +43,7 @@ def residual_checks(residuals: Residuals, words: Words = PLAIN) -> tuple[list[Ch
     needed = residuals.x.shape[1] + 1 + MIN_DF
     outliers = np.arange(0)
     if np.sum(~residuals.censored) < needed:
-        why = f"It takes {needed} complete rows to show a misfit, and there are fewer."
+        why = f"The residual checks need at least {needed} uncensored rows, and these data have fewer."
         return [Check.cannot_tell("the residuals", why)], outliers
 
     sets = [_check_one_set(z, residuals, words) for z in residuals.scores]
@@ -96,7 +96,8 @@ def _scatter(fit: Regression, along: np.ndarray, shown: pd.Series, words: Words)
     It also returns each row's relative sd for the later tests, which is 1 unless this check fails.
     """
     if not np.ptp(along):
-        return Check.cannot_tell(words.scatter, "All rows have one prediction."), 1.0
+        why = "All rows have the same prediction, so no trend in the scatter can be tested."
+        return Check.cannot_tell(words.scatter, why), 1.0
     sd, statistic = scatter_growth(fit, along)
     narrow, wide = shown.iloc[[sd.argmin(), sd.argmax()]]
     ratio = sd.max() / sd.min()
@@ -109,7 +110,9 @@ def _curvature(straight: Regression, bent: Regression, sd: Any, shown: pd.Series
     """The F test of the polynomial terms."""
     added = straight.df - bent.df
     if not added or bent.df < 2:
-        return Check.cannot_tell(CURVATURE, f"A bend needs rows at three levels of {words.axis} to show.")
+        return Check.cannot_tell(
+            CURVATURE, f"Testing for curvature needs rows at three or more levels of {words.axis}."
+        )
     ratio = max(0.0, straight.squares - bent.squares) / added / bent.sd**2
     gap = (bent.fitted - straight.fitted) / (sd * bent.sd)
     worst = np.abs(gap).argmax()
@@ -127,8 +130,8 @@ def _shape(fit: Regression) -> Check:
     gap = np.quantile(e, shares, method="hazen") - special.ndtri(shares)
     worst = np.abs(gap).argmax()
     seen = (
-        f"The {100 * shares[worst]:.0f} % point of the residuals lies {abs(gap[worst]):.1f} standard "
-        f"deviations {'above' if gap[worst] > 0 else 'below'} the assumed distribution's."
+        f"The {100 * shares[worst]:.0f} % quantile of the residuals lies {abs(gap[worst]):.1f} standard "
+        f"deviations {'above' if gap[worst] > 0 else 'below'} that of the assumed distribution."
     )
     spaced = e[thinning(len(e), _MAX_SHAPIRO)]
     return _judge(SHAPE, scipy.stats.shapiro(spaced).pvalue, abs(gap[worst]) > QUANTILE_GAP, seen)
@@ -146,7 +149,9 @@ def _outliers(
     rows = np.flatnonzero(p_values < _LEVEL)
     if not rows.size:
         row = np.flatnonzero(keep)[np.abs(rest.residuals).argmax()]
-        seen = f"The farthest row, {residuals.shown.index[row]}, lies within what chance gives."
+        seen = (
+            f"The largest residual, in row {residuals.shown.index[row]}, is no larger than chance would give."
+        )
         return _judge("outlying rows", p_values.min(), False, seen), rows
     others = np.sqrt(np.mean(np.delete(whole.residuals, rows) ** 2))
     inflation = np.sqrt(np.mean(whole.residuals**2)) / others
@@ -154,11 +159,12 @@ def _outliers(
         f"row {residuals.shown.index[i]} is far too {'high' if whole.residuals[i] > 0 else 'low'}"
         for i in rows
     )
-    seen = f"Beside the other {words.response}, {', '.join(labels)}"
+    seen = f"Compared with the other {words.response}, {', '.join(labels)}"
     seen += f", which widens the scatter by {100 * (inflation - 1):.0f} %."
     advice = (
-        "That pulls the curve and widens every interval. Check each row's value and unit. Remove one only "
-        "for a known cause: a true early failure matters most."
+        "An outlier pulls the curve towards itself and widens every interval. Check the value and unit in "
+        "each row named. Remove a row only if you know what went wrong: a true early failure is the most "
+        "important result."
     )
     return _judge("outlying rows", p_values.min(), inflation > _SCATTER_INFLATION, seen, advice), rows
 
@@ -176,7 +182,7 @@ def _runs(fit: Regression, x: np.ndarray, y: np.ndarray, words: Words) -> list[C
         return []
     correlation = np.mean(fit.residuals[pairs] * fit.residuals[pairs + 1]) / np.mean(fit.residuals**2)
     p = special.ndtr(-(correlation + 1 / len(y)) * np.sqrt(len(pairs)))
-    seen = f"The residuals of neighbouring rows have the correlation {correlation:.2f}."
+    seen = f"The residuals of neighbouring rows have an autocorrelation of {correlation:.2f}."
     advice = (
         f"The rows come in groups, such as batches, so they are not independent, and a new "
         f"group can lie outside the intervals. {words.grouped}"
@@ -191,8 +197,9 @@ def _censoring(residuals: Residuals, words: Words) -> Check:
     expected = float(residuals.hazard[long].sum())
     p = 2 * min(special.pdtr(ended, expected), special.pdtrc(ended - 1, expected) if ended else 1.0)
     seen = (
-        f"Of the {long.sum()} rows with the highest predictions, {ended} ended and the rest are "
-        f"{words.censored}; in that time the model expects {expected:.1f} to end."
+        f"Of the {long.sum()} rows that are predicted to last longest, {ended} ended in failure and the "
+        f"rest are {words.censored}. Over the same test durations, the model expects {expected:.1f} "
+        "failures."
     )
     low, high = _FAILURE_RATIOS
     matters = not low < (ended + 0.5) / (expected + 0.5) < high

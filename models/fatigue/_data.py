@@ -102,7 +102,7 @@ def as_tests(
     if counts.sum() > _MAX_SPECIMENS:
         raise ValueError(
             f"These tests have {counts.sum():,.0f} specimens, above the limit of {_MAX_SPECIMENS:,}. Check "
-            "any counts, or fit a random part of the tests."
+            "'count' if you gave it, or fit a random subset of the tests."
         )
     source_row = np.repeat(np.arange(len(loads)), counts.astype(int))
     rows = as_column(load, "load").index
@@ -150,8 +150,8 @@ def _unit(given: str | None, stated: str | None, keyword: str) -> str | None:
     units = [parse_unit(given), parse_unit(stated)]
     if given != stated and None not in units and units[0] != units[1]:
         raise ValueError(
-            f"{keyword!r} is {given!r}, but the column states {stated!r}. It says what the values are in, "
-            "and converts nothing. Leave it out, or correct the column's name or attrs."
+            f"{keyword!r} is {given!r}, but the column states {stated!r}. This argument names the unit and "
+            "does not convert the values. Leave it out, or correct the column's name or attrs."
         )
     return given
 
@@ -208,8 +208,8 @@ def run_outs(values: Any, name: str) -> np.ndarray:
     heading = label(values, name)
     if words.isin(_YES).any() and re.search("fail|fractur|^broke|event|status", heading, re.IGNORECASE):
         warn(
-            f"{flags.sum()} of {flags.size} specimens were read as run-outs, which true or 1 marks. "
-            f"If it marks a failure in {heading!r}, invert that column."
+            f"{flags.sum()} of {flags.size} specimens were read as run-outs, because true or 1 means a "
+            f"run-out here. If true or 1 means a failure in {heading!r}, invert that column."
         )
     return flags.copy()
 

@@ -57,7 +57,8 @@ class Words(NamedTuple):
         return {
             CURVATURE: self.bent,
             self.scatter: self.uneven,
-            SHAPE: f"Try the other 'errors', and look for two kinds of row. {self.bent}",
+            SHAPE: "Try the other distribution in 'errors' (normal or Weibull), and check whether the rows "
+            f"come from two populations. {self.bent}",
             self.censored: self.bent,
         }
 
@@ -68,7 +69,7 @@ PLAIN = Words(
     "censored rows",
     "Transform a predictor or the response, or add a term.",
     "Transform the response.",
-    "Add what the runs of rows have in common as a predictor.",
+    "Find what each group of neighbouring rows has in common, and add it as a predictor.",
 )
 FATIGUE = Words(
     "load",
@@ -77,7 +78,7 @@ FATIGUE = Words(
     "Use NonlinearFatigueCurve, or --curve auto.",
     "Use NonlinearFatigueCurve, or --curve auto.",
     "Give NonlinearFatigueCurve the batch of each specimen (batch=, or --batch).",
-    "To see whether it matters at your load, use check(load=...), or --at.",
+    "To see whether the misfit matters at your load, use check(load=...), or --at.",
 )
 
 
@@ -109,7 +110,7 @@ def explained(checks: list[Check], residuals: Residuals, words: Words) -> list[C
     worst = errors.worst
     is_local = failed != {SHAPE}
     near = f" near {residuals.shown.name} = {errors.place[worst]:.4g}" if is_local else ""
-    direction = f"Low quantiles are likely too {_way(errors.error[worst] > 0, near)}."
+    direction = f"Low quantiles, such as a design life, are likely too {_way(errors.error[worst] > 0, near)}."
     return _advised(checks, words, direction, words.one_load if is_local else "")
 
 
@@ -121,7 +122,8 @@ def judged_at(
     if not failed:
         return checks
     if not _can_show(tests, loads, pof if SHAPE in failed else 0.5):
-        return _advised(checks, words, "The residuals cannot show how far that moves the life asked for.", "")
+        direction = "The residuals cannot show how far the misfit moves the life that you asked for."
+        return _advised(checks, words, direction, "")
     errors = _quantile_errors(residuals, pof, SHAPE in failed).at(loads)
     tolerance = np.maximum(errors.margin, QUANTILE_GAP)
     excess = np.abs(errors.error) / tolerance
@@ -134,8 +136,8 @@ def judged_at(
     worst = excess.argmax()
     excuse = (
         f"That is more than chance, but the misfit moves the {percent(pof)} life at "
-        f"{tests.load_in_words(loads[worst])} by only {abs(errors.error[worst]):.1f} standard deviations, "
-        f"where its own uncertainty allows {tolerance[worst]:.1f}."
+        f"{tests.load_in_words(loads[worst])} by only {abs(errors.error[worst]):.1f} standard deviations. "
+        f"That is within the {tolerance[worst]:.1f} allowed for the uncertainty of that life."
     )
     return [
         replace(check, status=PASSED, seen=f"{check.seen} {excuse}", advice="")

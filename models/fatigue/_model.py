@@ -32,8 +32,8 @@ class SNCurve(Model):
     def check(self, *, refit: bool = False, load: Any = None, pof: float = 0.01) -> Checks:
         """Whether the model suits the tests: at every tested load, or for the life at ``load`` and ``pof``.
 
-        With one or more loads, a bend or an uneven scatter fails only if it moves the life at one of them by
-        more than the half-width of that life's own 95 % credible interval.
+        With one or more loads, the checks of curvature and unequal scatter fail only if the misfit moves the
+        life at one of those loads by more than the half-width of that life's own 95 % credible interval.
         """
         checks = super().check(refit=refit)
         if load is None:
@@ -54,8 +54,8 @@ class SNCurve(Model):
             seen = " ".join(check.seen for check in self.check().failed)
             findings.notes.insert(
                 0,
-                f"This curve does not suit the tests at every load. {seen} That leaves the design life "
-                "asked for within its own uncertainty, but do not read other lives from the curve.",
+                f"This curve does not suit the tests at every load. {seen} The misfit moves the requested "
+                "design life by less than its uncertainty. Do not read other lives from this curve.",
             )
 
     def _observations(self) -> list[np.ndarray]:

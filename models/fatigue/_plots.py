@@ -65,7 +65,9 @@ def plot_residuals(residuals: Residuals, outliers: np.ndarray, censored: str) ->
     expected = special.ndtri((rank - 0.5) / len(z))
     # An order statistic of uniform variates has a beta distribution.
     band = special.ndtri(scipy.stats.beta.ppf([[0.025], [0.975]], rank, len(z) + 1 - rank))
-    quantile_ax.fill_between(expected, *band, color=BLUE, alpha=0.15, lw=0, label="95 % by chance")
+    quantile_ax.fill_between(
+        expected, *band, color=BLUE, alpha=0.15, lw=0, label="95 % range under the model"
+    )
     quantile_ax.plot(expected, z[rank - 1], "o", color=INK, ms=3)
     quantile_ax.set(xlabel="expected, if the model is right", ylabel="sorted residual")
     quantile_ax.legend(frameon=False)
@@ -78,9 +80,9 @@ def draw_residuals(ax: Axes, residuals: Residuals, outliers: np.ndarray, censore
     z = -special.ndtri_exp(np.minimum(-residuals.hazard, -1e-300))
     # A bound that nearly every specimen passes says nothing, and would stretch the axis.
     z = np.where(residuals.censored, np.maximum(z, -3), z)
-    ax.axhspan(-1.96, 1.96, color=BLUE, alpha=0.15, lw=0, label="95 % expected here")
+    ax.axhspan(-1.96, 1.96, color=BLUE, alpha=0.15, lw=0, label="95 % expected range")
     ax.axhline(0, color=BLUE, lw=1)
-    draw_points(ax, x, z, residuals.censored, ("rows", f"{censored}, at least"), "^")
+    draw_points(ax, x, z, residuals.censored, ("rows", f"{censored}, lower bound"), "^")
     for i in outliers[:_MAX_LABELS]:
         name = f" row {literal(residuals.shown.index[i])}"
         ax.plot(x[i], z[i], "o", color=RED, mfc="none", ms=10)

@@ -66,8 +66,8 @@ def test_many_files_and_sensors_resume_and_go_past_a_broken_file(run, tmp_path, 
     status, out, err = run(*words)
     lives = pd.read_csv(tmp_path / "lives.csv", index_col="sensor")["years at 5 %"]
     assert status == 0, err
-    assert "That is at high, the worst of 2 sensors" in out
     assert "carried over 3 of the joins" in out
+    assert "These results are for high, the worst of 2 sensors" in out
     assert lives["strain"] == pytest.approx(RemainingLife(STRESS, 10, "dnv:F").life(), rel=0.01)
 
     monkeypatch.setattr("strucbayes.models.fatigue.life._files.count_part", None)
@@ -82,7 +82,7 @@ def test_the_almere_footbridge_is_too_short_for_a_life(public_data, run, tmp_pat
     options = ["--column", "B-N-04", "--fs", 20, "--modulus", 210, "--curve", "dnv:F", "--out", tmp_path]
     status, out, _ = run("life", path, *options)
     assert (status, out.startswith("Do not rely")) == (0, True)
-    assert "A record of 20 minutes" in out
+    assert "From a record of 20 minutes" in out
 
 
 def test_the_demo_gives_a_life_and_calls_it_simulated(run, tmp_path):
@@ -107,6 +107,6 @@ def test_histograms_are_combined_checked_and_inspected(run, tmp_path):
     assert status == 0, err
     yearly = (0.9 * (2e6 * 34.474**3 + 1e4 * 68.948**3) + 0.1 * 1e5 * 90**3) / 10**11.687
     assert f"design factor of 3, Miner's sum is {3 * yearly:.3g} a year" in out
-    assert "follows 2 inspections" in out
+    assert "allows for 2 inspections" in out
     assert f"check fails already, with a factored sum of {60 * yearly:.3g}" in out.splitlines()[0]
     assert "free corrosion" in (tmp_path / "report.html").read_text(encoding="utf-8")

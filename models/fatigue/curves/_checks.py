@@ -7,14 +7,19 @@ from .. import FATIGUE, Residuals, Tests, Words, residual_checks
 from ._data import Series
 
 STAIRCASE = (
-    "This is a staircase test, with nearly all its loads about the limit. It gives the strength at its "
-    "run-out life, and cannot give a slope: other lives rest on the prior. Add tests at higher loads."
+    "This is a staircase test, with nearly all its loads near the fatigue limit. It gives the strength at "
+    "the run-out life, but cannot give a slope, so answers at other lives depend on the prior. Add tests at "
+    "higher loads."
 )
 
 
 def words(tests: Tests, auto: bool) -> Words:
     """The wording of the checks, whose advice must not name what the model has already."""
-    cure = "No curve here follows that: look for a second mode of failure." if auto else "Try curve='auto'."
+    cure = (
+        "None of the available curves has that shape. Look for a second failure mode."
+        if auto
+        else "Try curve='auto'."
+    )
     grouped = FATIGUE.grouped if tests.batch is None else "Look for a grouping other than the batches."
     return FATIGUE._replace(bent=cure, uneven=cure, grouped=grouped)
 

@@ -137,13 +137,14 @@ def as_series(tests: Tests, curve: str) -> Series:
     if tests.batch is not None and not 2 <= tests.batch.nunique() < len(y):
         raise ValueError(
             f"{tests.batch.name!r} names {some(tests.batch.nunique(), 'group')} among {len(y)} specimens. "
-            "Their scatter needs two or more, with several specimens in one. Leave 'batch' out."
+            "The scatter between batches needs two or more batches, at least one of them with several "
+            "specimens. Leave 'batch' out."
         )
     series = Series(tests, (curve,), ())
     if len(series.distinct.size) > _MAX_DISTINCT:
         raise ValueError(
             f"There are {len(series.distinct.size):,} distinct tests, above the limit of {_MAX_DISTINCT:,}. "
-            "Round the lives to three digits, since identical tests count once, or fit a random part."
+            "Round the lives to three digits, since identical tests count once, or fit a random subset."
         )
     if curve != "auto":
         return series

@@ -79,8 +79,9 @@ def _unshared_parents(own: Mapping[str, Any], earlier: set[Any]) -> set[Any]:
     parents = {parent for variable in own.values() for parent in model_parents(variable)}
     for parent in parents & earlier:
         raise ValueError(
-            f"Under curve='auto' each curve holds all the tests, so they would count several times towards "
-            f"{parent.name!r}. Choose one curve, as in curve='line'."
+            "Under curve='auto' each curve is fitted to all the tests, so the tests would count several "
+            f"times towards {parent.name!r}, which the curves' priors share. Choose one curve, as in "
+            "curve='line'."
         )
     return parents
 

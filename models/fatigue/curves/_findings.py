@@ -33,10 +33,11 @@ def disagreement(fit: Fit, batch: int | None, load: float, pof: float) -> tuple[
     sentence = (
         f"At {tests.load_in_words(load)} the curves that fit put the {percent(pof)} life between "
         f"{tests.life_in_words(lives.min())} ({TITLES[str(lives.idxmin())]}) and "
-        f"{tests.life_in_words(lives.max())} ({TITLES[str(lives.idxmax())]}){factor}. The answer mixes them."
+        f"{tests.life_in_words(lives.max())} ({TITLES[str(lives.idxmax())]}){factor}. The answer is a "
+        "weighted mixture of the curves."
     )
     if ratio > DISAGREEMENT_RATIO:
-        sentence += " More tests near that load would decide."
+        sentence += " More tests near that load would show which curve is right."
     return ratio, sentence
 
 
@@ -55,7 +56,7 @@ def findings(
     design = tests.load_in_words(predictive.strength(longest, pof), digits=4)
     strength = (
         f"At {tests.life_in_words(longest)}, the median strength is {median}, and {percent(pof)} of "
-        f"specimens fail under {design}."
+        f"specimens have a strength below {design}."
     )
     if series.staircase_life:
         report.headline = f"{strength} This staircase test cannot give a slope."
@@ -69,8 +70,8 @@ def findings(
     if limit is not None and fit.weights["limit"] >= LIMIT_WEIGHT:
         report.notes.append(
             f"If there is a fatigue limit, its median is {tests.load_in_words(limit['median'], digits=4)} "
-            f"(95 %: {limit['lower']:.4g} to {limit['upper']:.4g}). Half of all specimens have a lower one, "
-            "so do not design with it."
+            f"(95 % credible interval {limit['lower']:.4g} to {limit['upper']:.4g}). Half of all specimens "
+            "have a lower limit, so do not use the median for design."
         )
     if tests.batch is not None:
         _add_batches(report, fit, batch)
@@ -92,7 +93,7 @@ def _add_comparison(report: Findings, fit: Fit, batch: int | None, asked: np.nda
         lives = [fit.predictive(batch, name).life(asked[0], pof) for name in table.index]
         table[f"design life at {tests.load_in_words(asked[0])}"] = [format_life(life) for life in lives]
     caption = (
-        f"The curves, with lives as {tests.cycles_label}. elpd is the leave-one-out score, higher being "
+        f"The curves, with lives as {tests.cycles_label}. elpd is the leave-one-out score, and higher is "
         "better. A difference (elpd_diff) within about twice its standard error (dse) does not tell two "
         "curves apart."
     )
@@ -106,9 +107,10 @@ def _add_batches(report: Findings, fit: Fit, batch: int | None) -> None:
     which = "a new batch" if batch is None else f"the batch {labels[batch]}"
     note = f"The lives are for {which}."
     if len(labels) < _FEW_BATCHES:
-        note += " With so few batches, their scatter rests mostly on the prior."
+        note += " With so few batches, the scatter between batches depends mostly on the prior."
     report.notes.append(note)
 
     offsets = credible_band(best.offsets(fit.positions(best))).to_frame(pd.Index(labels, name="batch"))
     factors = offsets.apply(np.exp).rename(columns={"lower": "2.5 %", "upper": "97.5 %"})
-    report.tables["Each batch's lives, as a multiple of those of their mean curve."] = factors
+    caption = "Each batch's lives, as a multiple of the lives on the mean curve of all batches."
+    report.tables[caption] = factors

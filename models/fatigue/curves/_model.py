@@ -48,7 +48,8 @@ class NonlinearFatigueCurve(SNCurve):
     Parameters
     ----------
     load, cycles, runout, count, load_unit, cycles_unit
-        As in :class:`FatigueCurve`. Identical tests cost as much as one, and 5,000 may be distinct.
+        As in :class:`FatigueCurve`. There may be up to 5,000 distinct tests. Identical tests count as one
+        towards that limit, and add no time to the fit.
     curve
         ``"limit"`` (a random fatigue limit), ``"knee"``, ``"coffin-manson"``, ``"scatter"`` (a line whose
         scatter depends on the load) or ``"line"``. ``"auto"`` mixes them by their leave-one-out scores.
@@ -57,7 +58,7 @@ class NonlinearFatigueCurve(SNCurve):
     priors
         A mapping by name. The variables are ``level``, ``strength``, ``slope``, ``scatter``, ``growth``,
         ``limit_share``, ``limit_scatter``, ``knee_place``, ``flattening``, ``plastic_share``,
-        ``plastic_excess`` and ``batch_scatter``. A number sets one's prior median, and a distribution
+        ``plastic_excess`` and ``batch_scatter``. A number sets a variable's prior median, and a distribution
         replaces its prior. Under ``"auto"`` a name such as ``knee_slope`` does that for one curve.
 
         The priors' sds, on the log or log-odds scale where there is one, are ``level_sd``, ``strength_sd``,
@@ -105,13 +106,13 @@ class NonlinearFatigueCurve(SNCurve):
         return self._answers.weights.copy()
 
     def compare_curves(self) -> pd.DataFrame:
-        """Each curve's ``weight`` and leave-one-out score, the heaviest first."""
+        """Each curve's ``weight`` and leave-one-out score, the largest weight first."""
         return self._answers.table()
 
     def life(self, load: Any, pof: Any = 0.01, *, batch: Any = None) -> Any:
         """The life by which a new specimen has failed with probability ``pof``; infinite if fewer ever do.
 
-        It warns where curves that fit the tests differ on it by more than a factor of two.
+        It warns if the curves that fit the tests give lives that differ by more than a factor of two.
         """
         load, pof = np.broadcast_arrays(load, probabilities(pof, "pof"))
         fit = self._answers
@@ -139,8 +140,9 @@ class NonlinearFatigueCurve(SNCurve):
         outside = cycles[(cycles < tested.min()) | (cycles > tested.max())]
         if outside.size:
             warn(
-                f"{self._tests.life_in_words(outside[0])} lies outside the tested lives, "
-                f"{tested.min():g} to {tested.max():g}. The answer rests on the form of the curve.",
+                f"{self._tests.life_in_words(outside[0])} lies outside the tested lives, {tested.min():g} "
+                f"to {tested.max():g}. The answer is extrapolated, and depends on the assumed form of the "
+                "curve.",
                 ExtrapolationWarning,
             )
         return _broadcast(
@@ -148,7 +150,7 @@ class NonlinearFatigueCurve(SNCurve):
         )
 
     def predict(self, load: Any, prob: float = 0.95, *, batch: Any = None) -> pd.DataFrame:
-        """The ``median`` life at each load, and the central interval ``lower``, ``upper`` of a new one."""
+        """The ``median`` life at each load, and the predictive interval ``lower`` to ``upper``."""
         loads = self._loads(np.ravel(load))
         levels = band_levels(prob)
         predictive = self._answers.predictive(self._batch_number(batch))
@@ -160,7 +162,10 @@ class NonlinearFatigueCurve(SNCurve):
             raise ValueError("No curve here has a fatigue limit. Use curve='limit', or strength(cycles).")
         weight = self.weights["limit"]
         if weight < _findings.LIMIT_WEIGHT:
-            warn(f"These tests speak against a fatigue limit: that curve has the weight {weight:.2f}.")
+            warn(
+                "These tests are evidence against a fatigue limit: the curve with a limit has a weight of "
+                f"only {weight:.2f}."
+            )
         return self._limit(prob)
 
     def curves(self, count: int = 1000, random_seed: Any = None, *, batch: Any = None) -> Curves:
@@ -267,7 +272,7 @@ class NonlinearFatigueCurve(SNCurve):
         labels = list(self._series.batches[1])
         if batch is not None and batch not in labels:
             raise ValueError(
-                f"There is no batch {batch!r}. Choose from {labels}, or name none for a new one."
+                f"There is no batch {batch!r}. Choose from {labels}, or leave 'batch' out for a new batch."
             )
         return None if batch is None else labels.index(batch)
 
@@ -275,7 +280,10 @@ class NonlinearFatigueCurve(SNCurve):
         tests = self._tests
         loads = as_loads(np.ravel(load), tests)
         warn_outside(
-            loads, (tests.load.min(), tests.load.max()), tests, "The answer rests on the form of the curve."
+            loads,
+            (tests.load.min(), tests.load.max()),
+            tests,
+            "The answer is extrapolated, and depends on the assumed form of the curve.",
         )
         return loads.reshape(np.shape(load))
 

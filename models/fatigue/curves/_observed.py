@@ -31,9 +31,12 @@ def observed(fit: Fit) -> Observations:
     scored = observations.scored
     caveats = {}
     if len(fit.curves) > 1:
-        scored += " of one curve. Each draw follows one, and the curves share the draws by their weights"
+        scored += (
+            " of one curve. Each draw follows one curve, and the curves share the draws in proportion to "
+            "their weights"
+        )
         caveats["psense"] = (
-            "Each curve's parameters rest on its own likelihood, and a draw holds that of one curve only. "
+            "Each curve has its own likelihood, and each draw here holds the likelihood of one curve only. "
             "For the sensitivity to the likelihood, use prior_sensitivity()."
         )
     if "limit" in fit.series.curves:

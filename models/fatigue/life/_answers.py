@@ -164,12 +164,15 @@ def observations(damage: Damage, has_past: bool) -> Observations:
         shape, scale = gamma_parameters(posterior)
         return scipy.stats.gamma.logpdf(damage.rates, shape, scale=scale)
 
-    caveats = {"loo": "It scores the damage rate alone. The record says nothing of the curve or Miner's sum."}
+    caveats = {
+        "loo": "This scores only the damage rate. The record holds no information on the curve or on "
+        "Miner's sum."
+    }
     if has_past:
         caveats["psense"] = "The likelihood leaves out survival and inspections. Use prior_sensitivity()."
     return Observations(
         xr.DataArray(damage.rates, {"block": np.arange(len(damage.rates))}, name="damage"),
-        "the damage rate in each block of time over that of the whole record, given the parameters",
+        "the damage rate in each block of time, relative to that of the whole record, given the parameters",
         log_likelihood,
         lambda posterior, rng: rng.gamma(*gamma_parameters(posterior)),
         caveats=caveats,

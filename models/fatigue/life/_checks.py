@@ -90,19 +90,19 @@ def check_damage(detail: Detail) -> Check:
     seen = f"The largest {detail.curve_load} is {detail.amount(largest)}"
     if largest < min(usual, float(detail.loads(_NOISE_RANGE * spectrum.noise))):
         advice = (
-            "Nothing was measured, so the life may be far shorter. Check that the gauge works, and that it "
-            "is sampled fast enough to follow the loads."
+            "No loading was measured, so the life may be far shorter. Check that the gauge works, and that "
+            "it is sampled fast enough to follow the loads."
         )
         return Check(name, FAILED, f"{seen}, which the record's noise alone would give.", advice)
     if largest < _MIN_LOAD_SHARE * usual:
-        seen += f", where fatigue on this curve begins at about {detail.amount(usual)}."
+        seen += f", but fatigue on this curve begins at about {detail.amount(usual)}."
         advice = "The life is far too long if the unit or the modulus is wrong, or the gauge is loose."
-        return Check(name, FAILED, seen, f"{advice} Check them against a known load.")
+        return Check(name, FAILED, seen, f"{advice} Check the readings against a known load.")
     if not yearly_damage(detail, spectrum.cells).any():
         return Check.cannot_tell(
             name,
-            f"{seen}, so no cycle does damage on the design curve. That holds only if the unit is right, the "
-            "gauge sees the detail's stress, and the record has seen the heaviest loads.",
+            f"{seen}, so no cycle does damage on the design curve. That holds only if the unit is right, "
+            "the gauge sees the detail's stress, and the record includes the heaviest loads.",
         )
     return Check(name, PASSED, f"{seen}.")
 
@@ -113,8 +113,8 @@ def _verdict(name: str, failed: object, seen: str, advice: str) -> Check:
 
 def _conflicts(detail: Detail) -> Check:
     conflicts = detail.spectrum.conflicts
-    seen = " ".join(conflicts) or "Nothing that was stated for the record contradicts it."
-    advice = "If the unit or the clock is wrong, so is the life, by a large factor either way."
+    seen = " ".join(conflicts) or "The stated units and timing do not contradict the record."
+    advice = "If the unit or the timing is wrong, the life may be too long or too short by a large factor."
     return _verdict("units and clock", conflicts, seen, advice)
 
 
@@ -123,8 +123,8 @@ def _few_cycles(detail: Detail, damage: Damage) -> Check:
     largest = np.max(damage.shares / np.maximum(detail.spectrum.cells["count"], 1))
     decimals = 1 if largest < 0.1 else 0
     seen = (
-        f"The damage rests on the equivalent of {some(round(damage.cycles), 'equal cycle')}, and the largest "
-        f"alone does {100 * largest:.{decimals}f} % of it."
+        f"The damage comes from the equivalent of {some(round(damage.cycles), 'equal cycle')}, and the "
+        f"largest cycle alone does {100 * largest:.{decimals}f} % of the damage."
     )
     advice = f"Few of the damaging cycles were recorded, so the life may be far shorter. {_LONGER}"
     return _verdict("cycles that carry the damage", damage.cycles < _MIN_CYCLES, seen, advice)
@@ -133,9 +133,12 @@ def _few_cycles(detail: Detail, damage: Damage) -> Check:
 def _residue(detail: Detail, damage: Damage, tolerance: float) -> Check:
     """Another start and end might have left half as much damage in the residue, or half as much again."""
     share = damage.shares[detail.spectrum.cells["residue"].to_numpy()].sum()
-    seen = f"Cycles that the record leaves open, its residue, do {100 * share:.0f} % of the damage."
+    seen = (
+        f"The rainflow residue (the cycles that the record leaves unclosed) does {100 * share:.0f} % of the "
+        "damage."
+    )
     advice = (
-        f"The life then depends on where the record starts and stops, and may be wrong either way. {_LONGER}"
+        f"The life depends on where the record starts and stops, and may be too long or too short. {_LONGER}"
     )
     return _verdict("residue", 1 / (1 - share / 2) > tolerance, seen, advice)
 
@@ -145,26 +148,34 @@ def _length(detail: Detail, damage: Damage, rate: np.ndarray, unseen_sd: float) 
     name = "length of the record"
     low, middle, high = rate
     length = duration_text(detail.duration)
-    seen = f"A record of {length} fixes the rate to {low:.2f} to {high:.2f} times its own (90 %)."
+    seen = (
+        f"From a record of {length}, the mean damage rate is {low:.2f} to {high:.2f} times the recorded "
+        "rate (90 % credible interval)."
+    )
     if not unseen_sd and high < _PERIODIC_RATE * middle:
         return Check(name, PASSED, seen)
     if high > _VAGUE_RATE * middle or (detail.duration < _MIN_DURATION and not detail.spectrum.long_run):
-        advice = f"That is too little to stand for years, so the life may be wrong either way. {_LONGER}"
+        advice = (
+            "The record is too short to represent years of loading, so the life may be too long or too "
+            f"short. {_LONGER}"
+        )
         return Check(name, FAILED, seen, advice)
     if unseen_sd and damage.coverage.weekend_only > _MAX_WEEKEND_ONLY:
         return Check(
             name,
             FAILED,
-            f"The record of {length} saw {100 * damage.coverage.weekend_only:.0f} % of its hours of the day "
-            "only on a Saturday or a Sunday.",
+            f"Of the hours of the day that this record of {length} covers, "
+            f"{100 * damage.coverage.weekend_only:.0f} % were recorded only on a Saturday or a Sunday.",
             "If working days are busier, the life is too long, by up to ten times on a road. Record a whole "
-            "week. If the loading ignores the calendar, as wind does, give --unseen-sd 0 (priors=).",
+            "week. If the loading does not depend on the day of the week, as with wind, give --unseen-sd 0 "
+            "(priors=).",
         )
     if unseen_sd and damage.coverage.day < _WHOLE_DAY:
         return Check.cannot_tell(
             name,
-            f"{seen} It cannot show how the loading varies over a day or a week. If it was taken at a quiet "
-            "time, such as a night on a road, the life is several times too long. Record a whole week.",
+            f"{seen} The record cannot show how the loading varies over a day or a week. If it was taken at "
+            "a quiet time, such as a night on a road, the life is several times too long. Record a whole "
+            "week.",
         )
     return Check(name, PASSED, seen)
 
@@ -177,12 +188,12 @@ def _sampling(detail: Detail, peak_loss: float, tolerance: float) -> Check:
     ratio = critical_damage(detail, restored).sum() / critical_damage(detail, cells).sum()
     seen = (
         f"The large cycles lose about {100 * peak_loss:.0f} % of their ranges between samples, so the true "
-        f"damage is about {ratio:.2f} times the counted."
+        f"damage is about {ratio:.2f} times the counted damage."
     )
     if ratio > tolerance:
         advice = (
-            "The sampling is too slow for these loads, so the life is too long, and by more than that if "
-            "whole peaks are missed. Record at least ten samples in each passage or cycle. If the record "
+            "The sampling is too slow for these loads, so the life is too long. The error is larger still "
+            "if whole peaks are missed. Record at least ten samples in each passage or cycle. If the record "
             "holds only turning points, give its rainflow table to StressSpectrum.from_counts."
         )
         return Check(name, FAILED, seen, advice)
@@ -198,7 +209,8 @@ def _triggered(detail: Detail, span: float) -> Check:
     )
     advice = (
         f"If loads trigger the logger, the life is {span / detail.duration:.3g} times too short: give the "
-        "whole time watched as --duration (duration=). If it runs on a schedule, give the time on record."
+        "whole monitoring period as --duration (duration=). If the logger runs on a schedule, give the "
+        "recorded time instead."
     )
     return _verdict("time between the pieces", span > 2 * detail.duration, seen, advice)
 
@@ -206,20 +218,21 @@ def _triggered(detail: Detail, span: float) -> Check:
 def _miner(detail: Detail, priors: Priors) -> Check:
     return Check.cannot_tell(
         "Miner's sum",
-        f"The curve's slope of {detail.slope:.1f} is not a weld's, and other materials can fail under a "
-        f"spectrum at a sum of 0.1. The sum at failure is taken to have the mean {priors['miner_mean']:g} "
-        f"and the coefficient of variation {priors['miner_cv']:g}. Only tests under a spectrum can confirm "
-        "that: give their result as the prior of 'miner', or as --miner-mean and --miner-cv.",
+        f"The curve's slope of {detail.slope:.1f} is not a weld's. Under variable-amplitude loading, other "
+        "materials can fail at a Miner's sum as low as 0.1. The sum at failure is assumed to have a mean of "
+        f"{priors['miner_mean']:g} and a coefficient of variation of {priors['miner_cv']:g}. Only "
+        "variable-amplitude tests can confirm that. Give their result as the prior of 'miner', or as "
+        "--miner-mean and --miner-cv.",
     )
 
 
 def _survival(detail: Detail, survival: float) -> Check:
     service = detail.service
     inspected = " and shows no crack" if service.inspections else ""
-    seen = f"Such a detail survives {service.age:g} years{inspected} with the probability {survival:.2g}."
+    seen = f"Such a detail survives {service.age:g} years{inspected} with a probability of {survival:.2g}."
     advice = (
-        "It should have failed already, so the loads or the curve are wrong, or it is cracked. Check the "
-        "units and the past traffic, and inspect it."
+        "By this model the detail should have failed already. Either the loads or the curve are wrong, or "
+        "the detail is cracked. Check the units and the past traffic, and inspect the detail."
     )
     return Check.judge("survival so far", survival, matters=True, seen=seen, advice=advice)
 
@@ -242,8 +255,8 @@ def _tested(detail: Detail, damage: Damage) -> Check:
         f"{100 * under:.0f} % of the damage, and larger ones {100 * over:.0f} %."
     )
     advice = (
-        "The life rests on an extrapolated curve, and may be wrong either way. Check the units and "
-        "'curve_load', and test at the loads of service, or use a code_curve."
+        "The life depends on an extrapolated curve, and may be too long or too short. Check the units and "
+        "'curve_load'. Then test at the service loads, or use a code_curve."
     )
     return _verdict("loads on the curve", under + over > _MAX_EXTRAPOLATED_SHARE, seen, advice)
 
@@ -277,8 +290,8 @@ def _preparation(detail: Detail, tolerance: float) -> list[Check]:
         ratio = ratios[WITH_DRIFT]
         seen = f"If the drift that was removed is true stress, the damage is {ratio:,.2f} times as great."
         advice = (
-            "The life is too long if the slow changes are loads and not the gauge's response to temperature. "
-            "If so, keep them with drift_period=0, or --drift-period 0."
+            "The life is too long if the slow changes are loads and not the gauge's response to "
+            "temperature. If they are loads, keep them with drift_period=0, or --drift-period 0."
         )
         if tolerance < ratio <= _DOMINANT_FACTOR:
             checks.append(Check.cannot_tell("drift", f"{seen} {advice}"))
@@ -287,7 +300,10 @@ def _preparation(detail: Detail, tolerance: float) -> list[Check]:
     if WITHOUT_DOUBTS in spectrum.others:
         name = "readings in doubt"
         ratio = ratios.get(WITHOUT_DOUBTS, 0)
-        seen = f"Without the readings that may be faults or loads, the damage is {ratio:.2f} times as great."
+        seen = (
+            "Some readings could be either sensor faults or real loads. Without them, the damage is "
+            f"{ratio:.2f} times as great."
+        )
         harmless = 1 / tolerance < ratio < tolerance
         checks.append(Check(name, PASSED, seen) if harmless else Check.cannot_tell(name, seen))
     return checks

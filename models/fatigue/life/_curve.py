@@ -23,7 +23,8 @@ def checked_curve(
     if isinstance(curve, CodeCurve):
         if curve_load not in (None, "range") or curve_cycles not in (None, 1):
             raise ValueError(
-                "A code's curve gives cycles at a range. Leave out 'curve_load' and 'curve_cycles'."
+                "A code's curve always gives the life in cycles at a stress range. Leave out 'curve_load' "
+                "and 'curve_cycles'."
             )
         if mean_stress:
             raise ValueError(
@@ -70,11 +71,16 @@ def cycles_per_life(curve: Any, given: float | None) -> tuple[float, list[str]]:
     own = unit.size if unit and unit.quantity == "cycles" else None
     if given is None:
         if spelt and own is None:
-            raise ValueError(f"The curve's lives are in {spelt!r}. Give the cycles in one as 'curve_cycles'.")
+            raise ValueError(
+                f"The curve's lives are in {spelt!r}. Give the number of cycles in one such unit as "
+                "'curve_cycles'."
+            )
         return own or 1.0, []
     if own is None or np.isclose(own, given):
         return given, []
-    return given, [f"'curve_cycles' was given as {given:g}, but the lives are in {spelt}. Leave it out."]
+    return given, [
+        f"'curve_cycles' was given as {given:g}, but the curve's lives are in {spelt}. Leave it out."
+    ]
 
 
 def upper_slope(curve: Any) -> float:

@@ -39,12 +39,14 @@ class Service:
         for name in ("growth", "past_growth"):
             value = getattr(self, name)
             if not (isinstance(value, Real) and abs(float(value)) < _MAX_GROWTH):
-                raise ValueError(f"{name!r} is a share a year, as in 0.02 for 2 %, but is {value!r}.")
+                raise ValueError(
+                    f"{name!r} must be a fraction per year, as in 0.02 for 2 %, but is {value!r}."
+                )
         for inspection in self.inspections:
             if inspection.age > self.age:
                 raise ValueError(
-                    f"An inspection at the age of {inspection.age:g} years lies ahead, since the detail's "
-                    f"'age' is {self.age:g}. Give the model its present age."
+                    f"An inspection at the age of {inspection.age:g} years is in the future, since the "
+                    f"detail's 'age' is {self.age:g}. Give the detail's present age as 'age'."
                 )
 
     @property
@@ -163,7 +165,10 @@ def as_spectrum(
 ) -> tuple[StressSpectrum, PreparedRecord | None]:
     """The record's spectrum, and the record itself as prepared if it is a single one."""
     if isinstance(record, StressSpectrum | PreparedRecord) and preparation:
-        raise ValueError(f"This record is prepared already, so {next(iter(preparation))!r} comes too late.")
+        raise ValueError(
+            f"This record is prepared already, so {next(iter(preparation))!r} cannot be applied. Leave it "
+            "out, or give the raw record."
+        )
     if isinstance(record, StressSpectrum):
         return recounted(record, counting), None
     pieces = isinstance(record, Iterator) or (
@@ -176,7 +181,9 @@ def as_spectrum(
         prepared = piece if isinstance(piece, PreparedRecord) else prepare_record(piece, fs, **preparation)
         # A record that has lost readings has a mean rate a little under the logger's.
         if prepared is piece and fs is not None and not np.isclose(prepared.fs or 0, fs, rtol=_SAME_RATE):
-            raise ValueError(f"The record was prepared at {prepared.fs} Hz, but 'fs' is {fs}.")
+            raise ValueError(
+                f"The record was prepared at {prepared.fs} Hz, but 'fs' is {fs}. Leave 'fs' out."
+            )
         parts.append(count_part(prepared, counting))
     if prepared is None:
         raise ValueError("There is no record to count.")

@@ -103,7 +103,7 @@ def code_curve(
     environment
         For DNV: ``"air"``, or seawater with ``"cathodic"`` protection or free ``"corrosion"``.
     thickness
-        The plate's, in mm. Over 25 mm it lowers the curve, except for AASHTO.
+        The plate's thickness in mm. A thickness over 25 mm lowers the curve, except for AASHTO.
 
     Examples
     --------

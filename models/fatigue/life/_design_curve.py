@@ -28,16 +28,24 @@ REFERENCE_CYCLES = 2e6
 class CodeCurve:
     """A code's design curve, and the log-normal lives of details about it.
 
-    Make one by :func:`code_curve` or :func:`custom_curve`.
+    Make one with :func:`code_curve` or :func:`custom_curve`.
 
     Attributes
     ----------
+    code, category
+        The design code (``"en1993"``, ``"dnv"``, ``"iiw"``, ``"aashto"`` or ``"custom"``) and the detail
+        category, as text.
     slope, log_constant, second_slope, second_log_constant
-        ln N = ``log_constant`` − ``slope`` ln S above the ``knee``, and the second pair holds under it.
+        ln N = ``log_constant`` − ``slope`` ln S for a stress range S above the ``knee``. Below the knee,
+        ``second_log_constant`` and ``second_slope`` apply.
     knee, cut_off
-        The fatigue limit at constant amplitude, and the range under which the code counts no damage.
+        The fatigue limit at constant amplitude, and the range under which the code counts no damage, both in
+        MPa.
     cv, margin
-        The coefficient of variation of lives, and by how many of the sd of ln N the design curve lies low.
+        The coefficient of variation of lives, and the number of standard deviations of ln N by which the
+        design curve lies below the median life.
+    environment, thickness
+        As given to :func:`code_curve`.
 
     Examples
     --------
@@ -80,12 +88,12 @@ class CodeCurve:
     def rule(self) -> str:
         """How the code counts the small cycles of a spectrum."""
         if self.code == "aashto":
-            return f"Once any range passes the threshold of {self.knee:.4g} MPa, all count with the slope 3."
+            return f"Once any range passes the threshold of {self.knee:.4g} MPa, all count with a slope of 3."
         end = f", down to the cut-off at {self.cut_off:.4g} MPa" if self.cut_off else ""
         if not self.knee:
-            return f"All ranges count with the slope {self.slope:g}{end}."
+            return f"All ranges count with a slope of {self.slope:g}{end}."
         once = ", once any range passes that limit" if self.threshold else ""
-        return f"Ranges under {self.knee:.4g} MPa count with the slope {self.second_slope:g}{end}{once}."
+        return f"Ranges under {self.knee:.4g} MPa count with a slope of {self.second_slope:g}{end}{once}."
 
     def life(self, stress_range: Any) -> Any:
         """The design number of cycles at each range in MPa, which is infinite under a cut-off."""
@@ -164,15 +172,15 @@ def custom_curve(
     Parameters
     ----------
     strength, slope
-        The range at 2·10⁶ cycles on the first slope, and m in N ∝ S⁻ᵐ.
+        The stress range at 2·10⁶ cycles on the first slope, and m in N ∝ S⁻ᵐ.
     knee_cycles, second_slope
         The life at which the slope changes, and the slope beyond, by default 2m − 1. By default there is no
         knee.
     cut_off_cycles
         The life beyond which cycles do no damage. By default all count.
     cv, pof
-        The coefficient of variation of lives, and the share of details that fail before the curve. For a
-        median curve that is 0.5.
+        The coefficient of variation of lives, and the share of details that fail before the life on the
+        curve. For a median curve, give ``pof=0.5``.
 
     Examples
     --------

@@ -33,7 +33,7 @@ class _Count(Job):
         series = record.series
         options = self.options
         if series.nunique() < 2:
-            raise UnsuitableRecordError("It never changes. Check the sensor.")
+            raise UnsuitableRecordError("The reading never changes. Check the sensor.")
         gauge = dict(options["gauge"])
         measurement = record.measurement(fs=gauge.pop("fs"))
         measurement = as_gauge(measurement, **gauge)
@@ -75,9 +75,9 @@ def count_cycles(
 ) -> tuple[dict[str, StressSpectrum], pd.DataFrame]:
     """Each sensor's spectrum over many files, for :class:`RemainingLife`, and a table of the problems.
 
-    Files are counted apart, on Dask, and their residues joined wherever one file follows another. A period
-    that several files cover is counted once. A broken file is listed, with a warning, and its time is left
-    out. With a ``store``, a second call resumes.
+    Files are counted separately, on Dask, and their rainflow residues are joined wherever one file follows
+    another. A period that several files cover is counted once. A broken file is listed, with a warning, and
+    its time is left out. With a ``store``, a second call resumes.
 
     Parameters
     ----------
@@ -108,7 +108,7 @@ def count_cycles(
     covered = [record.file for record in results.records if record.status == COVERED]
     if covered:
         count = some(len(covered), "record")
-        warn(f"Other files cover the period of {count}, such as {covered[0]}. It is counted once.")
+        warn(f"Other files cover the period of {count}, such as {covered[0]}. That period is counted once.")
     lost = [record for record in results.records if record.status not in (DONE, COVERED)]
     if lost:
         first = f"{lost[0].file}: {lost[0].reason}"

@@ -19,11 +19,12 @@ _YEARS = (1, 5, 10, 20, 50, 100)
 _PROBABILITIES = (1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.5)
 # For each source of uncertainty, what would reduce it, and its name in a sentence.
 _REMEDIES = {
-    "curve": "More fatigue tests would narrow it.",
-    "specimen": "That is the scatter between similar details, which an inspection narrows (--inspection).",
-    "miner": "Tests under this spectrum would narrow it.",
-    "stress": "A gauge at the detail itself, or a calibration, would narrow it.",
-    "rate": "A longer record would narrow it.",
+    "curve": "More fatigue tests would reduce it.",
+    "specimen": "That is the scatter between similar details, whose effect an inspection reduces "
+    "(--inspection).",
+    "miner": "Fatigue tests under this load spectrum would reduce it.",
+    "stress": "A gauge at the detail itself, or a calibration, would reduce it.",
+    "rate": "A longer record would reduce it.",
 }
 _SOURCES = {
     "curve": "the fitted curve",
@@ -53,23 +54,28 @@ def _headline(detail: Detail, outlook: Outlook, other: Outlook | None, pof: floa
     life, median = outlook.life(np.array([pof, 0.5]))
     headline = (
         f"The remaining life is {years_text(life)} at a {percent(pof)} probability of failure, and "
-        f"{years_text(median)} at even odds."
+        f"{years_text(median)} at 50 %."
     )
     if np.isinf(life):
         headline = (
-            "No limit to the years left is found: under the recorded loading, the probability of failure "
-            f"never reaches {percent(pof)}. A longer record may hold larger cycles, which would change that."
+            "No limit to the remaining life was found: under the recorded loading, the probability of "
+            f"failure never reaches {percent(pof)}. A longer record may hold larger cycles, which would "
+            "change that."
         )
     elif detail.service.inspections:
         found = some(len(detail.service.inspections), "inspection")
         headline += (
-            f" That follows {found} without a crack. To stay under {percent(pof)}, inspect again by then."
+            f" This allows for {found} that found no crack. To keep the probability of failure under "
+            f"{percent(pof)}, inspect again in {years_text(life)} at the latest."
         )
     if detail.spectrum.clipped:
         headline += " The record is clipped, so its peaks are lower bounds and this life is an upper bound."
     without = float(other.life(np.array(pof))) if other else life
     if years_text(without) != years_text(life):
-        headline += f" Without the readings in doubt it is {years_text(without)} at {percent(pof)}."
+        headline += (
+            f" Without the readings that may be sensor faults, the life is {years_text(without)} at "
+            f"{percent(pof)}."
+        )
     return headline
 
 
@@ -91,7 +97,7 @@ def _sum_in_words(detail: Detail, rate: float) -> str:
         return f"{note}."
     if end:
         return f"{note}, and reaches 1 in {years_text(end)}."
-    return f"{note}, which is past 1."
+    return f"{note}, which already exceeds 1."
 
 
 def _code_verdict(detail: Detail, rate: float) -> str:
@@ -120,8 +126,9 @@ def add_code_check(
         largest = partial_factor * detail.spectrum.cells["range"].max()
         findings.notes.append(
             f"The code's check counts no damage, since the largest factored range of {largest:.3g} MPa is "
-            f"under its limit of {detail.code.threshold:.3g} MPa. One larger load would make the sum "
-            f"{unlimited:.3g} a year, and the probabilities allow for that."
+            f"under its limit of {detail.code.threshold:.3g} MPa. A single range above that limit would "
+            f"make the smaller ranges count too, and Miner's sum would be {unlimited:.3g} a year. The "
+            "probabilities of failure allow for that."
         )
     if (partial_factor, design_factor) != (1, 1):
         findings.notes.append(f"With {factors}, {_sum_in_words(detail, rate)}")
@@ -140,9 +147,8 @@ def report(
     findings = Findings(_headline(detail, outlook, other, pof), [_miner_sum_note(detail, rate)])
     shares = outlook.shares(pof)
     asked = np.array(_YEARS if years is None else np.atleast_1d(years), float)
-    findings.tables["By year, given that the detail has not failed yet. The error is numerical."] = by_year(
-        outlook, rate, asked
-    )
+    caption = "By year, given that the detail has not failed yet. The error is the numerical standard error."
+    findings.tables[caption] = by_year(outlook, rate, asked)
     chances = pd.Index(sorted({*_PROBABILITIES, pof}), name="probability of failure")
     findings.tables["The remaining life."] = pd.DataFrame(
         {"years": outlook.life(chances.to_numpy())}, chances
@@ -153,11 +159,11 @@ def report(
     if shares.notna().all():
         largest = str(shares.idxmax())
         shown = shares.drop("curve") if detail.code else shares
-        tests = "" if detail.code else f", and more tests {100 * shares['curve']:.0f} %"
+        tests = "" if detail.code else f", and more fatigue tests {100 * shares['curve']:.0f} %"
         findings.notes.append(
-            f"The largest share of the uncertainty, {100 * shares[largest]:.0f} %, is that of "
-            f"{_SOURCES[largest]}. {_REMEDIES[largest]} Of the whole, a longer record could remove "
-            f"{100 * shares['rate']:.0f} %{tests}."
+            f"The largest share of the uncertainty, {100 * shares[largest]:.0f} %, comes from "
+            f"{_SOURCES[largest]}. {_REMEDIES[largest]} Of the total uncertainty, a longer record could "
+            f"remove {100 * shares['rate']:.0f} %{tests}."
         )
         findings.figures["Where the uncertainty comes from."] = _plots.sensitivity(shown.rename(_SOURCES))
     findings.notes += [*_assumptions(detail, outlook.survival), *detail.spectrum.notes]
@@ -167,17 +173,23 @@ def report(
 def coverage_note(detail: Detail, coverage: Coverage, priors: Mapping[str, Any]) -> str:
     """What the record has seen of the calendar, and how the rest enters the answer."""
     if not priors["unseen_sd"]:
-        return "The record is taken to stand for the long run, with nothing added for times that it missed."
+        return (
+            "The record is assumed to represent the long-term loading. No uncertainty is added for the "
+            "times that it does not cover."
+        )
     of_year = percent(float(f"{coverage.year:.2g}"))
     note = (
         f"The record covers {100 * coverage.day:.0f} % of the day, {100 * coverage.week:.0f} % of the week "
-        f"and {of_year} of the year. For the rest, and for rare loads, the damage rate is "
-        f"uncertain by a further factor of {np.exp(priors['unseen_sd']):.2f} (one sd)."
+        f"and {of_year} of the year. To allow for the other times and for rare loads, the damage rate is "
+        f"uncertain by a further factor of {np.exp(priors['unseen_sd']):.2f} (one standard deviation)."
     )
     if detail.spectrum.week is None and coverage.week < 1:
-        return f"{note} It has no dates, and is taken to include working days."
+        return f"{note} The record has no dates, and is assumed to include working days."
     if round(priors["unseen_median"], 2) != 1:
-        return f"{note} A whole week is taken to do {priors['unseen_median']:.2f} times its mean damage."
+        return (
+            f"{note} The damage rate over a whole week is taken as {priors['unseen_median']:.2f} times the "
+            "recorded rate."
+        )
     return note
 
 
@@ -225,19 +237,28 @@ def curve_priors(detail: Detail) -> list[str]:
     if code is None:
         return [f"The curve: {line}" for line in detail.curve.describe_priors()]
     scatter = f"log-normal, with the coefficient of variation {code.cv:g}"
-    return [f"Lives are {scatter}, and the design curve lies {code.margin:.3g} sd under them."]
+    return [
+        f"Lives are {scatter}, and the design curve lies {code.margin:.3g} standard deviations of ln life "
+        "below their median."
+    ]
 
 
 def _assumptions(detail: Detail, survival: float) -> list[str]:
     service = detail.service
     counting = detail.spectrum.counting
     cells = detail.spectrum.cells
-    traffic = f"The {duration_text(detail.duration)} on record stand for today's loading"
+    traffic = f"The {duration_text(detail.duration)} on record are assumed to represent today's loading"
     traffic += (
-        f", whose cycles grow in number by {percent(service.growth)} a year." if service.growth else "."
+        f", and the number of cycles is assumed to grow by {percent(service.growth)} a year."
+        if service.growth
+        else "."
     )
     if service.age:
-        past = f"grown by {percent(service.past_growth)} a year" if service.past_growth else "been as today"
+        past = (
+            f"grown by {percent(service.past_growth)} a year"
+            if service.past_growth
+            else "been the same as today's"
+        )
         traffic += (
             f" The detail has survived {service.age:g} years, in which the loading is taken to have {past}. "
             f"That survival had a probability of {survival:.3g}."
@@ -245,7 +266,8 @@ def _assumptions(detail: Detail, survival: float) -> list[str]:
     if service.inspections:
         traffic += (
             f" No crack was found {'; nor '.join(each.words for each in service.inspections)}. A crack is "
-            "taken to grow from a flaw at a weld's toe by Paris's law, and to fail when it is through."
+            "assumed to grow by Paris's law from a flaw at the weld toe, and the detail to fail when the "
+            "crack is through the plate."
         )
     cycles = f"{cells['count'].sum():,.0f} cycles, with ranges up to {detail.amount(cells['range'].max())}"
     counted = f"There are {cycles}."
@@ -257,20 +279,20 @@ def _assumptions(detail: Detail, survival: float) -> list[str]:
     slope = max(detail.slope, 1)
     equivalent = detail.spectrum.equivalent_range(slope, REFERENCE_CYCLES, period="1 year")
     counted += (
-        f" A year's damage-equivalent range is {detail.amount(equivalent)}, at 2·10⁶ cycles and the slope "
+        f" A year's damage-equivalent range is {detail.amount(equivalent)}, at 2·10⁶ cycles and a slope of "
         f"{slope:.3g}."
     )
     if counting.scf != 1:
-        counted += f" They include a stress concentration factor of {counting.scf:g}."
+        counted += f" The ranges include a stress concentration factor of {counting.scf:g}."
     if counting.mean_stress:
         method = {"goodman": "Goodman", "swt": "Smith, Watson and Topper"}[counting.mean_stress]
         counted += (
-            f" They are corrected by {method} to the stress ratio {counting.curve_ratio:g}, with a dead "
-            f"stress of {counting.dead_stress:g}."
+            f" The ranges are corrected for mean stress by {method} to a stress ratio of "
+            f"{counting.curve_ratio:g}, with a dead-load stress of {counting.dead_stress:g}."
         )
     rules = {
         "code": detail.code and detail.code.rule,
-        "haibach": "Cycles under a fatigue limit count with the slope 2m − 1, after Haibach.",
+        "haibach": "Cycles under a fatigue limit count with a slope of 2m − 1 (Haibach's rule).",
         "ignore": "Cycles under a fatigue limit do no damage.",
     }
     curve = f"The curve's load is {'a range' if detail.curve_load == 'range' else 'an amplitude'}."

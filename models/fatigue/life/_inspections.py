@@ -58,7 +58,9 @@ class Inspection:
         else:
             typical = detectable = above(detectable, "detectable", 0)
         if typical < _MIN_DETECTABLE:
-            raise ValueError(f"'detectable' is a crack's depth in mm, as in 2, but is about {typical:g}.")
+            raise ValueError(
+                f"'detectable' is a crack's depth in mm, as in 2, but is about {typical:g}. Check its unit."
+            )
         return cls(above(age, "age", 0), detectable, checked_thickness(thickness))
 
     @property

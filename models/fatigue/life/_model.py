@@ -35,12 +35,15 @@ if TYPE_CHECKING:
 
 
 class RemainingLife(Model):
-    """The years left to a detail, from a record of its stress and an S-N curve.
+    """The remaining fatigue life of a detail in years, from a record of its stress and an S-N curve.
 
-    It fails when its Miner's sum reaches ``miner``. The answers integrate over that, the curve's posterior,
-    the specimen, the ``stress_factor`` and the lasting damage ``rate``, given that it has survived so far.
-    They do not use the draws, so they reach small probabilities and do not depend on the seed. A model with
-    a replaced prior, an added term or attached draws takes its variables from its fit instead.
+    The detail fails when its Miner's sum reaches ``miner``. The answers are conditional on its survival so
+    far. They integrate over ``miner``, the curve's posterior, the scatter between specimens, the
+    ``stress_factor`` and the long-term damage ``rate``.
+
+    The integration is numerical and uses no draws, so it resolves small probabilities and does not depend on
+    the seed. A model with a replaced prior, an added term or attached draws uses the draws of its fit
+    instead.
 
     Parameters
     ----------
@@ -50,18 +53,18 @@ class RemainingLife(Model):
         ``StressSpectrum``, as from :func:`count_cycles` or a histogram.
     curve
         A fitted :class:`FatigueCurve` or :class:`NonlinearFatigueCurve`, a :func:`code_curve` or a
-        :func:`custom_curve`. A fitted curve is taken as it stands now.
+        :func:`custom_curve`. Fitting the curve again later does not change this model.
     duration
-        For a logger that loads trigger: the whole time watched, in seconds or as in "10 days".
+        For a logger that is triggered by loads: the whole monitoring period, in seconds or as in "10 days".
     curve_load, curve_cycles
-        For a fitted curve: whether its load is a ``"range"`` or an ``"amplitude"``, and, unless it states
-        their unit, the cycles in one unit of its lives.
+        For a fitted curve: whether its load is a ``"range"`` or an ``"amplitude"``, and the number of cycles
+        in one unit of its lives, if the curve does not state that unit.
     age, growth, past_growth
         The years survived, and the yearly growth in the number of cycles from now on and until now.
     miner_cv, stress_cv
         The coefficients of variation of Miner's sum at failure (0.3) and of the stress (0.1, or 0.22 with
-        an ``scf``). 0 turns one off. On a curve whose slope is no weld's, the sum has the mean 0.5 and the
-        coefficient 1, unless ``miner_cv`` is given.
+        an ``scf``). 0 turns one off. If the curve's slope is not that of a weld (2 to 6), the sum has a mean
+        of 0.5 and a coefficient of variation of 1, unless the amplitude is constant or ``miner_cv`` is given.
     priors
         Numbers for ``miner_cv``, ``stress_cv``, ``miner_mean``, ``rate_shape`` and ``bunching_sd``, and for
         ``unseen_median`` and ``unseen_sd``, the log-normal factor for the times that the record missed. Or
@@ -70,10 +73,11 @@ class RemainingLife(Model):
         Cycles under a fatigue limit count by the ``"code"``, with the slope 2m − 1 (``"haibach"``) or not at
         all (``"ignore"``). The default for a fitted curve is Haibach's unless the amplitude is constant.
     scf
-        The stress at the detail over that at the gauge.
+        The stress concentration factor: the stress at the detail divided by that at the gauge.
     mean_stress, ultimate, dead_stress, curve_ratio
-        For a fitted curve: ``"goodman"`` with the ultimate strength, or ``"swt"``; the stress at the record's
-        rest; and the ratio of least to greatest stress in the curve's tests.
+        The mean-stress correction, for a fitted curve. ``mean_stress`` is ``"goodman"``, which needs the
+        ``ultimate`` strength, or ``"swt"`` (Smith, Watson and Topper). ``dead_stress`` is the stress when the
+        record is at rest. ``curve_ratio`` is the stress ratio R of the curve's tests.
     residue, drift_period, repair
         As for ``datasets.rainflow`` and ``datasets.prepare_record``.
 
@@ -96,8 +100,8 @@ class RemainingLife(Model):
     _warned = False
     _symbols: ClassVar[Mapping[str, str]] = {
         "miner": "Miner's sum at failure",
-        "rate": "rate over the recorded",
-        "unseen": "factor for unseen times",
+        "rate": "damage rate ÷ recorded rate",
+        "unseen": "factor for unrecorded times",
     }
 
     def __init__(
@@ -162,30 +166,36 @@ class RemainingLife(Model):
         return _shaped(self._checked_outlook().failure_probability(_years(years)), years)
 
     def reliability_index(self, years: Any, *, yearly: bool = False) -> Any:
-        """The index β = −Φ⁻¹ of that probability, or of the ``yearly`` one in the year that ends then."""
+        """The reliability index β = −Φ⁻¹(p), where p is the probability of failure within that many years.
+
+        With ``yearly``, p is the probability of failure in the last of those years, given survival until that
+        year began.
+        """
         outlook = self._checked_outlook()
         probability = outlook.yearly_probability if yearly else outlook.failure_probability
         return _shaped(-special.ndtri(probability(_years(years))), years)
 
     def after_inspection(self, age: float, detectable: Any, thickness: float) -> Self:
-        """The model, given that an inspection found no crack. It is unfitted, and takes more inspections.
+        """A new, unfitted model, given that an inspection found no crack. Call it again to add another.
 
-        A crack is taken to grow by Paris's law from a flaw at a weld's toe, and through the plate at failure.
+        A crack is assumed to grow by Paris's law from a flaw at the weld toe, and to be through the plate at
+        failure.
 
         Parameters
         ----------
         age
-            The detail's age at the inspection, in years, which is at most its present one.
+            The detail's age at the inspection, in years, which must not exceed its present age.
         detectable
             The mean detectable depth in mm, so that a crack of the depth a is found with the probability
             1 − exp(−a / detectable). Or that probability by depth, as in ``{1: 0.1, 3: 0.9, 6: 0.99}``.
         thickness
-            The plate's, in mm.
+            The plate's thickness in mm.
         """
         if not self._detail.may_be_weld:
             raise ValueError(
                 f"The curve's slope of {self._detail.slope:.1f} is not a weld's. Such a detail may spend "
-                "most of its life without a crack, so finding none would get too much credit."
+                "most of its life without a crack, so an inspection that finds no crack would lengthen its "
+                "predicted life too much. Use the model without the inspection."
             )
         inspections = [*self._detail.service.inspections, Inspection.checked(age, detectable, thickness)]
         twin = self._with_arguments(inspections=[asdict(each) for each in inspections])
@@ -196,7 +206,8 @@ class RemainingLife(Model):
     def next_inspection(self, pof: float = 0.01, *, yearly: bool = False) -> float:
         """The most years from now that the next inspection may wait, or infinity.
 
-        By then the probability of failure reaches ``pof``: that from now on, or the ``yearly`` one.
+        By then the probability of failure reaches ``pof``. This is the cumulative probability from now, or
+        with ``yearly`` the probability in a single year.
         """
         pof = float(probabilities(pof, "pof"))
         return self._checked_outlook().until_yearly(pof) if yearly else self.life(pof)
@@ -220,21 +231,26 @@ class RemainingLife(Model):
         """The deterministic sum from new until that many years from now, with no partial factor.
 
         It is on the code's design curve, or on the curve that 95 % of specimens outlive. Unlike
-        :meth:`code_check`, it takes a code's limit to be passed at some time, unless the amplitude is
-        constant.
+        :meth:`code_check`, it assumes that some range will eventually exceed the code's fatigue limit, unless
+        the amplitude is constant.
         """
         rate = _answers.design_rate(self._detail)
         return _shaped(rate * self._detail.service.exposure(_years(years)), years)
 
     def by_year(self, years: Any = range(1, 101)) -> pd.DataFrame:
-        """The probability of failure, its standard error, the index, the design sum, and the yearly two."""
+        """A table of the probability of failure and the reliability index, by years from now.
+
+        Both are given cumulatively and for the single year. The table also has the numerical standard error
+        of the cumulative probability, and Miner's sum on the design curve.
+        """
         return _answers.by_year(self._checked_outlook(), _answers.design_rate(self._detail), _years(years))
 
     def sensitivity(self, pof: float = 0.05) -> pd.Series:
         """The share of ``curve``, ``specimen``, ``miner``, ``stress`` and ``rate`` in the uncertainty.
 
-        These are importance factors at ``life(pof)``, and for log-normal sources shares of the variance. A
-        longer record removes that of the rate, and more tests that of the curve.
+        These are importance factors at ``life(pof)``, which for log-normal sources are shares of the
+        variance. A longer record reduces the share of ``rate``, and more fatigue tests reduce that of
+        ``curve``.
         """
         return self._checked_outlook().shares(float(probabilities(pof, "pof")))
 
@@ -257,9 +273,9 @@ class RemainingLife(Model):
         partial_factor: float = 1,
         design_factor: float = 1,
     ) -> Findings:
-        """The years left at ``pof``, the outlook and :meth:`code_check` at ``years``, and any ``sensors``.
+        """The remaining life at ``pof``, with :meth:`by_year` and :meth:`code_check` at ``years``.
 
-        Those are a table from :meth:`compare`.
+        ``sensors`` is an optional table from :meth:`compare`, which is added to the findings.
         """
         outlook = self._outlook
         detail = self._detail
@@ -273,7 +289,9 @@ class RemainingLife(Model):
         if self.record is not None:
             findings.figures["The record and its preparation."] = plot_record(self.record, peaks=False)
         if sensors is not None and len(sensors) > 1:
-            findings.headline += f" That is at {sensors.index[0]}, the worst of {len(sensors)} sensors."
+            findings.headline += (
+                f" These results are for {sensors.index[0]}, the worst of {len(sensors)} sensors."
+            )
             findings.tables = {"Every sensor.": sensors} | findings.tables
         return findings
 

@@ -29,11 +29,11 @@ def outlook(found: Outlook, design_life: float, pof: float, ax: Axes | None) -> 
     ax.fill_between(
         years, probability - error, probability + error, color=SKY, alpha=0.5, label="numerical error"
     )
-    ax.plot(years, probability, color=BLUE, label="by then, with every uncertainty")
+    ax.plot(years, probability, color=BLUE, label="cumulative, with all uncertainties")
     whole_years = years[years >= 1]
     if whole_years.size:
         yearly = found.yearly_probability(whole_years)
-        ax.plot(whole_years, yearly, color=ORANGE, lw=1.2, label="in that one year, if it has lasted so long")
+        ax.plot(whole_years, yearly, color=ORANGE, lw=1.2, label="in that year, given survival until then")
     if np.isfinite(life):
         ax.plot(life, pof, "o", color=RED, label=f"{percent(pof)} after {life:.3g} years")
     else:

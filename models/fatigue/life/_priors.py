@@ -95,7 +95,7 @@ def _rows(h: Mapping[str, Any]) -> list[Prior]:
     return [
         Prior(
             "rate",
-            "the mean damage rate at times like the record's, over the recorded one",
+            "the mean damage rate at times like those recorded, divided by the recorded rate",
             pm.InverseGamma,
             {"alpha": h["rate_shape"], "beta": h["rate_shape"]},
             POSITIVE,
@@ -108,8 +108,10 @@ def _rows(h: Mapping[str, Any]) -> list[Prior]:
             POSITIVE,
         ),
         factor("miner", "Miner's sum at failure", _match_miner),
-        factor("stress_factor", "the true stress over the recorded one", _match_stress),
-        factor("unseen", "the factor on the rate for hours, days, seasons and loads not seen", _match_unseen),
+        factor("stress_factor", "the true stress divided by the recorded stress", _match_stress),
+        factor(
+            "unseen", "the factor on the rate for hours, days, seasons and loads not recorded", _match_unseen
+        ),
     ]
 
 

@@ -67,15 +67,16 @@ def check_steadiness(detail: Detail, damage: Damage, tolerance: float, rng: np.r
     if not kept.all():
         seen += " Weekends are left out."
     if may_be_cyclic and rates.max() > tolerance:
-        seen += " The day and the week can explain such a change."
+        seen += " The daily and weekly cycles of loading can explain such a change."
     return Check.judge(
         name,
         float(np.mean(scores.max(axis=1) >= scores[0].max())),
         matters=rates.max() > tolerance and not may_be_cyclic,
         seen=seen,
         advice=(
-            "The record changes its character, and the life is too long if the heavier part is the usual "
-            "one. Use the part that stands for the future, or whole weeks if it follows the day."
+            "The loading changes during the record. If the heavier part is the usual loading, the life is "
+            "too long. Use the part that represents future loading, or record whole weeks if the loading "
+            "has a daily cycle."
         ),
     )
 

@@ -46,7 +46,7 @@ _EXPONENTS = range(6)
 class FatigueCurve(SNCurve, SmallSampleRegression):
     """log10 cycles = coef[0] + coef[1]·log10 load + σε.
 
-    Methods take loads, and take or give lives, in the units of the data, and so do ``loo`` and ``to_arviz``.
+    Loads and lives are in the units of the data, also in ``loo`` and ``to_arviz``.
     ``coef``, ``sigma2``, ``exact_predictive``, the evidence and the groups of ``idata`` are in log10.
 
     Parameters
@@ -60,7 +60,7 @@ class FatigueCurve(SNCurve, SmallSampleRegression):
     count
         The number of specimens that each row stands for. There may be 200,000 in all.
     load_unit, cycles_unit
-        What the values are in, such as ``"MPa"`` and ``"kilocycles"``, where a column does not state it.
+        The units, such as ``"MPa"`` and ``"kilocycles"``, if the columns do not state them.
 
     Examples
     --------
@@ -216,7 +216,10 @@ def plot_design_life(
     The reference is by default the model with r = 2, or else the first.
     """
     if not models or (reference is not None and reference not in models):
-        raise ValueError(f"Give fatigue curves by name, with the reference among them: {list(models)}.")
+        raise ValueError(
+            "'models' must map names to fatigue curves, with the reference among them. Its names are "
+            f"{list(models)}."
+        )
     if reference is None:
         reference = max(models, key=lambda name: models[name]._prior_name == "r=2")
     tests = models[reference]._tests

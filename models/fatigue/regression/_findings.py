@@ -83,5 +83,6 @@ def add_other_priors(
     classical = " r = 2 equals classical least squares, as in ASTM E739." if conjugate else ""
     findings.notes.append(
         f"Across the priors compared, the design life at {at} runs from {tests.life_in_words(lives.min())} "
-        f"to {tests.life_in_words(lives.max())}.{classical} A larger r claims more life from the same tests."
+        f"to {tests.life_in_words(lives.max())}.{classical} A larger r gives narrower intervals, and so a "
+        "longer design life from the same tests."
     )

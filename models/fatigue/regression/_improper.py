@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 NO_DRAWS = (
-    "An improper prior such as σ^−r has no draws. Use priors='weak', which is proper and on the scale of "
-    "the data, or give proper distributions for 'coef' and 'sigma2'."
+    "An improper prior such as σ^−r cannot be sampled. Use priors='weak', which is proper and on the scale "
+    "of the data, or give proper distributions for 'coef' and 'sigma2'."
 )
 
 

@@ -37,7 +37,22 @@ if TYPE_CHECKING:
 
 
 class ExactPosterior(NamedTuple):
-    """SciPy distributions: a multivariate t for the coefficients, an inverse gamma for σ²."""
+    """The closed-form posterior of a regression, from :meth:`SmallSampleRegression.exact_posterior`.
+
+    Attributes
+    ----------
+    coef
+        The marginal posterior of the intercept and the slopes, as a SciPy multivariate t distribution.
+    sigma2
+        The marginal posterior of σ², as a SciPy inverse gamma distribution.
+
+    Examples
+    --------
+    >>> posterior = SmallSampleRegression([0, 1, 2, 3], [0.1, 0.9, 2.2, 2.8]).exact_posterior()
+    >>> posterior.coef.loc.round(2).tolist()
+    [0.09, 0.94]
+    >>> low, high = posterior.sigma2.interval(0.95)
+    """
 
     coef: Any
     sigma2: Any
@@ -53,7 +68,8 @@ class SmallSampleRegression(Model):
     y
         The responses.
     r
-        The exponent of the prior p(coef, σ²) ∝ σ^−r. 2 gives the classical intervals; less widens them.
+        The exponent of the prior p(coef, σ²) ∝ σ^−r. r = 2 gives the classical intervals, and a smaller r
+        widens them.
     censored
         True where y is only a lower bound. Words such as Failed and Censored are read too.
     priors
@@ -148,7 +164,7 @@ class SmallSampleRegression(Model):
             The x and y of uncensored rows that are not among the model's own.
         sigma_range
             The range of σ over which σ^−r is normalised: by default a tenth to ten times the residual
-            standard deviation. The fitting evidence ranks r according to this range.
+            standard deviation. Which r has the highest fitting evidence depends on this range.
         """
         choice(kind, "kind", ("fitting", "predictive", "combined"))
         self._need_unchanged("The evidence", "Compare by loo().")
@@ -156,7 +172,8 @@ class SmallSampleRegression(Model):
             self._need_normal_and_complete("The evidence", "Use method='laplace', or compare by loo().")
         if (held_out is None) != (kind == "fitting"):
             raise ValueError(
-                "The predictive and combined evidence need held_out=(x, y); the fitting takes none."
+                "Give held_out=(x, y) for the predictive or combined evidence, and leave it out for the "
+                "fitting evidence."
             )
         total = 0.0
         if kind != "predictive":

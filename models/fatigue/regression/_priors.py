@@ -58,7 +58,8 @@ def as_priors(priors: PriorsLike, r: float, data: Rows) -> Priors:
     r = Hyperparameter(CLASSICAL, REAL).checked("r", r)
     if is_nig and (r != CLASSICAL or "r" in given):
         raise ValueError(
-            "'r' belongs to the prior σ^−r and m, V, a, b to the Normal-Inverse-Gamma. Give one kind."
+            "'r' belongs to the prior σ^−r, but m, V, a and b belong to the Normal-Inverse-Gamma prior. "
+            "Give one kind only."
         )
     resolved = Priors(_nig_table(data, given) if is_nig else _power_table(data, r, given), given)
     if r != CLASSICAL and resolved["r"] != r:
@@ -164,7 +165,7 @@ def _vague(data: Rows, a: float) -> dict[str, Any]:
     fault = design_fault(design, data.names, "uncensored rows") if n else None
     if fault or not sd:
         cause = fault or "The uncensored rows are too few or a perfect fit."
-        raise ValueError(f"{cause} No default prior can be scaled to these data, short of giving m, V and b.")
+        raise ValueError(f"{cause} No default prior can be scaled to these data. Give m, V and b yourself.")
     inverse = _inverse_root(design)
     return {"m": _level_line(y, k), "V": _VAGUENESS * n * inverse @ inverse.T, "b": (a + k / 2) * sd**2}
 
@@ -179,8 +180,11 @@ def _weak(data: Rows) -> dict[str, Any]:
     n, k = data.design.shape
     fault = design_fault(data.design, data.names, "rows")
     if fault or n < k or not np.ptp(y):
-        cause = fault or "The rows are too few, or all have one response."
-        raise ValueError(f"{cause} No weak prior can be scaled to them. Give those of 'coef' and 'sigma2'.")
+        cause = fault or "The rows are too few, or all have the same response."
+        raise ValueError(
+            f"{cause} No weak prior can be scaled to these data. Give your own priors for 'coef' and "
+            "'sigma2'."
+        )
     inverse = _inverse_root(data.design)
     return {
         "coef": pm.MvNormal.dist(_level_line(y, k), y.var() * n * inverse @ inverse.T),

@@ -46,7 +46,7 @@ def test_the_codes_check_by_hand():
     assert model.code_check([0, 40], 1.35, 2) == pytest.approx([20 * yearly, 100 * yearly], rel=1e-4)
     assert np.isfinite(model.life())
     findings = model.findings(years=[40])
-    assert "One larger load would make" in " ".join(findings.notes)
+    assert "A single range above that limit would make" in " ".join(findings.notes)
     assert "exceeds 1" not in findings.tables[list(findings.tables)[-1]]["verdict"].tolist()
 
 
@@ -122,7 +122,7 @@ def test_inspections_are_in_the_draws_the_file_and_the_report(inspected, fleet, 
     inspected.save(tmp_path / "fit.nc")
     loaded = load(tmp_path / "fit.nc")
     assert loaded.life() == inspected.life()
-    assert "follows 2 inspections" in loaded.findings().headline
+    assert "allows for 2 inspections" in loaded.findings().headline
     table = loaded.attach(inspected.idata).by_year([inspected.life(0.05)])
     assert abs(table["failure probability"].item() - 0.05) < 3 * table["its error"].item()
 
@@ -137,7 +137,7 @@ def test_an_inspection_keeps_an_added_term():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda model: model.after_inspection(31, 2, 20), "lies ahead"),
+        (lambda model: model.after_inspection(31, 2, 20), "is in the future"),
         (lambda model: model.after_inspection(30, 0.002, 20), "depth in mm"),
         (lambda model: model.after_inspection(30, 2, 0.02), "'thickness' is in mm"),
         (lambda model: model.after_inspection(30, {1: 50, 2: 90}, 20), "from 0 to 1"),

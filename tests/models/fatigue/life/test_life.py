@@ -192,7 +192,10 @@ def test_faults_of_the_gauge_leave_the_life_alone_and_doubt_gives_it_both_ways()
     record.iloc[70_000:70_002] += 400
     model = RemainingLife(record, 10, EN71)
     assert model.life() < 0.5 * true
-    assert f"Without the readings in doubt it is {true:.3g} years" in model.findings().headline
+    assert (
+        f"Without the readings that may be sensor faults, the life is {true:.3g} years"
+        in model.findings().headline
+    )
 
 
 def test_pieces_give_the_damage_of_the_whole():
@@ -320,7 +323,7 @@ def test_dwindling_traffic_may_never_use_up_the_life():
     ("call", "message"),
     [
         (lambda c: RemainingLife(TRAFFIC, 10, c), "a range or an amplitude"),
-        (lambda c: RemainingLife(TRAFFIC, 10, EN71, curve_load="amplitude"), "cycles at a range"),
+        (lambda c: RemainingLife(TRAFFIC, 10, EN71, curve_load="amplitude"), "cycles at a stress range"),
         (lambda c: RemainingLife(TRAFFIC, 10, EN71, mean_stress="swt"), "mean stress already"),
         (lambda c: RemainingLife(TRAFFIC, 10, c, curve_load="range", mean_stress="goodman"), "'ultimate'"),
         (lambda c: RemainingLife(TRAFFIC, 10, 71), "must be a FatigueCurve"),
