@@ -13,8 +13,9 @@ BAND_COLUMNS = ["mean", "lower", "upper", "median"]
 REPORT_PROB = 0.95
 REPORT_BOUNDS = {"lower": "2.5 %", "upper": "97.5 %"}
 MEANS_NOTE = (
-    "The probabilities before the count of peaks seen are posterior means, which hold for a new peak. The "
-    "credible intervals go with the posterior medians after it."
+    "In the table of exceedances, the probabilities to the left of 'peaks seen above' are posterior means, "
+    "which apply to a new peak. The columns to its right are posterior medians with their credible "
+    "intervals."
 )
 
 
@@ -50,8 +51,8 @@ def probability_in_words(row: pd.Series) -> str:
     if row["lower"] <= row["mean"] <= row["upper"]:
         return f"{row['mean']:.3g} (posterior mean; {interval})"
     return (
-        f"{row['mean']:.3g}, a posterior mean that comes from a few heavy tails. The posterior median is "
-        f"{row['median']:.3g} ({interval})"
+        f"{row['mean']:.3g}, a posterior mean that is dominated by a few draws with heavy tails. The "
+        f"posterior median is {row['median']:.3g} ({interval})"
     )
 
 

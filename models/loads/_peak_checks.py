@@ -97,7 +97,7 @@ def dependence(name: str, sample: Sample, advice: str) -> Check:
         name,
         scipy.stats.norm.sf(autocorrelation * np.sqrt(n)),
         matters=autocorrelation > _MATERIAL_AUTOCORRELATION,
-        seen=f"The rank correlation of each with the next is {autocorrelation:.2f}.",
+        seen=f"Successive values have a rank autocorrelation of {autocorrelation:.2f}.",
         advice=advice,
     )
 
@@ -112,7 +112,7 @@ def drift(sample: Sample, exceeds: Mapping[float, np.ndarray]) -> Check:
         if _MIN_COUNT <= above.sum() <= len(sample) - _MIN_COUNT
     ]
     if not changes:
-        return Check.cannot_tell("drift", "Too few of the peaks are high.")
+        return Check.cannot_tell("drift", "There are too few high peaks to test for drift.")
     failures = [change for change in changes if change.matters and change.p_value < _SIGNIFICANCE]
     worst = min(failures or changes, key=lambda change: (change.p_value, change.matters))
     return Check.judge(
@@ -120,7 +120,7 @@ def drift(sample: Sample, exceeds: Mapping[float, np.ndarray]) -> Check:
         worst.p_value,
         matters=worst.matters,
         seen=f"Up to {sample.where(worst.position)}, {100 * worst.early:.3g} % of the peaks exceed "
-        f"{sample.amount(worst.level)}, and after it {100 * worst.late:.3g} %.",
+        f"{sample.amount(worst.level)}. After that, {100 * worst.late:.3g} % do.",
         advice="The loading or the gauge's zero changed, so the answer is an average that holds for neither "
         "part. Fit the parts separately, or record many whole cycles of the loading. "
         "TrendChangePoints finds when a level moved.",
@@ -154,15 +154,16 @@ def pile_up(sample: Sample) -> Check:
             matters = True
             seen = f"The {k + 1:,} highest peaks crowd between {sample.number(values[k])} and {top}."
     advice = (
-        "That looks like clipping. Those peaks are then only lower bounds, so the high levels are too low. "
-        "Record again with a wider range."
+        "The highest peaks look like clipping. If they are clipped, they are only lower bounds, and the "
+        "high levels are too low. Record again with a wider measuring range."
     )
     # Loads reach a limit by way of the levels just under it, and a dropout does not.
     below_top = sample.levels[-2]
     if sample.levels[-1] - below_top > max(below_top - np.median(sample.values), _STRAY_JUMP * sample.step):
         advice = (
-            "No peak comes near that value, so it may be what the sensor reads when it drops out. Then the "
-            "high levels are too high: remove those rows. If it is clipping, they are too low."
+            "No other peak comes near the largest value, so it may be what the sensor reads when it drops "
+            "out. In that case the high levels are too high, and you should remove those rows. If it is "
+            "clipping instead, the high levels are too low."
         )
     return Check.judge("pile-up at a limit", p_value, matters=matters, seen=seen, advice=advice)
 
@@ -178,11 +179,12 @@ def stray_values(sample: Sample, *, heavy_tail: bool = False) -> Check:
     farthest = np.sort(distances)[::-1][:MIN_PEAKS]
     isolated = (farthest[:-1] > _STRAY_JUMP * farthest[1:]) & (farthest[:-1] > _STRAY_DISTANCE * (high - low))
     if high == low or not isolated.any():
-        return Check(name, PASSED, "No handful of values lies far from the rest.")
+        return Check(name, PASSED, "No isolated values lie far from the rest.")
     strays = np.flatnonzero(distances >= farthest[:-1][isolated].min())
     if heavy_tail and (p_value := _jump_probability(distances, strays.size)) >= LEVEL:
         seen = (
-            f"{strays.size} value(s) lie far from the rest, but a tail as heavy as this does that by chance."
+            f"{strays.size} value(s) lie far from the rest, but a tail as heavy as this one can give such "
+            "values by chance."
         )
         return Check(name, PASSED, seen, "", p_value)
     return Check(
@@ -190,8 +192,9 @@ def stray_values(sample: Sample, *, heavy_tail: bool = False) -> Check:
         FAILED,
         f"{strays.size} value(s) lie far from the rest, the first being {sample.values[strays[0]]:g} at "
         f"{sample.where(strays[0])}.",
-        "They were fitted as loads, and the far tail rests on them. If they are faults of the gauge, remove "
-        "them. If they are real, they are the most important readings here: assess them on their own.",
+        "The stray values were fitted as loads, and the far tail depends on them. If they are faults of the "
+        "gauge, remove them. If they are real, they are the most important readings here: assess them on "
+        "their own.",
     )
 
 

@@ -106,8 +106,8 @@ def read_peaks(peaks: Any, name: str) -> PeakLog:
         seconds = seconds[~again]
     if series.hasnans:
         notes.append(
-            f"{series.isna().sum():,} row(s) of {series.name!r} have no value, and were left out. Where the "
-            "rows have times, they do not count as time observed."
+            f"{series.isna().sum():,} row(s) of {series.name!r} have no value, and were left out. If the "
+            "rows have times, the time of these rows does not count as time observed."
         )
     for note in notes:
         warn(note, ReadingWarning)
@@ -200,9 +200,9 @@ def _time_observed(rows: pd.Series, stored: float | None) -> TimeObserved:
         )
     if is_lull.any():
         notes.append(
-            f"The peaks come in bursts. The {is_lull.sum():,} lulls between those, of "
-            f"{describe_duration(waits[is_lull].sum())} in all, count as time observed. If the gauge was off "
-            "then, give the 'duration'."
+            f"The peaks come in bursts. The {is_lull.sum():,} lulls between the bursts, of "
+            f"{describe_duration(waits[is_lull].sum())} in all, count as time observed. If the gauge was "
+            "off then, give the 'duration'."
         )
     shortest = min(found.observed, clock.seconds[-1])
     return TimeObserved(found.observed + float(waits[is_lull].sum()), shortest, longest, tuple(notes))

@@ -40,7 +40,9 @@ def draw_exceedance(
         ax.set(yscale="log", ylim=(0.05 / len(sample), 1.3))
     band = credible_band(draws, prob, axis=1)
     ax.fill_between(x, band.lower, band.upper, color=colour, alpha=0.2, lw=0)
-    ax.plot(x, draws.mean(axis=1), color=colour, label=f"{label}: posterior mean, {percent(prob)} band")
+    ax.plot(
+        x, draws.mean(axis=1), color=colour, label=f"{label}: posterior mean, {percent(prob)} credible band"
+    )
     ax.legend(frameon=False, fontsize="small")
 
 
@@ -73,7 +75,7 @@ def plot_checked(sample: Sample, fitted: Sample, exceedance: Callable[[np.ndarra
         running = [np.quantile(part, share) for part in parts]
         right.stairs(running, edges, baseline=None, color=colour, lw=1.8, zorder=3, label=percent(share))
     right.set(xlabel="peak number", ylabel=literal(sample.label))
-    right.legend(title="of each stretch lie below", loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+    right.legend(title="running quantile", loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     return figure
 
 

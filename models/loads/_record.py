@@ -54,14 +54,18 @@ def check_clipping(count: int) -> Check:
         "clipping",
         FAILED,
         f"The readings sit at the amplifier's limit {some(count, 'time')}, so those peaks are lower bounds.",
-        "The highest stresses come out too low, and a life too long. Record again with a wider range.",
+        "The highest stresses are too low, so any fatigue life from them is too long. Record again with a "
+        "wider measuring range.",
     )
 
 
 def check_conflicts(conflicts: Iterable[str]) -> list[Check]:
     """A failed check if a stated unit, rate or duration was used although the data contradict it."""
     seen = " ".join(conflicts)
-    advice = "If the data are right, the answer is wrong by that ratio in its unit or in its time."
+    advice = (
+        "If the data are right and the stated value is not, the answer's unit or time scale is wrong by the "
+        "ratio of the two."
+    )
     return [Check(CONFLICTS, FAILED, seen, advice)] if seen else []
 
 
@@ -91,7 +95,7 @@ def add_record(findings: Findings, notes: Iterable[str], record: PreparedRecord 
 
 
 def plot_record(prepared: PreparedRecord, *, peaks: bool = True) -> Figure:
-    """The raw record with its drift and repairs, over the prepared one with its threshold and peaks."""
+    """Plot the raw record with its drift and repairs, and below it the prepared record with its peaks."""
     raw = prepared.raw
     values = raw.to_numpy()
     repaired = prepared.repaired.to_numpy()
@@ -136,12 +140,13 @@ def plot_record(prepared: PreparedRecord, *, peaks: bool = True) -> Figure:
 def _check_doubts(prepared: PreparedRecord) -> Check:
     name = "readings in doubt"
     if prepared.other_way is None:
-        return Check(name, PASSED, "None was kept in doubt.")
+        return Check(name, PASSED, "No doubtful reading was kept.")
     largest_with = prepared.clean.abs().max()
     largest_without = prepared.other_way.clean.abs().max()
     seen = (
-        f"Some readings may be faults or loads, and were kept. The record reaches {largest_with:.3g} from "
-        f"rest with them, and {largest_without:.3g} without."
+        "Some readings could be either sensor faults or real loads, and were kept. Measured from its "
+        f"resting level, the record reaches {largest_with:.3g} with them and {largest_without:.3g} without "
+        "them."
     )
     if largest_with > _MATERIAL_RATIO * largest_without:
         return Check.cannot_tell(name, seen)

@@ -91,7 +91,10 @@ class Sample:
                 f"{y.name!r} is constant: every value is {values[0]:g}. Check the column and the gauge."
             )
         if not _MIN_SPREAD < spread < _MAX_SPREAD:
-            raise ValueError(f"{y.name!r} spans {spread:g}. Remove any error codes, or change the unit.")
+            raise ValueError(
+                f"{y.name!r} spans {spread:g}, which is too extreme to compute with. Remove any error "
+                "codes, or change the unit."
+            )
         levels, counts = np.unique(values, return_counts=True)
         step = float(np.quantile(np.diff(levels), 0.5, method="lower"))
         return cls(y, levels, counts, step, unit)
@@ -203,11 +206,14 @@ def _peaks_of(record: PreparedRecord, whole: bool) -> pd.Series:
         peaks = peaks.iloc[:0]
     lowest, median, highest = np.quantile(record.clean, [0, 0.5, 1])
     if not record.restless and median - lowest > _DOWNWARD_RATIO * (highest - median):
-        warn("The record's largest swings are downward. For those, reverse its sign (--compression).")
+        warn(
+            "The record's largest swings are downward. To analyse those swings, reverse the record's sign "
+            "(--compression)."
+        )
     if peaks.nunique() < 2:
         raise ValueError(
             f"{record.raw.name!r} has {len(peaks)} peaks that stand {record.threshold:.3g} above their "
-            f"surroundings, with noise of {record.noise:.2g}, and a fit needs two that differ. Give a longer "
-            "record or a lower prominence (--prominence)."
+            f"surroundings (the noise is {record.noise:.2g}). A fit needs at least two different peaks. "
+            "Give a longer record or a lower prominence (--prominence)."
         )
     return peaks

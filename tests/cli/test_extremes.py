@@ -55,7 +55,7 @@ def test_a_clipped_record_is_not_to_be_relied_on(extremes):
     [
         (["--years", 50], "--duration"),
         (["--duration", 1], "is in seconds"),
-        (["--threshold", 900], "Lower it"),
+        (["--threshold", 900], "Lower the threshold"),
     ],
 )
 def test_bad_input_is_one_line_with_status_2(extremes, tmp_path, more, message):

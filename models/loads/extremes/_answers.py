@@ -104,7 +104,7 @@ def observations(tail: Tail) -> Observations:
 
     caveat = (
         "The likelihood here leaves out the number and the sizes of the clusters, which inform cluster_rate "
-        "and extremal_index. prior_sensitivity() uses all of it."
+        "and extremal_index. prior_sensitivity() uses the whole likelihood."
     )
     return Observations(
         xr.DataArray(sample.values[tail.heads], {"cluster": tail.heads}, name="peak", attrs=sample.attrs),
@@ -158,8 +158,8 @@ def return_level(draws: TailDraws, years: np.ndarray, prob: float) -> pd.DataFra
     peaks_per_cluster = len(tail.sample) / len(tail.heads)
     if (peaks < peaks_per_cluster).any():
         raise ValueError(
-            f"'years' must be at least {peaks_per_cluster / tail.peaks_a_year:.3g}, the time between two "
-            f"clusters over the threshold, but is {years.min():g}."
+            f"'years' must be at least {peaks_per_cluster / tail.peaks_a_year:.3g}, the mean time between "
+            f"two clusters over the threshold, but is {years.min():g}."
         )
 
     def rate(levels: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ _MAX_REPLICATE_SIZE = 120
 _MATERIAL_DIFFERENCE = 0.05
 _COMPARED_POINTS = 200
 _CURE = (
-    "Try a higher threshold. If a rare kind of load makes the highest peaks, record until there are 50 of "
-    "it, or describe the kinds with GaussianMixture."
+    "Try a higher threshold. If a rare kind of load makes the highest peaks, record until you have 50 such "
+    "peaks, or model the kinds of load with GaussianMixture."
 )
 
 
@@ -35,14 +35,15 @@ def checks(draws: TailDraws, rng: np.random.Generator) -> list[Check]:
     gauge_checks = [pile_up(sample), stray_values(sample, heavy_tail=True), *sample.checks]
     if len(highest) < MIN_CLUSTERS_TO_CHECK:
         reason = (
-            f"{len(highest)} clusters are too few to test it, and the answer rests on the prior of its shape."
+            f"{len(highest)} clusters are too few to test the tail's shape, so the answer depends on the "
+            "prior for that shape."
         )
         return [Check.cannot_tell("shape of the tail", reason), *gauge_checks]
     is_head = np.isin(np.arange(len(sample)), tail.heads)
     levels = tail.threshold, np.quantile(highest.values, 2 / 3)
     dependence_advice = (
-        "The clusters are not independent, so the bands are too narrow and the return levels too high. "
-        "Give a longer 'run', or a higher threshold."
+        "The clusters are not independent, so the credible intervals are too narrow and the return levels "
+        "too high. Give a longer 'run', or a higher threshold."
     )
     return [
         _shape(draws, highest, rng),
@@ -69,8 +70,8 @@ def _shape(draws: TailDraws, highest: Sample, rng: np.random.Generator) -> Check
         "shape of the tail",
         tail_probability(statistic, replicated, "high"),
         matters=np.abs(fitted - observed).max() > _MATERIAL_DIFFERENCE,
-        seen=f"The {len(highest):,} clusters over {highest.amount(tail.threshold)} lie at an "
-        f"Anderson-Darling distance of {statistic:.2f} from a Pareto tail, against about "
-        f"{np.median(replicated):.2f} in replicates.",
-        advice=f"The far levels may be too low or too high. {_CURE}",
+        seen=f"The {len(highest):,} clusters over {highest.amount(tail.threshold)} have an Anderson-Darling "
+        f"statistic of {statistic:.2f} for a generalised Pareto tail. Simulations from the model give "
+        f"about {np.median(replicated):.2f}.",
+        advice=f"The extreme levels may be too low or too high. {_CURE}",
     )

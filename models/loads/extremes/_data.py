@@ -79,8 +79,9 @@ class Tail:
         """At the rate recorded."""
         if self.duration is None:
             raise ValueError(
-                "An answer for a year needs the time in which the peaks came. Give ExtremePeaks a 'duration' "
-                "(--duration), such as '30 days', or peaks that are indexed by their times."
+                "An answer in years needs the length of time over which the peaks were recorded. Give "
+                "ExtremePeaks a 'duration' (--duration), such as '30 days', or peaks that are indexed by "
+                "their times."
             )
         return len(self.sample) * YEAR / self.duration
 
@@ -96,8 +97,9 @@ def select_tail(sample: Sample, threshold: Any, run: Any, duration: float | None
     tail = _decluster(sample, float(threshold), run, duration)
     if not _usable(tail):
         raise ValueError(
-            f"{len(tail.heads)} separate peaks of {sample.y.name!r} exceed the threshold {threshold:g}, and "
-            f"a fit needs {MIN_CLUSTERS}, of three sizes or more. Lower it, or use threshold='auto'."
+            f"{len(tail.heads)} separate peaks of {sample.y.name!r} exceed the threshold {threshold:g}, but "
+            f"a fit needs {MIN_CLUSTERS}, with at least three different values. Lower the threshold, or use "
+            "threshold='auto'."
         )
     return tail
 
@@ -160,21 +162,23 @@ def with_maximum_checked(sample: Sample) -> Sample:
     if "reach" not in stored:
         return sample
     if stored["reach"] <= _MATERIAL_REACH:
-        return replace(sample, checks=(*sample.checks, Check(MAXIMUM, PASSED, "The peaks reach it.")))
+        seen = "The highest peak is close to the record's highest reading, or above it."
+        return replace(sample, checks=(*sample.checks, Check(MAXIMUM, PASSED, seen)))
     reached = f"{stored['reach']:.2g} times its highest peak"
     if stored.get("count") == len(sample):
         reached = sample.amount(stored["reach"] * sample.levels[-1])
     seen = f"With the slow changes that were removed, the record reaches {reached}"
     if stored["restless"]:
         advice = (
-            "This loading never rests, so they are load, and every level is too low. Give ExtremePeaks the "
-            "prepared record itself, and not its peaks."
+            "This loading never returns to rest, so the slow changes are part of the load, and every level "
+            "is too low. Give ExtremePeaks the prepared record itself, and not its peaks."
         )
         check = Check(MAXIMUM, FAILED, f"{seen}.", advice)
     else:
         why = (
-            f"{seen}. If they are a slow load, every level is too low: keep them by --drift-period 0. If "
-            "they are temperature or the gauge's own drift, say so by --drift-period 1800."
+            f"{seen}. If those changes are a slow load, every level is too low: keep them with "
+            "--drift-period 0. If they come from temperature or the gauge's own drift, confirm that with "
+            "--drift-period 1800."
         )
         check = Check.cannot_tell(MAXIMUM, why)
     return replace(sample, checks=(*sample.checks, check))
@@ -195,8 +199,9 @@ def _automatic_threshold(sample: Sample, run: Any) -> float:
     statistics = candidates(sample, run)["misfit"]
     if statistics.empty:
         raise ValueError(
-            f"The {len(sample):,} values of {sample.y.name!r} have no tail to fit: it takes {MIN_CLUSTERS} "
-            "separate peaks, of three sizes or more, in their upper half. Give a longer record."
+            f"The {len(sample):,} values of {sample.y.name!r} have no tail to fit. A fit needs "
+            f"{MIN_CLUSTERS} separate peaks above the median, with at least three different values. Give a "
+            "longer record."
         )
     accepted = statistics.index[statistics < _MAX_STATISTIC]
     return accepted[0] if len(accepted) else statistics.idxmin()

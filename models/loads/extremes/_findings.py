@@ -26,7 +26,7 @@ def findings(draws: TailDraws, levels: np.ndarray | None, years: np.ndarray | No
     one_in = 10.0 ** np.arange(2, np.floor(np.log10(len(sample))) + 3)
     quantiles = _answers.quantile(draws, 1 - 1 / one_in, REPORT_PROB)
     quantiles.index = pd.Index([f"{count:,.0f}" for count in one_in], name="exceeded by one peak in")
-    tables = _level_tables(draws, quantiles, "The far levels")
+    tables = _level_tables(draws, quantiles, "The extreme levels")
     figures = {"The peaks and the fitted tail.": _plots.exceedance(draws, REPORT_PROB, None)}
 
     if years is None:
@@ -43,14 +43,14 @@ def findings(draws: TailDraws, levels: np.ndarray | None, years: np.ndarray | No
         predictive = [
             f"{sample.amount(level)} at {period} yr" for period, level in table["predictive"].items()
         ]
-        caption = "The level that is passed once in so many years, on average"
+        caption = "The return level, which is exceeded on average once in the given number of years"
         tables = _level_tables(draws, table, caption) | tables
         figures["Return levels."] = _plots.return_levels(draws, years.max(), REPORT_PROB, None)
     largest = sample.amount(sample.levels[-1])
     sentences.append(f"Of the {len(sample):,} values of {sample.y.name}, the largest is {largest}.")
     sentences += [check.seen for check in sample.checks if check.name == MAXIMUM and check.status != PASSED]
     sentences.append(
-        "The predictive level, which is passed that often once the tail's uncertainty is averaged over, is "
+        "The predictive level, which includes the uncertainty of the fitted tail, is "
         f"{' and '.join(predictive)}."
     )
     notes = _notes(draws)
@@ -77,12 +77,13 @@ def _looseness(draws: TailDraws, peaks: float, in_words: Callable[[float], str])
         return []
     shape = credible_band(draws.shape, REPORT_PROB)
     sentences = [
-        f"These data do not settle a level for {in_words(peaks)}: {len(tail.heads):,} clusters leave the "
-        f"tail's shape anywhere from {shape.lower:.2f} to {shape.upper:.2f}, so its prior matters."
+        f"These data do not determine the level for {in_words(peaks)}. With {len(tail.heads):,} clusters of "
+        f"high peaks, the tail's shape parameter may be anywhere from {shape.lower:.2f} to "
+        f"{shape.upper:.2f} (95 % credible interval), so its prior matters."
     ]
     settled = [count for count in peaks * _SHORTER if count >= peaks_per_cluster and not is_loose(count)]
     if settled:
-        sentences.append(f"They reach to about {in_words(settled[0])}.")
+        sentences.append(f"The data support levels up to about {in_words(settled[0])}.")
     return [*sentences, "Record for longer, or give the shape a prior from similar structures."]
 
 
@@ -115,7 +116,8 @@ def _notes(draws: TailDraws) -> list[str]:
     over = draws.tail.sizes.sum()
     shape = credible_band(draws.shape, REPORT_PROB)
     clusters = (
-        f"They form {len(tail.heads):,} clusters, each ended by {tail.run:,} lower peaks and counted once."
+        f"They form {len(tail.heads):,} clusters, and each cluster counts once. A cluster ends after "
+        f"{tail.run:,} successive peaks below the threshold."
         if tail.run
         else "Each counts as a cluster of its own."
     )
@@ -126,11 +128,12 @@ def _notes(draws: TailDraws) -> list[str]:
     return [
         f"{over:,} peaks ({percent(round(over / len(tail.sample), 3))}) exceed the threshold, "
         f"{tail.sample.amount(tail.threshold)}. {clusters}",
-        f"The tail's shape is {shape.median:.2f} ({shape.lower:.2f} to {shape.upper:.2f}). Below zero it has "
-        "an end, and above zero it is heavier than an exponential.",
-        "The posterior median is as likely too high as too low. For a given chance of exceedance, design for "
-        "the predictive level. The heaviest tails that the data allow set it, so it lies above the median, "
-        "and far beyond the data even above the credible interval.",
+        f"The tail's shape parameter is {shape.median:.2f} (95 % credible interval {shape.lower:.2f} to "
+        f"{shape.upper:.2f}). A negative shape means that the peaks have an upper bound. A positive shape "
+        "means a tail heavier than an exponential.",
+        "The posterior median is as likely too high as too low. For a given chance of exceedance, design "
+        "for the predictive level. That level is governed by the heaviest tails that the data allow, so it "
+        "lies above the median. Far beyond the data, it can even lie above the credible interval.",
         f"The answer holds for loading like that recorded{recorded}. It cannot foresee a kind of load that "
-        f"did not come.{seasons}",
+        f"did not occur in the record.{seasons}",
     ]

@@ -38,23 +38,23 @@ _MAX_EXTRAPOLATION = 100
 class ExtremePeaks(Model):
     """Peaks over a threshold, with a generalised Pareto tail. Peaks that come in a cluster count once.
 
-    The posterior variables are the tail's ``scale`` and ``shape``, the ``cluster_rate`` for each peak, and
-    the ``extremal_index``, which is one over a cluster's mean size.
+    The posterior variables are the tail's ``scale`` and ``shape``, the ``cluster_rate``, which is the number
+    of clusters per peak, and the ``extremal_index``, which is one over a cluster's mean size.
 
     Parameters
     ----------
     peaks
         All the peaks in the order of time, or a record from :func:`strucbayes.datasets.prepare_record`.
-        Where a record's loading never rests, its slow part counts as load.
+        If a record's loading never returns to rest, its slow changes count as load.
     threshold
         A level, or ``"auto"`` for the lowest of a few high ones above which the tail fits.
     duration
-        The time in which the peaks came, for answers by the year: seconds, a timedelta, or text such as
-        ``"30 days"``. Peaks from a prepared record, or indexed by their times, bring their own, in
-        which outages do not count and a repeated row counts once.
+        The time over which the peaks were recorded, for answers in years: seconds, a timedelta, or text such
+        as ``"30 days"``. Peaks from a prepared record, or indexed by their times, have a duration already. It
+        leaves out outages, and a repeated row counts once.
     run
-        So many peaks in a row under the threshold end a cluster, and 0 takes the peaks as independent.
-        ``"auto"`` finds it from the gaps between high peaks.
+        The number of successive peaks below the threshold that ends a cluster. With 0 the peaks are
+        independent. ``"auto"`` finds it from the gaps between high peaks.
     priors
         ``None`` for weak priors scaled to the data. A mapping sets any of ``scale_median``, ``scale_sd``,
         ``shape_mu``, ``shape_sd``, ``cluster_rate_a``, ``cluster_rate_b``, ``extremal_index_a`` and
@@ -97,7 +97,7 @@ class ExtremePeaks(Model):
 
     @property
     def duration(self) -> float | None:
-        """The seconds in which the peaks came, if that is known."""
+        """The time in seconds over which the peaks were recorded, if it is known."""
         return self._tail.duration
 
     @property
@@ -124,7 +124,7 @@ class ExtremePeaks(Model):
         return _answers.quantile(self._tail_draws, shares, _checked_prob(prob))
 
     def return_level(self, years: Any, prob: float = 0.95) -> pd.DataFrame:
-        """The level that is passed once in that many years on average, in the columns of :meth:`quantile`."""
+        """The level exceeded once in that many years on average, in the columns of :meth:`quantile`."""
         return _answers.return_level(self._tail_draws, self._years(years), _checked_prob(prob))
 
     def plot(self, prob: float = 0.95, *, ax: Axes | None = None) -> Figure:
@@ -143,7 +143,7 @@ class ExtremePeaks(Model):
         return _plots.threshold(self._tail, tried)
 
     def findings(self, levels: Any = None, years: Any = None) -> Findings:
-        """The far quantiles, the exceedance of any ``levels``, and the return levels of any ``years``."""
+        """The high quantiles, the exceedance of any ``levels``, and the return levels of any ``years``."""
         found = _findings.findings(
             self._tail_draws,
             None if levels is None else points(levels, "levels"),
@@ -240,8 +240,9 @@ class ExtremePeaks(Model):
         times = peaks / len(self._tail.sample)
         if round(times, 1) > _MAX_EXTRAPOLATION:
             warn(
-                f"{question} concerns {times:,.0f} times as many peaks as were seen. It assumes that no "
-                "other kind of load comes, and that the tail keeps its shape. The band allows for neither.",
+                f"{question} extrapolates to {times:,.0f} times as many peaks as were recorded. It assumes "
+                "that no other kind of load occurs, and that the tail keeps its shape. The credible "
+                "interval does not include the risk that either assumption is wrong.",
                 ExtrapolationWarning,
             )
 

@@ -27,7 +27,7 @@ def exceedance(draws: TailDraws, prob: float, ax: Axes | None) -> Figure:
     far = max(np.quantile(draws.quantile(0.05 / len(sample)), 0.75), sample.levels[-1])
     x = np.linspace(tail.threshold, far, 200)
     draw_exceedance(ax, sample, x, draws.exceedance(x), prob, "Pareto tail", RED)
-    ax.axvline(x[0], color=GREY, ls=":", label=literal(f"its threshold, {sample.amount(x[0])}"))
+    ax.axvline(x[0], color=GREY, ls=":", label=literal(f"threshold, {sample.amount(x[0])}"))
     ax.legend(frameon=False, fontsize="small")
     return figure
 
@@ -74,10 +74,10 @@ def threshold(tail: Tail, candidates: pd.DataFrame) -> Figure:
     left.fill_between(
         values[counts], means - two_standard_errors, means + two_standard_errors, color=BLUE, alpha=0.2, lw=0
     )
-    left.plot(values[counts], means, color=BLUE, label="a Pareto tail makes this straight")
+    left.plot(values[counts], means, color=BLUE, label="mean excess (straight for a Pareto tail)")
     left.set(xlabel=f"threshold of {name}", ylabel=literal(f"mean excess{tail.sample.in_unit}"))
     right.plot(candidates["misfit"], "o-", color=BLUE, label="thresholds tried")
-    right.set(xlabel=f"threshold of {name}", ylabel="Anderson-Darling distance", ylim=(0, None))
+    right.set(xlabel=f"threshold of {name}", ylabel="Anderson-Darling statistic", ylim=(0, None))
     for ax in (left, right):
         ax.axvline(tail.threshold, color=RED, ls="--", label=f"used: {tail.sample.number(tail.threshold)}")
         ax.legend(frameon=False, fontsize="small")

@@ -44,8 +44,8 @@ def checks(sample: Sample, peaks: Peaks, draws: MixtureDraws) -> list[Check]:
     gauge_checks = [pile_up(sample), _ties(sample, draws), *sample.checks]
     if n < MIN_PEAKS:
         reason = (
-            f"A fit to {n} peaks rests on its prior and on the normal shape. Do not design from its tail: to "
-            "see the level that 1 % of peaks exceed takes at least 300 of them."
+            f"A fit to {n} peaks depends on its prior and on the assumed normal shape. Do not design from "
+            "its tail. Estimating the level that 1 % of peaks exceed takes at least 300 peaks."
         )
         return [
             Check.cannot_tell("upper tail", reason),
@@ -53,8 +53,9 @@ def checks(sample: Sample, peaks: Peaks, draws: MixtureDraws) -> list[Check]:
         ]
     drift_quantiles = [0.5, 0.75, 0.9, 0.99] if n >= _PEAKS_FOR_99 else [0.5, 0.75, 0.9]
     dependence_advice = (
-        "The bands assume independent peaks, so they are too narrow. If this is a raw record, extract its "
-        "peaks first (--peaks). For the tail use ExtremePeaks, which counts a cluster of peaks once."
+        "The credible intervals assume independent peaks, so they are too narrow. If this is a raw record, "
+        "extract its peaks first (--peaks). For the tail use ExtremePeaks, which counts a cluster of peaks "
+        "once."
     )
     return [
         upper_tail(sample, draws.exceedance, "Use ExtremePeaks for the tail, or try more components."),
@@ -92,7 +93,7 @@ def _skew(sample: Sample, peaks: Peaks, draws: MixtureDraws) -> Check:
     rival = _best_rival(sample.values - origin, draws.components)
     gain = rival.score - _own_score(peaks, draws)
     if gain <= 0:
-        seen = "Normals fit the peaks as well as they fit their logarithms or square roots."
+        seen = "A normal mixture fits the peaks as well as it fits their logarithms or square roots."
         return Check("skew", PASSED, seen, "", 1.0)
 
     share = 10.0 ** -np.ceil(np.log10(3 * len(sample)))  # The first power of ten well beyond the data.
@@ -104,11 +105,13 @@ def _skew(sample: Sample, peaks: Peaks, draws: MixtureDraws) -> Check:
         "skew",
         np.exp(-gain),
         matters=rival_level - median > _MATERIAL_RATIO * (own_level - median),
-        seen=f"The peaks' {rival.transform} fit {some(rival.mixture.components, 'normal')} better than the "
-        f"peaks fit {draws.components}, by {gain:.1f} in log-likelihood. That puts one peak in "
-        f"{1 / share:,.0f} above {sample.amount(rival_level)}, against {sample.number(own_level)}.",
-        advice="The components approximate a skewed spectrum, which holds only within the data. Near and "
-        "beyond the largest peak, the levels are likely too low. Use ExtremePeaks for those.",
+        seen=f"A model of the peaks' {rival.transform} with {some(rival.mixture.components, 'normal')} fits "
+        f"better than this model with {draws.components}, by {gain:.1f} in penalised log-likelihood. "
+        f"One peak in {1 / share:,.0f} exceeds {sample.amount(rival_level)} under that model, against "
+        f"{sample.number(own_level)} under this one.",
+        advice="The components approximate a skewed distribution, and the approximation holds only within "
+        "the range of the data. Near and beyond the largest peak, the levels are likely too low. Use "
+        "ExtremePeaks for those levels.",
     )
 
 
@@ -150,8 +153,9 @@ def _ties(sample: Sample, draws: MixtureDraws) -> Check:
                 name,
                 FAILED,
                 f"A component sits on the value {values[mode]:g}, which occurs {counts[mode]:,.0f} times.",
-                "Its width comes from the prior, so exceedances near it are wrong either way. Check for a "
-                "clipped or coarse gauge or an error code, or try fewer components.",
+                "That component's width comes from the prior, so exceedance probabilities near it may be "
+                "too high or too low. Check for a clipped or coarse gauge or an error code, or try fewer "
+                "components.",
             )
     if sample.step > _COARSE_STEP * sds.min() and counts.mean() >= _COARSE_REPEATS:
         return Check(
@@ -159,7 +163,7 @@ def _ties(sample: Sample, draws: MixtureDraws) -> Check:
             FAILED,
             f"The values come in steps of {sample.step:.3g}, which is coarse for a standard deviation of "
             f"{sds.min():.3g}.",
-            "The components come out too wide, and the far levels too high. Ask for exceedances midway "
+            "The components come out too wide, and the extreme levels too high. Ask for exceedances midway "
             "between two steps, or use a finer gauge.",
         )
     return Check(name, PASSED, f"{len(values):,} of the {len(sample):,} values are distinct.")

@@ -81,16 +81,16 @@ def spectrum(
     if tail is not None:
         tail.plot(ax=figure.axes[0])
         failed = "; ".join(check.name for check in tail.check().failed)
-        advice = "Where they differ, prefer the Pareto tail."
+        advice = "Where the two differ, prefer the Pareto tail."
         if failed:
-            advice = f"It fails its own checks ({failed})."
+            advice = f"However, the Pareto tail fails its own checks ({failed})."
         found.notes.append(
-            f"Above {sample.amount(tail.threshold)}, the Pareto tail of ExtremePeaks stands beside the "
-            f"mixture, whose normal tail is often too light. {advice}"
+            f"Above {sample.amount(tail.threshold)}, a Pareto tail fitted by ExtremePeaks is shown beside "
+            f"the mixture, because a normal tail is often too light. {advice}"
         )
     if exceedances is not None:
         _add_exceedances(found, sample, exceedances, tail)
-    caption = f"The spectrum of {sample.label}, as far as the peaks reach: posterior medians."
+    caption = f"The spectrum of {sample.label}, within the range of the recorded peaks: posterior medians."
     found.tables[caption] = _quantile_table(sample, quantiles, tail)
     if n < MIN_PEAKS:
         found.tables["The peaks."] = y.rename_axis(y.index.name or "row").to_frame(sample.label)
@@ -119,8 +119,9 @@ def label_notes(draws: MixtureDraws) -> list[str]:
     if switched <= _MAX_SWITCHED:
         return []
     return [
-        f"The priors do not settle which component is which: in {switched:.0%} of the draws they trade "
-        "places. So a component's own numbers mix several kinds of load. The spectrum is not affected."
+        "The priors do not determine which component is which: the components trade places in "
+        f"{switched:.0%} of the draws (label switching). Each component's estimates therefore mix several "
+        "kinds of load. The spectrum is not affected."
     ]
 
 
@@ -155,12 +156,14 @@ def _selection_note(peaks: int, components: int, table: pd.DataFrame | None) -> 
     text = f"The {peaks:,} peaks are fitted by {some(components, 'component')}"
     if table is None or len(table) < 2:
         return f"{text}."
-    text += f", the best by BIC of {table.index[0]} to {table.index[-1]}."
+    text += f", which is the best by BIC of the {table.index[0]} to {table.index[-1]} that were tried."
     if "elpd" in table and components in table.index:
         difference, error = table.loc[components, ["elpd_diff", "dse"]]
         clear = -difference > max(_CLEAR_STANDARD_ERRORS * error, _MIN_ELPD_DIFFERENCE)
         best = table["elpd"].idxmax()
         text += (
-            f" Leave-one-out prediction prefers {best}." if clear else " No other predicts clearly better."
+            f" Leave-one-out prediction prefers {best}."
+            if clear
+            else " No other number of components predicts clearly better."
         )
     return text

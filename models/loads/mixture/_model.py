@@ -65,7 +65,7 @@ class GaussianMixture(Model):
     """Peaks from a mixture of normals, with the posterior variables ``mu``, ``sigma2`` and ``weight``.
 
     Components are numbered from 1 in the order of their means, and every draw is relabelled to match. If
-    their priors differ, or an added term singles one out, they keep the labels that those give them.
+    their priors differ, or an added term singles one out, the components are not relabelled.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ class GaussianMixture(Model):
     Attributes
     ----------
     components
-        The number in force.
+        The number of components in the model.
     selection
         The table from which ``"auto"`` chose it, or ``None``.
 
@@ -143,7 +143,9 @@ class GaussianMixture(Model):
         table = as_frame(summarise(levels, prob), shares, "q", predictive)
         beyond_data = shares[len(self._sample) * np.minimum(shares, 1 - shares) < _MIN_PEAKS_BEYOND]
         if beyond_data.size:
-            self._warn_of_tail(f"{len(self._sample):,} peaks do not reach the quantile {beyond_data[-1]:g}")
+            self._warn_of_tail(
+                f"{len(self._sample):,} peaks are too few to reach the quantile {beyond_data[-1]:g}"
+            )
         return table
 
     def membership(self, y: Any = None) -> pd.DataFrame:
@@ -207,9 +209,10 @@ class GaussianMixture(Model):
         return super().plot_trace(var_names)
 
     def findings(self, levels: Any = None, record: Any = None, notes: Iterable[str] = ()) -> Findings:
-        """The spectrum's quantiles and the exceedance of any ``levels``, with ``ExtremePeaks``'s in the tail.
+        """The spectrum's quantiles and the exceedance of any ``levels``, beside those of ``ExtremePeaks``.
 
-        ``record`` is the one that the peaks came from, if the model was not given it, and ``notes`` say how.
+        ``record`` is the record that the peaks came from, if the model was not given it. ``notes`` say how
+        the peaks were extracted.
         """
         sample = self._sample
         draws = self._mixtures
@@ -367,6 +370,7 @@ class GaussianMixture(Model):
     @staticmethod
     def _warn_of_tail(fact: str) -> None:
         warn(
-            f"{fact}, so that answer rests on the normal tail, which is light. See ExtremePeaks.",
+            f"{fact}, so that answer extrapolates a normal tail, which is often too light. Use ExtremePeaks "
+            "for the tail.",
             ExtrapolationWarning,
         )

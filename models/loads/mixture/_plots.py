@@ -144,7 +144,7 @@ def record(sample: Sample, values: pd.Series) -> Figure:
 
 
 def plot_component_selection(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
-    """The table of :func:`select_components`, each score less its best (Fig. 8)."""
+    """The table of :func:`select_components`, as differences from the best score (Fig. 8)."""
     figure, ax = panel(ax)
     differences = table["bic"] - table["bic"].max()
     ax.plot(differences, "o-", color=BLUE, label=f"BIC, best at {differences.idxmax()}")
@@ -157,7 +157,7 @@ def plot_component_selection(table: pd.DataFrame, *, ax: Axes | None = None) -> 
         ax.set_yscale("symlog", linthresh=10)
         ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}".replace("-", "−"))
         ax.set_ylim(top=3)
-    ax.set(xlabel="number of components", ylabel="log score less the best", xticks=table.index)
+    ax.set(xlabel="number of components", ylabel="difference from the best log score", xticks=table.index)
     ax.legend(frameon=False)
     return figure
 

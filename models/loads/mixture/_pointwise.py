@@ -22,7 +22,8 @@ def observations(sample: Sample) -> Observations:
         scored = f"{len(y):,} evenly spaced peaks of the {len(sample):,}, each given the parameters"
         caveats = {
             "loo": "The sum is over these peaks only. The model's loo() scores them all.",
-            "psense": "These peaks hold only a part of the likelihood. prior_sensitivity() uses all of it.",
+            "psense": "These peaks hold only a part of the likelihood. prior_sensitivity() uses the whole "
+            "likelihood.",
         }
 
     def log_likelihood(posterior: xr.Dataset) -> np.ndarray:

@@ -41,11 +41,13 @@ def select_components(
 
     Parameters
     ----------
+    y
+        The peaks, as for :class:`GaussianMixture`.
     components
         The numbers to try: by default 1 to 8, but at most one for every four peaks.
     priors
-        As for :class:`GaussianMixture`, but alike for all components. The BIC has no term for the prior, so
-        it takes only the hyperparameters, for its search. Distributions need ``loo=False``.
+        As for :class:`GaussianMixture`, but the same for all components. The BIC has no term for the prior,
+        and uses the hyperparameters only to find the posterior mode. Distributions need ``loo=False``.
     loo
         Whether to sample two chains of ``draws`` for ArviZ's LOO. The BIC needs no sampling and no seed.
 
@@ -58,8 +60,9 @@ def select_components(
     """
     if _priors.implied_components(priors) or (loo and _priors.has_distributions(priors)):
         raise ValueError(
-            "These priors are not one set of hyperparameters for any number of components. Build a "
-            "GaussianMixture for each number, and give them to compare_priors()."
+            "These priors hold a distribution or a value for each component, so they cannot be used to "
+            "compare numbers of components here. Build a GaussianMixture for each number, and give them to "
+            "compare_priors()."
         )
     sample = Sample.of(y, "y")
     values = sample.values

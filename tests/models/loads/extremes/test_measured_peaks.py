@@ -154,7 +154,7 @@ def test_the_headline_names_each_number_and_opens_with_a_loose_shape():
     level = model.return_level(50).iloc[0]
     assert f"level is {level['median']:.3g} (posterior median" in headline
     assert re.search(r"The predictive level, .* is [\d,]+ at 50 yr\.", headline)
-    assert headline.startswith("These data do not settle a level for 50 years")
+    assert headline.startswith("These data do not determine the level for 50 years")
     number = r"([\d,.e+-]+)"
     beside = re.findall(rf"{number} \([a-z; ]*95 % credible interval {number} to {number}\)", headline)
     assert len(beside) == 2

@@ -50,7 +50,7 @@ def test_quantiles_invert_the_exceedance(model):
     table = model.quantile([0.05, 0.5, 0.95])
     assert model.exceedance(table["predictive"])["mean"].tolist() == pytest.approx([0.95, 0.5, 0.05])
     assert model.exceedance(table["upper"])["upper"].tolist() == pytest.approx([0.95, 0.5, 0.05], rel=1e-3)
-    with pytest.warns(ExtrapolationWarning, match="300 peaks do not reach"):
+    with pytest.warns(ExtrapolationWarning, match="300 peaks are too few to reach"):
         level = model.quantile(1 - 1e-9)["predictive"]
     with pytest.warns(ExtrapolationWarning, match="above the largest peak"):
         assert model.exceedance(level)["mean"].item() == pytest.approx(1e-9, rel=1e-5)

@@ -32,7 +32,7 @@ def test_each_labelling_gets_its_exact_probability():
     low_is_first = model._draws("mu")[:, 0] < 10
     assert low_is_first.mean() == pytest.approx(odds / (1 + odds), abs=0.035)  # Four standard errors.
     assert model._draws("weight")[low_is_first, 0].mean() == pytest.approx(28 / 45, abs=0.008)
-    assert "they trade places" in " ".join(model.findings().notes)
+    assert "the components trade places" in " ".join(model.findings().notes)
 
 
 def test_hyperparameters_for_each_component_give_its_conjugate_posterior(tmp_path):
