@@ -112,7 +112,7 @@ def _zeros(bins: Bins, counts: np.ndarray, noun: str) -> Check:
     percent_empty = 100 * share_at_most(0) / np.maximum(small, 0.1)
     seen = (
         f"Of the {noun}s with under half their expected cracks, {{:.0f}} % have none at all, against about "
-        "{:.0f} % in replicates (weighted by the expected cracks)."
+        "{:.0f} % in simulations from the model. Both shares are weighted by the expected cracks."
     )
     advice = (
         "The density is likely too low where cracks do start, and latent causes get too large a share. "
@@ -138,8 +138,9 @@ def _by_specimen(counts: np.ndarray, specimens: Sequence[Any]) -> tuple[Check, V
     overall = totals.sum(axis=1)
     names = [str(name) for name in specimens]
     advice = (
-        "The model gives all specimens the same coefficients and the same prior for latent causes, so it "
-        "misjudges a new one. Fit each load or material separately, and use default priors."
+        "The model gives all specimens the same coefficients and the same prior for latent causes, so its "
+        "predictions for a new specimen are unreliable. Fit each load or material separately, and use "
+        "default priors."
     )
     observed = np.column_stack([totals, overall])
     expected = np.column_stack(
@@ -163,8 +164,9 @@ def _by_covariate(bins: Bins, counts: np.ndarray, covariates: Sequence[str]) -> 
             names.append(f"{name} {low:.3g} to {high:.3g}")
     totals = counts.sum(axis=1) @ np.transpose(members)
     advice = (
-        "Cracks are not in proportion to the covariates, so their shares and the density at high values are "
-        "likely wrong. Give a covariate of another form, such as the stress above a threshold."
+        "The crack density is not proportional to the covariates. The share of cracks due to each covariate "
+        "is likely wrong, and so is the density where a covariate is high. Give a covariate of another "
+        "form, such as the stress above a threshold."
     )
     expected = _expected_totals(totals, counts.sum(axis=(1, 2)))
     labels = [f"The part with {name}" for name in names]
@@ -190,6 +192,7 @@ def _largest_residual(
         name,
         p_value(scores.max(axis=1), "high"),
         matters=abs(count - mean) > _MATERIAL_TOTAL * mean,
-        seen=f"{labels[worst]} is furthest off, with {count:,.0f} cracks against about {mean:,.0f}.",
+        seen=f"{labels[worst]} is furthest from its prediction, with {count:,.0f} cracks against about "
+        f"{mean:,.0f} expected.",
         advice=advice,
     )

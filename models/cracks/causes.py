@@ -79,13 +79,16 @@ def describe_causes(shares: pd.DataFrame, rho: np.ndarray, checks: Checks, unit:
         tables["The share of the cracks due to each cause, with its 95 % credible interval."] = shares
 
     baseline = "the covariates and chance" if has_covariates else "chance"
-    clustering = f"clustering beyond what {baseline} would make"
+    clustering = f"clustering beyond what {baseline} would produce"
     if status == PASSED:
         band = credible_band(rho)
         length = length_in_words(band.median, unit)
-        sentences.append(f"A latent cause has the reach ρ = {length} ({band.lower:.3g} to {band.upper:.3g}).")
+        sentences.append(
+            f"A latent (unmeasured) cause acts over a distance of ρ = {length} ({band.lower:.3g} to "
+            f"{band.upper:.3g})."
+        )
     elif status == FAILED:
-        sentences.append(f"No latent cause was found, having looked for {clustering}.")
+        sentences.append(f"No latent cause was found: the cracks show no {clustering}.")
     else:
         sentences.append(
             f"Cannot tell whether there is a latent cause: these cracks show no clear {clustering}."

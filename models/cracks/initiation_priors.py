@@ -44,7 +44,9 @@ class LogNormal(NamedTuple):
 def reach(median: float, spread: float, unit: str | None) -> LogNormal:
     """ρ, with that default prior."""
     paper_median = _PAPER_RHO_MEDIAN / millimetres_in(unit)
-    return LogNormal("the reach of a latent cause", median, spread, paper_median, _PAPER_RHO_SPREAD)
+    return LogNormal(
+        "the distance over which a latent cause acts", median, spread, paper_median, _PAPER_RHO_SPREAD
+    )
 
 
 def initiation_table(

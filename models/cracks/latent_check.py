@@ -76,7 +76,8 @@ def latent_cause(
         Turns the means of the null model into random means with a typical latent cause.
     """
     if bins.counts.sum() < _MIN_COUNT or bins.counted.sum() < _MIN_COUNT:
-        return Check.cannot_tell(LATENT_CAUSE, "There are too few cracks or regions to cluster."), []
+        why = "There are too few cracks or regions to test for clustering."
+        return Check.cannot_tell(LATENT_CAUSE, why), []
     clustering = _Clustering(bins, list(smoothers.values()))
     under_null = clustering.with_replicates(np.asarray, rng)
     # The test standardises with the data included, so that they and the replicates are exchangeable.
@@ -86,10 +87,10 @@ def latent_cause(
     mean, sd = _mean_and_sd(under_null[1:])
     scores = (under_null - mean) / sd
     xlabel = f"Cluster width ({unit})" if unit else "Cluster width"
-    ylabel = "Clustering, in sd of chance"
+    ylabel = "Clustering (z-score)"
     views = [View("Against a model with no latent cause", xlabel, ylabel, length_labels(smoothers), scores)]
     null = "the covariates alone" if bins.integrals.size else "an even density"
-    opening = f"Against {null}, the cracks' clustering is"
+    opening = f"Compared with a model of {null}, the cracks' clustering is"
     amount = f"{scores[0].max():.1f} standard deviations"
     if p_null < _DETECTION_LEVEL:
         seen = f"{opening} up to {amount} above chance, so there is a latent cause."
@@ -100,10 +101,10 @@ def latent_cause(
     best = under_cause[:, np.argmax(np.median(under_cause[1:], axis=0))]
     nearly_all_show = np.quantile(best[1:], _EXCLUSION_LEVEL) > 0.5
     p_cause = p_value(best, "low")
-    seen = f"{opening} at most {amount}, which chance could make."
+    seen = f"{opening} at most {amount} above its expected value, which could be chance."
     if p_cause >= (_EXCLUSION_LEVEL if nearly_all_show else LEVEL):
         return Check.cannot_tell(LATENT_CAUSE, f"{seen} These data cannot rule a latent cause out."), views
-    seen += f" A typical latent cause would give about {np.median(best[1:]):.0f}."
+    seen += f" A typical latent cause would give about {np.median(best[1:]):.0f} standard deviations."
     advice = (
         "ρ and the maps of latent causes show only noise and the prior, and new specimens will vary less "
         f"than the model says. A plain Poisson model with {null} is enough to explain the clustering."

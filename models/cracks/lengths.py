@@ -43,7 +43,7 @@ def length_unit(given: str | None, tables: Mapping[str, Any]) -> str | None:
             )
             if given is None:
                 raise ValueError(f"{conflict} Convert them to one unit, and give that as 'unit'.")
-            warn(f"{conflict} Its numbers are taken to be in {unit}.")
+            warn(f"{conflict} The values of {column!r} are not converted, and are taken to be in {unit}.")
     return unit
 
 

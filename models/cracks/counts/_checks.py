@@ -86,20 +86,21 @@ def _neighbours(data: CountData, residuals: np.ndarray) -> list[Check]:
         "low",
         _MATERIAL_SCATTER * float(np.median(scatter[1:])),
         seen="Neighbouring counts differ by {:.2f} Poisson standard deviations, against about {:.2f} in "
-        "replicates.",
-        advice="The counts are more even than the model allows, as where each crack relieves the stress "
-        "around it. Its intervals are then too wide, and high densities too likely. No model here has cracks "
-        "that repel.",
+        "simulations from the model.",
+        advice="The counts are more even than the model allows, as happens when each crack relieves the "
+        "stress around it. The intervals are then too wide, and the probability of a high density is "
+        "overstated. No model in this library lets cracks repel each other.",
     )
     clustering = compared(
         "clustering",
         correlation,
         "both",
         _MATERIAL_CORRELATION,
-        seen="The residuals of neighbouring regions have the correlation {:.2f}, against about {:.2f} in "
-        "replicates.",
-        advice="One ρ does not describe how these cracks cluster, so ρ and the latent share are likely "
-        "wrong. Add a covariate for what varies slowly, or give the cracks' positions to CrackField.",
+        seen="The residuals of neighbouring regions have a correlation of {:.2f}, against about {:.2f} in "
+        "simulations from the model.",
+        advice="A single distance ρ does not describe how these cracks cluster, so ρ and the share due to "
+        "latent causes are likely wrong. Add a covariate for whatever varies slowly across the "
+        "specimen, or give the cracks' positions to CrackField.",
     )
     return [spacing, clustering]
 
@@ -119,6 +120,7 @@ def _outlier(data: CountData, counts: np.ndarray, means: np.ndarray) -> Check:
         matters=count > _MATERIAL_OUTLIER * mean,
         seen=f"The count that stands out most is {count:,}, in region {region} of specimen {specimen}, "
         f"against a mean of {mean:.3g}.",
-        advice="One count then sets how much latent causes vary, so high densities are too likely everywhere "
-        "else. Check it, and leave it empty if it is wrong or has a cause of its own.",
+        advice="One outlying count sets how much the latent causes vary, so the probability of a high "
+        "density is overstated everywhere else. Check that count, and leave it empty if it is wrong "
+        "or has a cause of its own.",
     )

@@ -114,7 +114,7 @@ def _region_table(regions: Any, covariates: Sequence[str] | None) -> tuple[pd.Da
         table.index = pd.Index(regions["region"])
     table.index = table.index.to_flat_index()
     for name in table.index[table.index.duplicated() | table.index.isna()][:1]:
-        raise ValueError(f"The region {name} is listed twice or has no name. Give each its own.")
+        raise ValueError(f"The region {name} is listed twice or has no name. Give each region its own name.")
     return table.rename_axis("region"), list(values.columns)
 
 
@@ -145,11 +145,13 @@ def _count_table(counts: Any, regions: pd.Index) -> pd.DataFrame:
     elif given != [str(position) for position in range(len(given))]:
         absent = next(name for name in wanted if name not in given)
         raise ValueError(
-            f"The counts have no column for the region {absent}. Name their columns as the regions."
+            f"The counts have no column for the region {absent}. Name each column of counts after its region."
         )
     specimens = counts.index.to_flat_index().rename("specimen")
     for name in specimens[specimens.duplicated() | specimens.isna()][:1]:
-        raise ValueError(f"The specimen {name} is listed twice or has no name. Give each one row of counts.")
+        raise ValueError(
+            f"The specimen {name} is listed twice or has no name. Give each specimen one row of counts."
+        )
     columns = [_whole_counts(counts.iloc[:, j].rename(f"count of region {n}")) for j, n in enumerate(wanted)]
     table = pd.DataFrame(np.column_stack(columns), specimens, regions)
     if table.isna().all(axis=None):

@@ -34,8 +34,8 @@ def add_limit(
         f"{tested.size} regions. {findings.headline}"
     )
     worst = pd.Series(tested, data.labels, name="probability").nlargest(_ROWS).to_frame()
-    findings.tables[f"The regions most likely to pass {density}."] = worst
-    caption = f"The probability of passing {density}, in each specimen and in a new one."
+    findings.tables[f"The regions most likely to exceed {density}."] = worst
+    caption = f"The probability of exceeding {density}, in each specimen and in a new one."
     findings.figures[caption] = _plots.maps(data.regions, exceedance, "Probability", unit, top=1.0)
 
 
@@ -49,7 +49,8 @@ def add_maps(findings: Findings, data: CountData, rho: np.ndarray, plot: Callabl
     if credible_band(rho).lower < _SHORTEST_MEASURABLE_RHO * data.spacing:
         findings.notes.append(
             "ρ may be much shorter than the distance between regions. The counts cannot tell such values "
-            "apart, so the prior sets its lower end. Smaller regions or the cracks' positions measure it."
+            "apart, so the prior sets the lower end of ρ's credible interval. To measure ρ, use smaller "
+            "regions or the cracks' positions."
         )
     findings.figures |= {
         "The posterior median density of cracks.": plot("intensity"),

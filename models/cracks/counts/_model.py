@@ -60,8 +60,9 @@ class CrackCounts(Initiation):
     priors
         ``"paper"``, which assumes MPa, or a mapping with any of ``beta_shape``, ``beta_rate``, and the
         medians ``rho``, ``latent_shape`` and ``latent_rate``. Their logarithms have the standard deviations
-        ``rho_spread``, ``latent_shape_spread`` and ``latent_rate_spread``; zero fixes the last two. A
-        distribution replaces the prior of ``beta``, ``rho``, ``latent_shape`` or ``latent_rate``.
+        ``rho_spread``, ``latent_shape_spread`` and ``latent_rate_spread``. A spread of zero holds
+        ``latent_shape`` or ``latent_rate`` fixed. A distribution replaces the prior of ``beta``, ``rho``,
+        ``latent_shape`` or ``latent_rate``.
     unit
         The unit of length, for figures, reports and the thesis's priors, which otherwise assume mm. By
         default it is the one that the tables state, as those of ``read_table`` may.
@@ -321,7 +322,10 @@ class CrackCounts(Initiation):
         draws = self._parameter_draws
         rng = self._rng(random_seed)
         if self._is_attached:
-            raise ValueError("Attached draws cannot be made again without a count. Use loo(), or fit().")
+            raise ValueError(
+                "This model's draws were attached, so it cannot be refitted with a count left out. Use "
+                "loo(), or fit()."
+            )
         self._need_whole("cross-validated")
         if self._is_changed:
             one = partial(self._refitted_mean, rng)

@@ -29,15 +29,28 @@ _COLD_TUNE = 200
 
 
 class CrossValidation(NamedTuple):
-    """Counts predicted without themselves.
+    """Leave-one-out predictions of crack counts, from :meth:`CrackCounts.cross_validate`.
 
     Attributes
     ----------
     predictions
-        The columns of ``CrackCounts.predict``, and the ``log_score`` of the observed count.
+        A row for each count that was left out, with the columns of ``CrackCounts.predict`` and the
+        ``log_score`` of the observed count.
     coverage
         For the 50 % interval and the one asked for, the share of counts ``inside``, and the share
-        ``expected`` of a right model. That is above the nominal one, since counts are whole.
+        ``expected`` if the model is right. The expected share is above the nominal one, since counts are
+        whole numbers.
+
+    Examples
+    --------
+    >>> from strucbayes.datasets import bone_cement_experiment
+    >>> from strucbayes.models import CrackCounts
+    >>> experiment = bone_cement_experiment(random_seed=1, specimens=2)
+    >>> model = CrackCounts(experiment.counts, experiment.regions, unit="mm")
+    >>> idata = model.fit(random_seed=1)
+    >>> result = model.cross_validate(model.specimens[0], draws=100)
+    >>> result.coverage.index.tolist(), result.coverage.columns.tolist()
+    ([0.5, 0.95], ['inside', 'expected'])
     """
 
     predictions: pd.DataFrame

@@ -166,21 +166,25 @@ def _neighbours(
     # The user's unit goes into a format string.
     radius = f"{radii[tested]:.2g} {unit or ''}".strip().replace("{", "{{").replace("}", "}}")
     seen = (
-        f"{{:.0f}} % of the cracks have a neighbour within {radius}, against about {{:.0f}} % in replicates."
+        f"{{:.0f}} % of the cracks have a neighbour within {radius}, against about {{:.0f}} % in "
+        "simulations from the model."
     )
     too_few = (
-        "The cracks keep apart, as where each relieves the stress around it, or where close ones were "
-        "recorded as one. No model here does that. The mean density holds, but groups of close cracks are "
-        "too likely."
+        "The cracks lie further apart than the model allows. Each may relieve the stress around it, or "
+        "close cracks may have been recorded as one. No model in this library lets cracks repel each other. "
+        "The mean density is still valid, but the probability of a group of close cracks is overstated."
     )
     too_many = (
-        "The cracks lie closer than one ρ explains, so ρ is likely too short and dense groups too rare. Look "
-        "for cracks that were recorded twice, or as several pieces."
+        "The cracks lie closer together than a single distance ρ can explain, so ρ is likely too short, and "
+        "the model predicts too few dense groups. Look for cracks that were recorded twice, or as several "
+        "pieces."
     )
     spacing = compared("spacing", cdfs[:, tested], "low", material, seen, too_few)
     clustering = compared("clustering", cdfs[:, tested], "high", material, seen, too_many)
     xlabel = f"Distance ({unit})" if unit else "Distance"
-    view = View("Spacing and clustering", xlabel, "Have a neighbour so near (%)", length_labels(radii), cdfs)
+    view = View(
+        "Spacing and clustering", xlabel, "Cracks with a neighbour this near (%)", length_labels(radii), cdfs
+    )
     return [spacing, clustering], [view]
 
 
@@ -191,7 +195,9 @@ def _grid(data: CrackMap, rho: np.ndarray, unit: str | None) -> Check:
     margin = data.layout.margin
     words = partial(length_in_words, unit=unit)
     if median < cell:
-        seen = f"The cells ({words(cell)}) are too coarse for ρ (about {words(median)}), which they blur."
+        seen = (
+            f"The cells ({words(cell)}) are too coarse for ρ (about {words(median)}), and blur its estimate."
+        )
         return Check("the grid", FAILED, seen, f"Fit again with a cell of {words(median / 2)} or less.")
     if margin < _MIN_MARGIN * median:
         seen = f"The field's margin ({words(margin)}) is too short for ρ (about {words(median)})."

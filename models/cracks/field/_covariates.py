@@ -49,7 +49,7 @@ def evaluate(covariates: Any, probes: pd.DataFrame) -> pd.DataFrame:
     for name, values in found.items():
         columns[name] = np.asarray(values(x, y) if callable(values) else values)
         if columns[name].shape not in ((), x.shape):
-            raise ValueError(f"The covariate {name!r} must have a value at any point. Give {_FORMS}.")
+            raise ValueError(f"The covariate {name!r} must have a value at every point. Give {_FORMS}.")
     table = pd.DataFrame(columns, index=range(len(x)))
     try:
         return covariate_values(table, table.columns)
@@ -86,6 +86,7 @@ def _interpolate(table: pd.DataFrame, probes: np.ndarray) -> pd.DataFrame:
     if far.any():
         warn(
             f"{100 * far.mean():.2g} % of the windows lie far beyond the covariates' points, by up to "
-            f"{distance[far].max():.3g}, and take the nearest value. Check their units and extent."
+            f"{distance[far].max():.3g}, and take the value of the nearest point. Check the unit and extent "
+            "of the covariates' coordinates."
         )
     return pd.DataFrame(np.maximum(found, 0), columns=values.columns)

@@ -62,7 +62,10 @@ class CrackMap:
         names, specimen = specimens_of(cracks, specimens)
         early = cracks["initial_length"].notna().sum() if "initial_length" in cracks else 0
         if early:
-            warn(f"{early} cracks have an 'initial_length', yet count as begun under load. Leave them out.")
+            warn(
+                f"{early} cracks have an 'initial_length', so they existed before the test, but this model "
+                "counts every crack as begun under load. Leave them out."
+            )
         table = pd.DataFrame(xy, cracks.index, ["x", "y"]).assign(specimen=names[specimen])
         group = specimen * len(windows) + window
 

@@ -24,8 +24,8 @@ def gamma_field(
 ) -> pd.DataFrame:
     """One Gamma random field on a polygon, by the inverse Lévy measure algorithm.
 
-    The mass in any area A is Gamma(``shape`` × A, ``rate``), but for the smallest atoms. Those are left
-    out, and hold the share ``truncation`` of the mean mass.
+    The mass in any area A is Gamma(``shape`` × A, ``rate``), except that the smallest atoms are left out.
+    They hold the share ``truncation`` of the mean mass.
 
     Returns
     -------

@@ -43,8 +43,9 @@ class CrackField(SampledField):
 
     Γ is a Gamma random field of each specimen and window, and k a Gaussian kernel of width ρ. The posterior
     has ``beta``, ``rho``, each window's ``expected_cracks`` and, unless they are fixed, the field's
-    ``latent_shape`` for each unit of area and its ``latent_rate``. The group ``field`` has thinned fields.
-    The declaration names ``expected_cracks`` too, and holds the ``covariate_integrals`` as data.
+    ``latent_shape`` for each unit of area and its ``latent_rate``. The group ``field`` holds the Gamma field
+    for a thinned set of draws. The declaration names ``expected_cracks`` too, and holds the
+    ``covariate_integrals`` as data.
 
     Parameters
     ----------
@@ -248,7 +249,7 @@ class CrackField(SampledField):
         return Observations(
             xr.DataArray(tiles.counts.ravel(), {"observation": np.arange(tiles.counts.size)}, name="cracks"),
             "the number and the places of a specimen's cracks in each small tile, given the parameters and "
-            "the field. The values and their replicates are the numbers",
+            "the field. The observed values and their replicates are the numbers of cracks",
             log_likelihood,
             replicate,
         )

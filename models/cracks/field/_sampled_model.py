@@ -45,7 +45,7 @@ class SampledField(Initiation):
 
     @property
     def pymc_model(self) -> pm.Model:
-        """The declaration. With a fit, PyMC's tools need every field: ``fit(var_names=["log_field"])``."""
+        """The declaration. To use PyMC's tools on a fit, make it with ``fit(var_names=["log_field"])``."""
         if self.idata is not None:
             _records.add_summary(self.idata, self._data)  # An older saved fit has none.
         return super().pymc_model

@@ -28,18 +28,28 @@ SYMBOLS = {
 
 @dataclass(frozen=True)
 class HalfSampleCheck:
-    """How well a fit to half the cracks predicts the other half.
+    """How well a fit to half the cracks predicts the other half, from :meth:`CrackGrowth.half_sample_check`.
 
     Attributes
     ----------
     table
         For pre-cracks, load-cracks and all: the number held out, the ``coverage`` of their predictive
-        intervals, and the ``p_value`` of their fit. A small one says that the model misses something.
+        intervals, and the ``p_value`` of their fit. A small p-value shows a misfit.
     cracks
         The held-out cracks, with the ``median``, ``lower`` and ``upper`` of each predicted length. ``pit``
         is the predictive probability of a crack no longer than the one measured.
     model
-        The fit to the other half.
+        The :class:`CrackGrowth` that was fitted to the cracks that were not held out.
+
+    Examples
+    --------
+    >>> from strucbayes.datasets import simulate_crack_growth
+    >>> from strucbayes.models import CrackGrowth
+    >>> model = CrackGrowth(simulate_crack_growth(400, random_seed=1), unit="µm")
+    >>> result = model.half_sample_check(random_seed=1)
+    >>> result.table.columns.tolist()
+    ['held_out', 'coverage', 'p_value']
+    >>> coverage = result.table.loc["all", "coverage"]
     """
 
     table: pd.DataFrame

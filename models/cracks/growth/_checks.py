@@ -56,9 +56,9 @@ _STRESS_ADVICE = (
     "measured repeatedly."
 )
 _SPECIMEN_ADVICE = (
-    "The specimens differ, so a new one is less certain than the model says, and a small probability of "
-    "failure is too low. Fit the unusual specimen alone: see leave_one_specimen_out(). CrackPropagation lets "
-    "specimens differ, where each is measured repeatedly."
+    "The specimens differ, so predictions for a new specimen are less certain than the model says, and a "
+    "small probability of failure is too low. Fit the unusual specimen alone: see leave_one_specimen_out(). "
+    "CrackPropagation lets specimens differ, if each crack is measured repeatedly."
 )
 
 
@@ -236,8 +236,8 @@ def _jumps(name: str, groups: _Groups, advice: str) -> Check:
 
     def seen(k: int) -> str:
         return (
-            f"Of {groups.describe(k)}, {100 * share[k]:.3g} % seem to jump, "
-            f"against {100 * overall:.3g} % of all."
+            f"Of {groups.describe(k)}, {100 * share[k]:.3g} % seem to jump, against {100 * overall:.3g} % "
+            "of all cracks."
         )
 
     matters = _differ(share, overall, _COUNT_RATIO)
@@ -273,15 +273,15 @@ def _shape(table: pd.DataFrame) -> Check:
 
     def seen(k: int) -> str:
         return (
-            f"Between the {100 * lows[k]:g} % and {100 * highs[k]:g} % points of their predictions lie "
-            f"{observed[k]:,} {kinds[k]}, where {expected[k]:,.0f} are expected."
+            f"{observed[k]:,} {kinds[k]} lie between the {100 * lows[k]:g} % and {100 * highs[k]:g} % "
+            f"quantiles of their predicted lengths, where {expected[k]:,.0f} are expected."
         )
 
     deviance = 2 * (rel_entr(observed, expected) - observed + expected)
     matters = _differ(observed, expected, _COUNT_RATIO)
     advice = (
-        "The lengths are not log-normal with log-normal jumps, so the probability of failure may be wrong "
-        "either way. Look for cracks of two populations, or for a detection limit."
+        "The lengths are not log-normal with log-normal jumps, so the probability of failure may be too "
+        "high or too low. Look for cracks of two populations, or for a detection limit."
     )
     return _chi_square_check("shape of the lengths", deviance, matters, seen, advice, fitted=len(set(kinds)))
 
@@ -294,10 +294,11 @@ def _outlier(table: pd.DataFrame, data: Measured) -> Check:
         "outlying cracks",
         min(2 * len(z) * scipy.stats.norm.sf(abs(z[worst])), 1),
         matters=True,
-        seen=f"The crack in row {data.frame.index[worst]}, of length {data.frame['length'].iloc[worst]:.6g}, "
-        f"lies furthest from its prediction, at a normal score of {z[worst]:.1f}.",
-        advice="It widens the jumps, on which the probability of failure rests. Check its lengths and their "
-        "unit.",
+        seen=f"The crack in row {data.frame.index[worst]}, of length "
+        f"{data.frame['length'].iloc[worst]:.6g}, lies furthest from its prediction, with a "
+        f"standardised residual of {z[worst]:.1f}.",
+        advice="An outlying crack widens the fitted distribution of jumps, on which the probability of "
+        "failure depends. Check that crack's lengths and their unit.",
         level=_LEVEL / 3,
     )
 
@@ -305,7 +306,12 @@ def _outlier(table: pd.DataFrame, data: Measured) -> Check:
 def _units(data: Measured) -> Check:
     message = unit_warning(data)
     if message:
-        return Check("units of length", FAILED, message, "Until then the growth and the jumps mean nothing.")
+        return Check(
+            "units of length",
+            FAILED,
+            message,
+            "Until the lengths are corrected, the fitted growth and jumps are meaningless.",
+        )
     return Check("units of length", PASSED, "The two lengths appear to be in the same unit.")
 
 
@@ -320,9 +326,9 @@ def _replaced_rate_bounds(fit: Fit, priors: Priors) -> Check:
         )
     for k, covariate in enumerate(COVARIATES):
         if density[k, k] == 0 and fit.data.stress[:, k].any():
-            why = f"rate[{covariate}] is held by the upper end of your prior, which may limit the growth."
+            why = f"rate[{covariate}] is close to the upper bound of your prior, which may limit the growth."
             return Check.cannot_tell(name, why)
-    return Check(name, PASSED, "Neither rate presses against an upper end of its prior.")
+    return Check(name, PASSED, "Neither rate is close to an upper bound of its prior.")
 
 
 def _rate_bounds(fit: Fit, priors: Priors) -> Check:
@@ -336,7 +342,7 @@ def _rate_bounds(fit: Fit, priors: Priors) -> Check:
             gap = abs(draws.mean() - bound)
             # A bound of zero says that stress heals no crack, which is no fault.
             if bound != 0 and fit.data.stress[:, k].any() and gap < _BOUND_SDS * draws.std():
-                seen = f"rate[{covariate}] presses against its prior's bound of {bound:.3g}."
+                seen = f"rate[{covariate}] is close to its prior's bound of {bound:.3g}."
                 pressing.append(
                     (gap / np.ptp(bounds[k]), seen, f"The prior limits the growth. Widen {key!r}.")
                 )
@@ -356,13 +362,13 @@ def _number_of_jumps(fit: Fit) -> Check:
     if probability.upper - probability.lower > _MAX_INTERVAL_WIDTH:
         why = (
             "The data cannot identify which cracks jumped: jump_probability may be anything from "
-            f"{probability.lower:.2g} to {probability.upper:.2g}. The jumps, and with them the longest "
+            f"{probability.lower:.2g} to {probability.upper:.2g}. The predicted jumps, and so the longest "
             "cracks, follow the prior."
         )
     elif jumps < FEW:
         why = (
-            f"Fewer than {FEW} cracks seem to have jumped, too few to identify jump_mean and jump_precision. "
-            "The jumps, and with them the longest cracks, depend on the prior."
+            f"Fewer than {FEW} cracks seem to have jumped, too few to identify jump_mean and "
+            "jump_precision. The predicted jumps, and so the longest cracks, depend on the prior."
         )
     elif fit.data.regions is not None and jumps < len(fit.data.regions):
         why = (

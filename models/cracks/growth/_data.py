@@ -89,7 +89,8 @@ def checked(
         given["compression"],
         (values["compression"] > 0) & (values["tension"] > 0),
         f"and {given['tension'].name!r} are both above zero",
-        "A place is under one or the other: split the signed stress, and set the other to 0.",
+        "A crack is under either compression or tension. Put the size of its stress in one column, and 0 in "
+        "the other.",
     )
     lengths = {role: names[role] for role in ("length", "initial_length") if role in names}
     unit, factors = _length_factors(lengths, cracks.attrs, unit)
@@ -185,23 +186,23 @@ def identifiability_warnings(data: Measured) -> list[str]:
     if load.all():
         messages.append(
             "There are load-cracks only, so the data cannot identify noise_precision apart from "
-            "start_precision, and hardly tell jumps from long starts. The split follows the prior. "
-            "Add pre-cracks, whose initial_length is known."
+            "start_precision, and can hardly tell a jump from a long starting length. The prior decides "
+            "between them. Add pre-cracks, whose initial_length is known."
         )
     elif (~load).sum() < FEW:
         messages.append(
             f"With only {(~load).sum()} of the cracks being pre-cracks, the data can hardly identify "
-            "noise_precision, which rests on its prior."
+            "noise_precision, which depends mostly on its prior."
         )
     if not load.any():
         messages.append(
-            "There are pre-cracks only, so the data cannot identify start_mean and start_precision, "
-            "which keep their priors. So does the length of any new crack."
+            "There are pre-cracks only, so the data cannot identify start_mean and start_precision, which "
+            "keep their priors. The predicted length of any new crack comes from those priors too."
         )
     elif load.sum() < FEW:
         messages.append(
             f"With only {load.sum()} of the cracks being load-cracks, the data can hardly identify "
-            "start_mean and start_precision, which lean on their priors."
+            "start_mean and start_precision, which depend mostly on their priors."
         )
     for name, column in zip(COVARIATES, stress.T, strict=True):
         if not column.any():
@@ -237,6 +238,6 @@ def unit_warning(data: Measured) -> str:
     if lowest < growth < highest:
         return ""
     return (
-        f"The typical pre-crack ends at {growth:.3g} times its initial length. "
-        "Check that the two lengths have one unit and are not swapped."
+        f"The typical pre-crack ends at {growth:.3g} times its initial length. Check that the two lengths "
+        "have the same unit and are not swapped."
     )

@@ -60,7 +60,8 @@ def check_question(limit: Any, time: Any, criterion: str, jump_time: str) -> lis
         return list(np.broadcast_arrays(limit, time))
     except ValueError:
         raise ValueError(
-            f"'limit' has the shape {limit.shape} and 'time' {time.shape}. Give one of either, or pairs."
+            f"'limit' has the shape {limit.shape} and 'time' {time.shape}. Give a single value for one of "
+            "them, or the same shape for both."
         ) from None
 
 
@@ -134,8 +135,9 @@ def warn_if_rough(table: pd.DataFrame) -> None:
     if len(rough):
         limit, time, probability, error = rough.iloc[0]
         warn(
-            f"Passing {limit:g} at the time {time:g} is too rare for so few simulations: its probability, "
-            f"{probability:.2g}, has an error of about {error:.1g}. Ask for more simulations."
+            f"Exceeding the limit {limit:g} at the time {time:g} is too rare for so few simulations: its "
+            f"probability, {probability:.2g}, has a standard error of about {error:.1g}. Ask for more "
+            "simulations."
         )
 
 
@@ -285,8 +287,8 @@ def _warn_of_extrapolation(
     if unfitted:
         more = f" and {len(unfitted) - 1} more" if len(unfitted) > 1 else ""
         warn(
-            f"No crack was fitted in the region {unfitted[0]!r}{more}, so its jump mean is drawn from the "
-            "spread of the others. Check that the regions are named alike.",
+            f"No crack was fitted in the region {unfitted[0]!r}{more}, so its mean jump is drawn from the "
+            "distribution of the other regions' means. Check that the regions are named alike.",
             ExtrapolationWarning,
         )
     if any_load_crack and not data.load.any():

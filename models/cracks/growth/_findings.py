@@ -12,8 +12,9 @@ from ._data import COVARIATES
 from ._failure import CRITERIA, failure, warn_if_rough
 
 BY_REGION = (
-    "A jump mean for each region, against one for all. elpd is the leave-one-out score, higher being "
-    "better. A difference (elpd_diff) within about twice its error (dse) does not tell them apart."
+    "A jump mean for each region, against one for all. elpd is the leave-one-out score, and higher is "
+    "better. A difference (elpd_diff) within about twice its standard error (dse) does not tell the two "
+    "models apart."
 )
 # Cracks in the table of the largest jumps.
 _LISTED = 10
@@ -30,7 +31,7 @@ def findings(
         _growth(fit),
         notes=[
             f"Of {len(cracks):,} cracks, {np.sum(~load):,} were read as pre-cracks and {load.sum():,} as "
-            f"load-cracks. {shorter:,} of the pre-cracks measured shorter than they began."
+            f"load-cracks. {shorter:,} of the pre-cracks measured shorter after the test than before it."
         ],
     )
     if limit is not None:
@@ -59,7 +60,11 @@ def _growth(fit: Fit) -> str:
         for name, stress in zip(COVARIATES, fit.data.stress.max(axis=0), strict=True)
         if stress
     ]
-    return f"{text} Over the test the others grow by a factor of {' and '.join(steady)}." if steady else text
+    return (
+        f"{text} Over the test, the cracks that do not jump grow by a factor of {' and '.join(steady)}."
+        if steady
+        else text
+    )
 
 
 def _add_failure(
@@ -85,11 +90,16 @@ def _add_failure(
     report.figures["The probability of failure over time."] = _plots.failure(table, criterion, label)
     if options.get("cracks") is None:
         source = (
-            "where that one did" if options.get("initiation") is None else "as the initiation model predicts"
+            "in the same places as that specimen did"
+            if options.get("initiation") is None
+            else "as the initiation model predicts"
         )
-        note = f"The new specimen has the pre-cracks of a tested one, and gains load-cracks {source}."
+        note = (
+            "The new specimen has the pre-cracks (cracks present before loading) of a tested specimen. It "
+            f"gains load-cracks (cracks that begin under load) {source}."
+        )
         if "specimen" not in fit.data.frame:
-            note += " With no column of specimens, all the cracks were taken to be in one."
+            note += " With no column of specimens, all the cracks were taken to be in one specimen."
         report.notes.append(note)
     if options.get("jump_time", "start") == "start":
         report.notes.append(
@@ -98,8 +108,8 @@ def _add_failure(
     longest = fit.data.frame["length"].max()
     if criterion == "longest" and limits.max() > longest:
         report.notes.append(
-            f"No crack measured was longer than {longest:,.6g}{unit}. Beyond that, the answer rests on the "
-            "model's log-normal tail."
+            f"No crack measured was longer than {longest:,.6g}{unit}. Beyond that, the answer extrapolates "
+            "the model's log-normal tail."
         )
 
 

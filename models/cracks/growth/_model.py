@@ -43,13 +43,13 @@ class CrackGrowth(SampledGrowth):
     """How cracks grow under load: steadily with the stress, and now and then by a jump.
 
     log length = start + (α compression + β tension) × time under load + jump + noise, after chapter 6 of
-    Heron's thesis on bone cement. A pre-crack's start is known. A load-crack began at an unknown time in
-    the test, with an unknown length.
+    Heron's thesis on bone cement. A pre-crack was there before the test, and its initial length is known. A
+    load-crack began at an unknown time in the test, with an unknown length.
 
     Parameters
     ----------
     cracks
-        A row a crack: ``length`` at the end of the test, ``initial_length`` (empty for a load-crack),
+        A row for each crack: ``length`` at the end of the test, ``initial_length`` (empty for a load-crack),
         ``compression`` and ``tension``. ``specimen``, ``region``, ``x`` and ``y`` are optional, as are
         ``x_end`` and ``y_end`` to draw a crack as a line.
     priors
@@ -139,8 +139,8 @@ class CrackGrowth(SampledGrowth):
     ) -> Any:
         """The probability that a new specimen's cracks are past a limit. A float, or an array for arrays.
 
-        The new specimen has the pre-cracks of a tested one, and gains load-cracks where that one did. Without
-        a column ``specimen``, all the cracks count as one specimen.
+        The new specimen has the pre-cracks of a tested specimen, and gains load-cracks in the same places as
+        that specimen did. Without a column ``specimen``, all the cracks count as one specimen.
 
         Parameters
         ----------
@@ -151,7 +151,7 @@ class CrackGrowth(SampledGrowth):
         initiation
             A fitted ``CrackCounts`` or ``CrackField``, to draw the load-cracks from instead.
         specimen
-            The tested specimen to copy. By default each is as likely.
+            The tested specimen to copy. By default all are equally likely.
         cracks
             Your own cracks to grow instead: ``initial_length``, ``compression`` and ``tension``.
         jump_time
@@ -255,7 +255,7 @@ class CrackGrowth(SampledGrowth):
     def plot_failure(
         self, limit: ArrayLike, until: float = 1.0, *, ax: Axes | None = None, **options: Any
     ) -> Figure:
-        """The probability of failure against time, a curve a limit. See :meth:`failure_probability`."""
+        """The probability of failure against time, for each limit. See :meth:`failure_probability`."""
         table = failure(
             self._fit_draws, np.reshape(limit, (-1, 1)), until * _plots.TIMES, unit=self.unit, **options
         )
@@ -316,7 +316,8 @@ class CrackGrowth(SampledGrowth):
         self._need_whole("fitted again")
         if self._is_attached and self._posterior.attrs[ATTACHED]:
             raise ValueError(
-                "These draws are of a block of a larger model, which cannot be refitted from here."
+                "These draws come from a larger model in which this one is a block, and the larger model "
+                "cannot be refitted from here."
             )
         return self._on_other_data(**arguments)
 
@@ -348,7 +349,10 @@ class CrackGrowth(SampledGrowth):
         result.tables[f"{caption}: the share inside their 95 % intervals, and a test of fit."] = half.table
         result.figures[f"{caption}."] = half.plot()
         if half.table["p_value"].min() < _HALF_SAMPLE_LEVEL:
-            result.notes.append("The model does not predict the held-out cracks well, so distrust its tails.")
+            result.notes.append(
+                "The model does not predict the held-out cracks well, so its small probabilities of failure "
+                "are unreliable."
+            )
         if "specimen" in self.cracks and self.cracks["specimen"].nunique() > 1:
             result.figures["95 % intervals without each specimen in turn."] = self.plot_sensitivity()
         if not self.regional:

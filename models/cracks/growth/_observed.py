@@ -39,7 +39,10 @@ def observations(data: Measured, unit: str) -> Observations:
     attrs = {"units": unit} if unit else {}
     values = xr.DataArray(lengths, {"crack": np.arange(len(lengths))}, name="length", attrs=attrs)
     scored = "each crack's length, given the parameters, its stress and any initial length"
-    caveat = "Jumps spread the lengths over decades, which an even grid cannot show. Take logarithms first."
+    caveat = (
+        "Jumps spread the lengths over orders of magnitude, which a linear axis cannot show. Take "
+        "logarithms first."
+    )
     return Observations(values, scored, log_likelihood, replicate, caveats={"plot_ppc": caveat})
 
 

@@ -82,7 +82,8 @@ def judged(table: pd.DataFrame, pit: np.ndarray) -> Check:
         min(2 * table["p_value"].min(), 1),  # Bonferroni's correction, for the two kinds of crack.
         matters=np.abs(np.sort(pit) - uniform_quantiles).max() > _MAX_CDF_GAP,
         seen=f"{100 * coverage:.3g} % of {held:,.0f} held-out cracks lie inside their 95 % intervals.",
-        advice="Their lengths do not follow the prediction, so distrust its tails: see half_sample_check().",
+        advice="The held-out lengths do not follow their predictive distribution, so small probabilities of "
+        "failure are unreliable. See half_sample_check().",
     )
 
 

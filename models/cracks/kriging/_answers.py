@@ -74,7 +74,11 @@ def points(nodes: Nodes, x: Any, y: Any) -> np.ndarray:
     xy = np.column_stack([numbers(np.ravel(x), "x"), numbers(np.ravel(y), "y")])
     far = scipy.spatial.KDTree(nodes.xy).query(xy)[0] > nodes.extent / 2
     if far.any():
-        warn(f"{far.sum()} points lie far from every node, so their stress is a guess.", ExtrapolationWarning)
+        warn(
+            f"{far.sum()} points lie far from every node, so their stress is an extrapolation. Check their "
+            "coordinates and unit.",
+            ExtrapolationWarning,
+        )
     return xy
 
 

@@ -64,17 +64,17 @@ def _outliers(nodes: Nodes, left_out: LeftOut, z: np.ndarray) -> Check:
     order = np.argsort(-scores[0])
     outliers = order[(significant & material)[order]]
     listed = "; ".join(
-        f"row {nodes.rows[i]} has {nodes.stress[i]:.3g}, "
-        f"against {nodes.stress[i] - error[i]:.3g} ± {sd[i]:.2g}"
+        f"row {nodes.rows[i]} has {nodes.stress[i]:.3g}, against a prediction of "
+        f"{nodes.stress[i] - error[i]:.3g} ± {sd[i]:.2g}"
         for i in (outliers[:3] if outliers.size else order[:1])
     )
     return Check.judge(
         _OUTLIERS,
         tail_probability(largest[0], largest[1:], "high"),
         matters=outliers.size > 0,
-        seen=f"Of the nodes predicted from the others, {listed}.",
-        advice="The stress near such a node is likely wrong, and its sd too wide elsewhere. Check the "
-        "value; if it is a true peak, add nodes around it.",
+        seen=f"When each node's stress is predicted from the other nodes, {listed}.",
+        advice="The stress near such a node is likely wrong, and the kriged standard deviation is too large "
+        "elsewhere. Check the value; if it is a true peak, add nodes around it.",
     )
 
 
@@ -89,8 +89,10 @@ def _size(z: np.ndarray) -> Check:
         _SIZE,
         tail_probability(size[0], size[1:], "high"),
         matters=size[0] > _MATERIAL_SIZE,
-        seen=f"The errors of nodes that are left out are {size[0]:.2f} times their sd.",
-        advice="The kriged sd is too small. Give noisy stresses a nugget, or use default priors.",
+        seen=f"The leave-one-out errors at the nodes are {size[0]:.2f} times their predicted standard "
+        "deviation (root mean square).",
+        advice="The kriged standard deviation is too small. If the stresses are noisy, give a 'nugget', or "
+        "use default priors.",
     )
 
 
@@ -108,7 +110,8 @@ def _patches(nodes: Nodes, left_out: LeftOut, z: np.ndarray) -> Check:
         _PATCHES,
         tail_probability(local_scale[0, worst], local_scale[1:].max(axis=1), "high"),
         matters=worst_in_sd > _MATERIAL_PATCH and worst_error > _MATERIAL_ERROR * nodes.stress.std(),
-        seen=f"Errors are largest around row {nodes.rows[worst]}, at {worst_in_sd:.1f} times their sd.",
-        advice="The stress changes faster there than one covariance allows, so peaks between the nodes "
-        "are likely missed. Add nodes there, or krige the parts separately.",
+        seen=f"The leave-one-out errors are largest around row {nodes.rows[worst]}, at {worst_in_sd:.1f} "
+        "times their predicted standard deviation.",
+        advice="The stress changes faster there than a single covariance function allows, so peaks between "
+        "the nodes are likely missed. Add nodes there, or krige the parts separately.",
     )

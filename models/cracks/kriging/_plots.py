@@ -65,5 +65,5 @@ def left_out(nodes: Nodes, residuals: LeftOut, unit: str | None) -> Figure:
     )
     norm = CenteredNorm(halfrange=max(3, np.abs(z).max()))
     dots = map_ax.scatter(*nodes.xy.T, 22, z, cmap="RdBu_r", norm=norm, edgecolors=INK, linewidths=0.3)
-    figure.colorbar(dots, label="Error, in sd", shrink=0.8)
+    figure.colorbar(dots, label="Error, in standard deviations", shrink=0.8)
     return figure

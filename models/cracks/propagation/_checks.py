@@ -81,7 +81,10 @@ def checks(fit: Fit, scores: Residuals) -> list[Check]:
     """All the checks."""
     results = []
     if len(scores.stretches) < _MIN_STRETCHES:
-        why = f"It takes at least {_MIN_STRETCHES} stretches of clear growth to show a misfit."
+        why = (
+            f"It takes at least {_MIN_STRETCHES} stretches (intervals over which a crack clearly grew) to "
+            "show a misfit."
+        )
         results.append(Check.cannot_tell("the growth along a path", why))
     else:
         results.append(_second_halves(scores.cracks["later"].to_numpy()))
@@ -90,7 +93,8 @@ def checks(fit: Fit, scores: Residuals) -> list[Check]:
 
     if len(scores.cracks) < _MIN_CRACKS:
         why = (
-            f"{some(len(scores.cracks), 'crack')} cannot show how cracks differ, so that rests on the prior."
+            f"{some(len(scores.cracks), 'crack')} cannot show how cracks differ, so the scatter between "
+            "cracks comes from the prior."
         )
         results.append(Check.cannot_tell("the scatter between cracks", why))
     else:
@@ -113,9 +117,9 @@ def _second_halves(scores: np.ndarray) -> Check:
         "forecasts of the paths' second halves",
         special.chdtrc(len(scores), np.sum(scores**2)),
         matters=rms > _SD_RATIO,
-        seen=f"Predicted from their first halves, the paths' second halves miss by {rms:.1f} times "
-        "the stated sd.",
-        advice=f"The intervals of lives are too narrow. {_ADVICE}",
+        seen=f"Predicted from their first halves, the paths' second halves have errors of {rms:.1f} times "
+        "the predicted standard deviation (root mean square).",
+        advice=f"The predictive intervals of the lives are too narrow. {_ADVICE}",
     )
 
 
@@ -129,15 +133,17 @@ def _jumps(stretches: pd.DataFrame) -> Check:
     count = np.clip(np.sum(p_values < LEVEL), 1, _MAX_NAMED)
     named = stretches.iloc[np.sort(np.argsort(-sizes)[:count])]
     clauses = [
-        f"{name} up to row {row} grew {abs(score):.1f} sd {'faster' if score > 0 else 'slower'}"
+        f"{name} up to row {row} grew {abs(score):.1f} standard deviations "
+        f"{'faster' if score > 0 else 'slower'}"
         for name, row, _, score in named.itertuples(index=False)
     ]
     return Check.judge(
         "jumps and arrests",
         p_values.min(),
         matters=sizes.max() ** 2 > _JUMP_SHARE * len(sizes) or sizes.max() > _GROSS_JUMP,
-        seen=f"Farthest from its forecast, {', and '.join(clauses)}.",
-        advice=f"Check those readings. If they are right, cracks can leave the forecast suddenly. {_ADVICE}",
+        seen=f"The growth furthest from its forecast: {', and '.join(clauses)}.",
+        advice="Check those readings. If they are right, a crack can suddenly grow much faster or slower "
+        f"than forecast. {_ADVICE}",
     )
 
 
@@ -154,8 +160,8 @@ def _scatter_against_length(stretches: pd.DataFrame) -> Check:
         2 * min(scipy.stats.f.cdf(ratio, third, third), scipy.stats.f.sf(ratio, third, third)),
         matters=uneven and max(short_variance, long_variance) > _EXCESS_VARIANCE,
         seen=f"The longest cracks' growth scatters {np.sqrt(ratio):.1f} times as much as the shortest ones'.",
-        advice=f"Intervals are too narrow for {'long' if ratio > 1 else 'short'} cracks. Fit that "
-        "range alone.",
+        advice=f"Intervals are too narrow for {'long' if ratio > 1 else 'short'} cracks. Fit that range of "
+        "lengths separately.",
     )
 
 
@@ -171,7 +177,8 @@ def _unusual_crack(cracks: pd.DataFrame) -> Check:
         "unusual cracks",
         min(1.0, 2 * count * special.stdtr(count - 2, -abs(t))),
         matters=scores.std(ddof=1) > _SD_RATIO * others.std(ddof=1),
-        seen=f"The most unusual crack, {cracks['specimen'].iloc[worst]}, grew {abs(t):.1f} sd "
-        f"{'faster' if t > 0 else 'slower'} than the others.",
-        advice=f"It widens the forecast of every new crack, and its own is pulled to the mean. {_ADVICE}",
+        seen=f"The most unusual crack, {cracks['specimen'].iloc[worst]}, grew {abs(t):.1f} standard "
+        f"deviations {'faster' if t > 0 else 'slower'} than the others.",
+        advice="An unusual crack widens the forecast for every new crack, and its own forecast is pulled "
+        f"towards the mean of all cracks. {_ADVICE}",
     )

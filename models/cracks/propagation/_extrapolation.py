@@ -62,8 +62,8 @@ class Exponent:
     def in_words(self) -> str:
         """The gap, in a sentence."""
         return (
-            f"The exponent measured along the paths, {self.measured:.2f}, lies {self.score:.1f} sd from its "
-            f"prior's median of {self.median:.3g}."
+            f"The exponent measured along the paths, {self.measured:.2f}, lies {self.score:.1f} prior "
+            f"standard deviations from the prior median of {self.median:.3g}."
         )
 
     def check(self) -> Check:
@@ -73,9 +73,9 @@ class Exponent:
             return Check(name, PASSED, self.in_words)
         return Check.cannot_tell(
             name,
-            f"{self.in_words} The material may be unusual, or the geometry wrong, and then C and m are not "
-            "the material's. At a weld use the geometry 'toe'. If the exponent is right, state it in the "
-            "prior.",
+            f"{self.in_words} Either the material is unusual or the geometry is wrong. If the geometry is "
+            "wrong, C and m are not the material's constants. At a weld use the geometry 'toe'. If the "
+            "exponent is right, state it in the prior.",
         )
 
 
@@ -117,14 +117,14 @@ def cautions(fleet: Fleet, exponent: Exponent, j: int | None, length: float, str
     if _OTHER_UNIT * longest < length < np.inf:
         messages.append(
             f"The forecast goes to {length / longest:,.0f} times the longest reading. Check that the limit "
-            "and the readings have one unit."
+            "and the readings have the same unit."
         )
     if stress_range is not None and exponent.score >= _REPORTED_SDS:
         ranges, _ = as_spectrum(stress_range)
         if not np.allclose(ranges, measured_stress(fleet, j), rtol=_SAME_LOAD):
             messages.append(
-                f"{exponent.in_words} A wrong geometry, as at a weld's toe, would do that. So under another "
-                f"load {100 * exponent.share_from_prior:.0f} % of the simulated paths take the load's "
-                "exponent from the prior, which widens the forecast."
+                f"{exponent.in_words} A wrong geometry, as at a weld's toe, would cause such a gap. To "
+                f"allow for that, {100 * exponent.share_from_prior:.0f} % of the simulated paths scale to "
+                "the new load with an exponent from the prior. This widens the forecast."
             )
     return messages

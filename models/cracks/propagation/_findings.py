@@ -42,18 +42,20 @@ def law(fit: Fit, unit: str) -> Findings:
     constants = fit.constants(0.95)
     exponent = constants.loc["m"]
     headline = (
-        f"{rate} = C × {force} to the power m, with C = {constants.loc['C', 'median']:.3g} and "
-        f"m = {exponent['median']:.3g} (95 %: {exponent['lower']:.3g} to {exponent['upper']:.3g})."
+        f"{rate} = C × {force} to the power m, with C = {constants.loc['C', 'median']:.3g} and m = "
+        f"{exponent['median']:.3g} (95 % credible interval {exponent['lower']:.3g} to "
+        f"{exponent['upper']:.3g})."
     )
     scatter = (
         f"Growth rates scatter by {100 * np.median(fit.draws.rate_scatter):.0f} % between cracks and by "
-        f"{100 * np.median(fit.draws.path_scatter):.0f} % along a path. "
-        f"A reading's error is about {np.median(fit.draws.error):.2g} {unit}."
+        f"{100 * np.median(fit.draws.path_scatter):.0f} % along each crack's path (standard deviations). A "
+        f"reading's error is about {np.median(fit.draws.error):.2g} {unit}."
     )
     pooling = (
         f"{some(len(fleet.table), 'reading')} of {some(len(fleet.paths), 'crack')} make "
-        f"{fit.design.count.sum():,} stretches: readings too close for their error are averaged, and a path "
-        f"is cut at no more than {MAX_STRETCHES + 1} of its readings."
+        f"{fit.design.count.sum():,} stretches, or intervals of growth. Readings are averaged where the "
+        f"growth between them is too small to tell from their error. Each crack has at most {MAX_STRETCHES} "
+        "stretches."
     )
     return Findings(
         headline,
@@ -84,9 +86,9 @@ def add_lives(
     due, early, median, late = lives[first]
     findings.notes.insert(0, findings.headline)
     findings.headline = (
-        f"{subject} reaches {limit} at about {when(fleet, median)} "
-        f"(90 %: {_bare(fleet, early)} to {when(fleet, late)}). Inspect it by {when(fleet, due)} "
-        f"to keep the chance that it has passed the limit under {percent(pof)}."
+        f"{subject} reaches {limit} at about {when(fleet, median)} (90 % predictive interval "
+        f"{_bare(fleet, early)} to {when(fleet, late)}). Inspect it by {when(fleet, due)} to keep the "
+        f"chance that it has passed the limit under {percent(pof)}."
     )
     if passed:
         named = ", ".join(passed[:_MAX_NAMED])
@@ -109,18 +111,18 @@ def add_assumptions(findings: Findings, stress_range: Any, cautions: list[str]) 
     """Say in the headline what load the forecast is for, and what it takes on trust."""
     sentences = [findings.headline]
     if isinstance(stress_range, pd.DataFrame):
-        sentences.append("That is under the given spectrum.")
+        sentences.append("This forecast is for the given load spectrum.")
     elif stress_range is not None:
-        sentences.append(f"That is under a stress range of {float(stress_range):g} MPa.")
+        sentences.append(f"This forecast is for a stress range of {float(stress_range):g} MPa.")
     findings.headline = " ".join([*sentences, *cautions])
 
 
 def add_other_priors(findings: Findings, fleet: Fleet, lives: pd.Series, pof: float) -> None:
     """Say how much the life depends on the prior, from the ``lives`` under several priors."""
     findings.notes.append(
-        f"With {some(len(fleet.paths), 'crack')}, the answer rests partly on the prior for the material. "
-        f"Moving one prior at a time by its own sd puts the inspection between {when(fleet, lives.min())} "
-        f"and {when(fleet, lives.max())}."
+        f"With {some(len(fleet.paths), 'crack')}, the answer depends partly on the prior for the material. "
+        "Shifting one prior at a time by one standard deviation puts the inspection between "
+        f"{when(fleet, lives.min())} and {when(fleet, lives.max())}."
     )
     table = lives.map(lambda cycles: when(fleet, cycles)).to_frame("life")
     findings.tables[f"The {percent(pof)} life under other priors."] = table

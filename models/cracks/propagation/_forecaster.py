@@ -53,7 +53,8 @@ class Forecaster:
             )
         if start is not None and (specimen is not None or not 0 < start < fleet.geometry.end):
             raise ValueError(
-                "'start' is a new crack's length, above zero and inside the part. Name no specimen with it."
+                "'start' is a new crack's length. It must be above zero and inside the part, and cannot be "
+                "given together with 'specimen'."
             )
         if specimen is not None:
             lengths = fleet.path(specimen).readings["length"].rename(f"length of {specimen}")

@@ -54,10 +54,13 @@ _MIN_STRETCHES_FOR_THREADS = 600
 
 
 class CrackPropagation(Model):
-    """Paris's law along measured paths, with a departure from it that all cracks share.
+    """Crack growth by Paris's law, fitted to repeated readings of the length of one crack or many.
+
+    The growth rate may depart smoothly from the law, in a way that all the cracks share.
 
     A forecast is for a measured ``specimen`` from its last reading on, or without a specimen for a new crack.
-    Cycles are counted as in the readings, and are dates if those are. The forecasting methods also take
+    Cycles are counted as in the readings. If the readings are dated, the methods take and return dates.
+    The forecasting methods also take
 
     - ``stress_range``: another load from then on, as a number or a rainflow table;
     - ``start``: a new crack's length at 0 cycles;
@@ -68,13 +71,14 @@ class CrackPropagation(Model):
     paths
         A frame of ``specimen``, ``cycles`` and ``length``, or any table that ``datasets.crack_paths`` takes.
     stress_range, geometry, width
-        The load in MPa (or a column of that name), with ``"centre"`` or ``"edge"`` and the part's full width,
-        ``"toe"`` for a crack at a weld's toe and the plate's thickness, or your own factor Y as a number, a
-        function or a Series by length. Without them da/dN is a power of a.
+        ``stress_range`` is in MPa, and may be a column of ``paths`` instead. ``geometry`` is ``"centre"`` or
+        ``"edge"``, with the part's full width as ``width``, or ``"toe"`` for a crack at a weld toe, with the
+        plate's thickness as ``width``. It may also be your own factor Y, as a number, a function or a Series
+        by length. Without these arguments, da/dN is a power of the length a.
     attachment
         At a toe, the length of the welded attachment along the load. By default long, the severest case.
     error
-        The sd of a reading, if you know it.
+        The standard deviation of a reading's error, if you know it.
     unit
         The unit of every length that is given or answered. Readings that state another are converted. By
         default it is the unit that they state, or else mm.
@@ -143,7 +147,11 @@ class CrackPropagation(Model):
         pof = probabilities(pof, "pof")
         smallest = _MIN_TAIL_PATHS / PATHS
         if (np.minimum(pof, 1 - pof) < smallest).any():
-            warn(f"Under {smallest:g}, a probability rests on a few simulated paths.", ExtrapolationWarning)
+            warn(
+                f"'pof' is within {smallest:g} of 0 or 1, so this life is estimated from only a few "
+                "simulated paths and is imprecise.",
+                ExtrapolationWarning,
+            )
         lives = self._forecaster.summarise_lives(limit, pof, np.quantile, specimen, future)
         self._forecaster.warn(limit, specimen, future)
         return self._fleet.to_times(lives)
@@ -156,7 +164,7 @@ class CrackPropagation(Model):
         return max(due, self._fleet.to_times(self._fleet.path(specimen).readings["cycles"].max()))
 
     def constants(self, prob: float = 0.95) -> pd.DataFrame:
-        """C and m of the straight law that lies closest to the fleet's mean. ``attrs`` gives their units."""
+        """C and m of the power law closest to the cracks' mean growth rate. ``attrs`` gives their units."""
         table = self._fit_draws().constants(float(probabilities(prob, "prob")))
         table.attrs = dict(zip(("force", "rate"), _findings.units(self._fleet, self.unit), strict=True))
         return table
@@ -207,7 +215,7 @@ class CrackPropagation(Model):
         ax: Axes | None = None,
         random_seed: int | np.random.Generator | None = None,
     ) -> Figure:
-        """The paths, with fans for the ``specimen``, or else for a few growing cracks or a new one."""
+        """The paths, with forecasts for the ``specimen``, or else for a few growing cracks or a new one."""
         longest = self._fleet.table["length"].max()
         # Without a limit, a single crack needs room to grow, and a fleet's longest crack sets the scale.
         room = 1.5 if len(self._fleet.paths) == 1 else 1.0

@@ -16,8 +16,8 @@ _SCORED = (
     "earlier stretches"
 )
 _CAVEAT = (
-    "It scores forecasts one stretch ahead. To leave out whole cracks, call the model's log_likelihood() and "
-    "pass its idata."
+    "This scores forecasts one stretch (interval of growth) ahead. To leave out whole cracks, call the "
+    "model's log_likelihood() and pass its idata."
 )
 
 

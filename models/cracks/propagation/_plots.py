@@ -60,7 +60,12 @@ def fans(
         xlabel=literal(fleet.units.time) if fleet.origin is None else "date",
         ylabel=f"length ({literal(unit)})",
     )
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(0, 0.93), title=f"median and {percent(prob)}")
+    ax.legend(
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(0, 0.93),
+        title=f"median and {percent(prob)} interval",
+    )
     return figure
 
 
@@ -87,15 +92,15 @@ def law(fit: Fit, force_label: str, rate_label: str) -> Figure:
         measured_divisor = coefficient * measured_force**exponent if relative else 1.0
         median, lower, upper = band / divisor
         ax.plot(measured_force, measured_rate / measured_divisor, ".", color=GREY, ms=3, label="stretches")
-        ax.plot(force, power_law / divisor, "--", color=INK, lw=1, label="the plain law")
+        ax.plot(force, power_law / divisor, "--", color=INK, lw=1, label="power law")
         ax.fill_between(force, lower, upper, color=BLUE, alpha=0.25, lw=0, zorder=3)
-        ax.plot(force, median, color=BLUE, label="with the departure, and 95 %", zorder=3)
+        ax.plot(force, median, color=BLUE, label="with the departure, 95 % credible band", zorder=3)
         ax.set(xscale="log", xlabel=literal(force_label))
         # The range is often under a decade, where the default ticks are too few.
         ax.set_xticks([float(f"{tick:.2g}") for tick in np.geomspace(force[0], force[-1], 5)])
         ax.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     axes[0].set(yscale="log", ylabel=literal(rate_label))
-    axes[1].set(ylabel="rate as a multiple of the plain law's")
+    axes[1].set(ylabel="rate as a multiple of the power law's")
     axes[0].legend(frameon=False)
     return figure
 
@@ -104,15 +109,15 @@ def residuals(scores: Residuals, unit: str) -> Figure:
     """Each stretch against its length, and each crack's second half against the whole."""
     figure, (along, cracks) = panels(1, 2, (9.5, 3.8), width_ratios=(3, 2))
     for ax in (along, cracks):
-        ax.axhspan(-1.96, 1.96, color=BLUE, alpha=0.15, lw=0, label="95 % expected here")
+        ax.axhspan(-1.96, 1.96, color=BLUE, alpha=0.15, lw=0, label="95 % expected range")
     along.plot(scores.stretches["length"], scores.stretches["score"], ".", color=INK, ms=4)
-    along.set(xlabel=f"length ({literal(unit)})", ylabel="a stretch's growth, in sd from its forecast")
+    along.set(xlabel=f"length ({literal(unit)})", ylabel="standardised residual of each stretch")
     cracks.plot(scores.cracks["whole"], scores.cracks["later"], "o", color=INK, ms=4)
     for name, whole, later in scores.cracks.itertuples(index=False):
         if max(abs(whole), abs(later)) > _LABELLED_SCORE:
             cracks.annotate(literal(name), (whole, later), (4, 3), textcoords="offset points", color=RED)
     cracks.set(
-        xlabel="a crack's growth, in sd from the fleet's", ylabel="its second half, in sd from its forecast"
+        xlabel="standardised residual of the whole path", ylabel="standardised residual of its second half"
     )
     along.legend(frameon=False)
     return figure

@@ -51,7 +51,7 @@ class Units:
             raise ValueError(
                 f"Is the {name} of {value:g} in {self.length} or in {self.rival}? The readings reach "
                 f"{longest:.3g} {self.length}. Give its unit as 'unit' (--unit), and the readings will be "
-                "converted from the unit that the table states. Check that one too."
+                "converted from the unit that the table states. Check the table's unit too."
             )
 
 
@@ -66,7 +66,7 @@ def in_unit(paths: pd.DataFrame, unit: str | None) -> tuple[pd.DataFrame, Units]
     if stated is None or (unit is not None and (unit == stated or parse_unit(stated) is None)):
         length = _DEFAULT_LENGTH if unit is None else unit
     elif parse_unit(stated) is None:
-        raise ValueError(f"The lengths are in {stated!r}, which is no known unit. Give 'unit' (--unit).")
+        raise ValueError(f"The lengths are in {stated!r}, which is not a known unit. Give 'unit' (--unit).")
     elif unit is None:
         length = stated
         if conversion_factor(stated, _DEFAULT_LENGTH, "length") != 1:

@@ -23,7 +23,7 @@ def test_counts_with_no_latent_cause_are_given_no_reach(experiment, covariates):
     model = fitted(np.random.default_rng(1).poisson(means, (8, 44)), regions)
     assert [check.name for check in model.check().failed] == [LATENT]
     assert "No latent cause was found" in (headline := model.findings().headline)
-    assert "reach" not in headline
+    assert "ρ =" not in headline
 
 
 def test_a_few_counts_cannot_tell():

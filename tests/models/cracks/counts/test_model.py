@@ -377,7 +377,7 @@ def test_attached_draws_are_scored_but_not_fitted_again(small):
     model = CrackCounts(COUNTS, REGIONS, priors=PRIORS).attach(small.idata)
     with pytest.warns(UserWarning, match="Pareto"):
         assert loo_parts(model.loo())[1].max() > 0.7
-    with pytest.raises(ValueError, match="Attached draws"):
+    with pytest.raises(ValueError, match="draws were attached"):
         model.cross_validate()
 
 

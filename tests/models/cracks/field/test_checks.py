@@ -36,13 +36,13 @@ def random_fit():
 
 def test_the_experiment_passes_and_has_a_reach(field_fit):
     assert field_fit.check().status == "passed"
-    assert "A latent cause has the reach ρ = 1." in field_fit._causes().headline
+    assert "A latent (unmeasured) cause acts over a distance of ρ = 1." in field_fit._causes().headline
 
 
 def test_cracks_at_random_are_given_no_reach(random_fit):
     headline = random_fit[0].findings().headline
-    assert "No latent cause was found, having looked for clustering" in headline
-    assert "reach" not in headline
+    assert "No latent cause was found: the cracks show no clustering" in headline
+    assert "ρ =" not in headline
 
 
 def test_a_fit_widens_its_margin_and_keeps_its_covariates(random_fit, tmp_path):
@@ -72,7 +72,7 @@ def test_cracks_that_keep_apart():
     lattice = np.mgrid[1.5:40:3, 1.5:30:3].reshape(2, -1).T
     model = CrackField(frame(lattice + np.random.default_rng(1).uniform(-0.6, 0.6, lattice.shape)), WINDOW)
     assert "spacing" in failed(model)
-    assert "reach" not in model._causes().headline
+    assert "ρ =" not in model._causes().headline
 
 
 def test_cracks_recorded_twice(experiment):

@@ -104,7 +104,7 @@ def test_zero_stress_and_a_crack_that_shrank_are_valid(sampler):
         (CRACKS[~LOAD | (CRACKS.index < 4)], "of the cracks being load-cracks"),
         (CRACKS.assign(tension=0), r"cannot identify rate\[tension\]"),
         (CRACKS.assign(tension=3.0 * LOAD, compression=1.0 * ~LOAD), "stress does not vary"),
-        (CRACKS.assign(length=CRACKS.length / 1000), "one unit"),
+        (CRACKS.assign(length=CRACKS.length / 1000), "the same unit"),
     ],
 )
 def test_what_the_data_cannot_identify_is_a_warning(cracks, words):

@@ -65,7 +65,7 @@ def test_an_exponent_far_from_its_prior_is_not_trusted_under_another_load():
     exponent = model.constants().loc["m", "median"]
     assert exponent < 1.5
     assert model.check()["the exponent against its prior"].status == "cannot tell"
-    with pytest.warns(ExtrapolationWarning, match="take the load's exponent from the prior"):
+    with pytest.warns(ExtrapolationWarning, match="the new load with an exponent from the prior"):
         lower, _, upper = remaining(model, 80)
     # The interval holds the truth, and what the measured exponent would give.
     own_load = remaining(model, None)

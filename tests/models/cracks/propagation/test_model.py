@@ -188,7 +188,7 @@ def test_a_single_crack_by_date_says_how_far_it_rests_on_the_prior():
     influence = model.prior_influence(30, 0.05, "S1")
     assert influence["exponent higher"] < influence["as stated"] < influence["exponent lower"]
     assert model.check().status == "cannot tell"
-    assert "rests partly on the prior" in " ".join(model.findings(30).notes)
+    assert "depends partly on the prior" in " ".join(model.findings(30).notes)
 
 
 def test_lengths_that_shrink_within_their_error_are_data():

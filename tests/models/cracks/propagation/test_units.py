@@ -43,7 +43,7 @@ def test_a_width_in_the_other_unit_and_an_unknown_unit_are_refused():
     with pytest.raises(ValueError, match="width of 120 in m or in mm"):
         CrackPropagation(METRES, stress_range=50, geometry="edge", width=120)
     pixels = EARLY.rename(columns={"length": "length [px]"})
-    with pytest.raises(ValueError, match="'px', which is no known unit"):
+    with pytest.raises(ValueError, match="'px', which is not a known unit"):
         CrackPropagation(pixels)
     assert CrackPropagation(pixels, unit="px").unit == "px"
 
