@@ -12,6 +12,10 @@ from ._proposal import Proposal, propose
 from ._regression import draw_coefficients, lag_covariate, log_evidence, set_products
 from ._state import NOISE_PARAMETERS, Chain, Problem
 
+# Once they are learned, independent proposals mix best. This share of sweeps also has local ones, which
+# escape from where the independent ones seldom reach.
+_LOCAL_SHARE = 0.4
+
 
 @part
 def apply_noise(system: StateSpace, coordinates: np.ndarray, problem: Problem, rate_sd: float) -> Moments:
@@ -35,6 +39,8 @@ def move_noise(
     members = np.empty((MEMBERS, NOISE_PARAMETERS))
     noises = np.empty((MEMBERS, NOISE_PARAMETERS))
     for independent in (False, True):
+        if not independent and proposal.learned and rng.random() > _LOCAL_SHARE:
+            continue
         log_weights = propose(current, np.int64(0), proposal, independent, problem.usual_step, members, rng)
         for k in range(MEMBERS):
             for j in range(NOISE_PARAMETERS):

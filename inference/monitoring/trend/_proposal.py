@@ -18,14 +18,20 @@ from ._state import NOISE_PARAMETERS
 _LOG_RATE = NOISE_PARAMETERS - 1
 # The t's degrees of freedom. Its tails must outweigh the posterior's.
 _T_DEGREES = 4.0
+# The bend where the readings show the wander clearly, which is the guess before tuning.
+_USUAL_BEND = np.array([0.0, 0.7, 0.5])
 # Ridge penalties for the regression on the knee and on the log rate. Draws that all lie beyond the knee then
-# learn no bend, and draws that all lie before it put their slope down to the bend.
+# keep the usual bend, and draws that all lie before it put their slope down to the bend.
 _RIDGE = (0.003, 0.1)
-# A local proposal's scale is log-uniform between 1 and this, in posterior sds.
-_LEAST_SCALE = 0.25
-# Before tuning has found those sds, it is log-uniform between 1 and this on each logarithmic coordinate.
-# That spans the width of the prior and that of a long record's posterior.
-_LEAST_UNTUNED_SCALE = 0.02
+# The learned sds are widened by this, since a short warm-up understates them.
+_INFLATION = 1.25
+# The widest that the posterior sd of each of the noise's coordinates, and of a log lag, is likely to be.
+_UNTUNED_SDS = (0.3, 0.5, 1.0, 3.0)
+_UNTUNED_LAG_SD = 1.0
+# A local proposal's scale is log-uniform between 1 and this, in sds.
+_LEAST_SCALE = 0.2
+# Before tuning each coordinate has its own scale, down to this, which suits a long record.
+_LEAST_UNTUNED_SCALE = 0.05
 
 
 class Proposal(NamedTuple):
@@ -48,15 +54,18 @@ class Proposal(NamedTuple):
     def of(cls, learned: LearnedProposal | None, size: int) -> Self:
         """For ``size`` coordinates, from a fit to the rows of :func:`with_knee`."""
         bend = np.zeros(size)
+        bend[:_LOG_RATE] = _USUAL_BEND
         if learned is None or not learned.ready:
-            return cls(False, bend, np.zeros(size), np.eye(size))
+            sds = np.append(_UNTUNED_SDS, np.full(size - NOISE_PARAMETERS, _UNTUNED_LAG_SD))
+            return cls(False, bend, np.zeros(size), np.diag(sds))
         covariance = learned.factor @ learned.factor.T
         regressors = [size, _LOG_RATE]
         gram = covariance[np.ix_(regressors, regressors)] + np.diag(_RIDGE)
-        bend[:_LOG_RATE] = np.linalg.solve(gram, covariance[regressors, :_LOG_RATE])[0]
+        products = covariance[regressors, :_LOG_RATE] + np.outer([_RIDGE[0], 0], _USUAL_BEND)
+        bend[:_LOG_RATE] = np.linalg.solve(gram, products)[0]
         straighten = np.column_stack([np.eye(size), -bend])
         factor = np.linalg.cholesky(straighten @ covariance @ straighten.T)
-        return cls(True, bend, straighten @ learned.centre, factor)
+        return cls(True, bend, straighten @ learned.centre, _INFLATION * factor)
 
 
 @part

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The sampler settles before its first draw, so tuning need only learn the proposal for the noise and lags.
-_TUNING_DRAWS = 150
+_TUNING_DRAWS = 100
 # The changes and the spikes are a level of the model, and no part of its prior.
 _LATENT = {"spike"} | {
     kind + name for kind in ("", "slip_", "settling_") for name in ("count", "position", "size")
