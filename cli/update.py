@@ -198,14 +198,14 @@ def command(
         return
     if (
         matrices != Matrices()
-        or sampling != Sampling(seed=sampling.seed, strict=sampling.strict)
+        or sampling != Sampling(seed=sampling.seed, strict=sampling.strict, title=sampling.title)
         or (priors, min_mac) != (None, None)
         or shared_discrepancy
     ):
         raise ValueError(
             "The baseline holds its own structure, priors and draws. With --baseline give only --sensor, "
-            "--sensors, --covariate, --occasion, --loss, --seed, --strict, --out and the options for "
-            "reading the file."
+            "--sensors, --covariate, --occasion, --loss, --seed, --strict, --title, --out and the options "
+            "for reading the file."
         )
     out = invocation.results(out, "damage.html", "damage.csv", fit=False)
     model = _load_baseline(baseline)

@@ -59,7 +59,7 @@ def test_a_first_run_fits_and_later_ones_take_only_the_new_rows(run, tmp_path, l
     assert (status, "has no new reading since" in said) == (5, True)
     assert pd.read_csv(out / "changes.csv")["position"].tolist() == [240, 840]
     status, _, error = run(*words)
-    assert (status, "follows 'width', 'air'" in error) == (2, True)
+    assert (status, "follows the columns 'width', 'air'" in error) == (2, True)
 
 
 @pytest.fixture

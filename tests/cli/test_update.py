@@ -54,7 +54,10 @@ def test_a_shared_discrepancy_and_a_change_that_leads_the_report(run, folder):
     assert "The discrepancy that all tests share" in Path("results/report.html").read_text(encoding="utf-8")
     modes = load_modes("modes.nc")
     save_modes(modes.assign(frequency=modes["frequency"] * [1, 0.94, 1]), "later.nc")
-    status, out, _ = run("update", "later.nc", "--baseline", "results/fit.nc", "--strict")
+    status, out, _ = run(
+        "update", "later.nc", "--baseline", "results/fit.nc", "--strict", "--title", "Pier 4"
+    )
+    assert "<h1>Pier 4</h1>" in Path("results/damage.html").read_text(encoding="utf-8")
     assert (status, "The structure or its measurement has changed" in out) == (4, True)
     assert not pd.read_csv("results/damage.csv")["explained"].any()
 

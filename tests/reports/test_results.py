@@ -30,7 +30,7 @@ def write(folder, *names, error=None, **options):
 
 
 def test_replaced_and_leftover_files_are_named(tmp_path, earlier):
-    with pytest.warns(UserWarning, match=r"Replaced in .*: report.html\. Left over .*: fit.nc\.$"):
+    with pytest.warns(UserWarning, match=r"Replaced in .*: report.html\. Left over .*: fit.nc\. These"):
         write(tmp_path, "report.html", "anomalies.csv")
     assert contents(tmp_path) == earlier | {"report.html": "new", "anomalies.csv": "new"}
     write(tmp_path / "a" / "b", "report.html")

@@ -71,7 +71,10 @@ def _sheet_with_data(book: Any, names: list[str], options: Options) -> str:
 
 
 def _rows(book: Any, name: str, options: Options, count: int | None = None) -> list[list[Any]]:
-    sheet = book.get_sheet_by_name(name)
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    except TypeError:  # The keyword came with calamine 0.12, which warns if it is left out.
+        sheet = book.get_sheet_by_name(name)
     if sheet.end is None:
         return []
     options.check_size((sheet.end[0] + 1) * (sheet.end[1] + 1) * CELL_BYTES, "Its sheet expands to")

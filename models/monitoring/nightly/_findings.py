@@ -49,8 +49,8 @@ class Night:
         The times of the rows that are held back as beyond a jump of the clock.
     announced, withdrawn
         The changes that were so tonight.
-    uncertain
-        The changes that are listed, but are not probable enough to be announced.
+    pending
+        The recent changes that are listed, but are not probable enough to be announced.
     rows
         The table of ``OnlineTrend.update``.
     fit, failure
@@ -65,7 +65,7 @@ class Night:
     held: pd.Index
     announced: Sequence[Change]
     withdrawn: Sequence[Change]
-    uncertain: Sequence[Change]
+    pending: Sequence[Change]
     rows: pd.DataFrame
     fit: TrendChangePoints | None
     failure: str
@@ -86,6 +86,8 @@ class News(Findings):
     alarms
         The sentence for each of ``"past its limit"``, ``"sensor fault"``, ``"new change"`` and ``"not
         fitted"`` that applies, in that order. It is empty after a quiet night.
+    may_have_changed
+        Whether a recent change is more likely than not, but has not reached the alarm's threshold.
     fit
         The fit of the rows kept, with its verdicts, or ``None`` if they could not be fitted.
     reading, time
@@ -106,6 +108,7 @@ class News(Findings):
     limit: float | None = None
     horizon: Any = None
     row_notes: list[str] = field(default_factory=list)
+    may_have_changed: bool = False
 
 
 def news(
@@ -128,6 +131,7 @@ def news(
     found = News("", row_notes(night), alarms={kind: words for kind, words in alarms.items() if words})
     found.row_notes = row_notes(night)
     found.horizon = horizon
+    found.may_have_changed = bool(night.pending)
     if len(trusted):
         found.reading = float(trusted.iloc[-1])
         found.time = trusted.index[-1]
@@ -280,13 +284,12 @@ def _change_words(night: Night, unit: str | None) -> str:
             return ""
         if night.rows.empty:
             return f"{name!r} has no new reading that can be used, so its present condition is unknown."
-        new = [change for change in night.uncertain if change.position_upper >= night.rows["position"].min()]
-        if not new:
+        if not night.pending:
             return f"{name!r} shows no new step and no new change of rate in {readings}."
-        likeliest = max(new, key=lambda change: change.probability)
+        likeliest = max(night.pending, key=lambda change: change.probability)
         return (
-            f"{name!r} may have changed in {readings}: {_describe(likeliest, like, unit)} has a probability "
-            f"of {100 * likeliest.probability:.1f} %, which is under the alarm's threshold."
+            f"{name!r} may have changed: {_describe(likeliest, like, unit)} has a probability of "
+            f"{100 * likeliest.probability:.1f} %, which is under the alarm's threshold."
         )
     terms = [_describe(change, like, unit) for change in night.announced[-_MOST_NAMED:]]
     which = f", the last {_MOST_NAMED} being" if len(night.announced) > _MOST_NAMED else ":"

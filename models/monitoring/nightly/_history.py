@@ -101,7 +101,7 @@ def revised(
     edge = times[int(_EDGE_SHARE * times.size)] if dropped else -np.inf
     # New rows are always judged, even if few rows come before them.
     edge = min(edge, times[min(max(first_new - dropped - 1, 0), times.size - 1)])
-    recent = min(dropped + int((1 - _RECENT_SHARE) * times.size), first_new)
+    recent = _first_recent(dropped, times.size, first_new)
     matches = _matches(known, found, step, times[-1])
 
     history = []
@@ -128,6 +128,17 @@ def revised(
         elif earlier.settled:
             history.append(replace(earlier, withdrawn=True))
     return tuple(sorted(history, key=lambda change: change.time)[-_MOST_KEPT:])
+
+
+def pending(changes: Sequence[Change], dropped: int, rows: int, first_new: int) -> list[Change]:
+    """The changes that are not probable enough to be announced, and recent enough that they still may be."""
+    recent = _first_recent(dropped, rows, first_new)
+    return [change for change in changes if not change.settled and change.position_upper >= recent]
+
+
+def _first_recent(dropped: int, rows: int, first_new: int) -> int:
+    """The position from which a change is news, in a fit of so many ``rows``."""
+    return min(dropped + int((1 - _RECENT_SHARE) * rows), first_new)
 
 
 def newly_announced(earlier: Sequence[Change], later: Sequence[Change]) -> list[Change]:

@@ -34,10 +34,19 @@ _FIRST_NEWS_SHARE = 0.05
 class OnlineTrend:
     """Steps, changes of rate, limits and sensor faults in the readings still to come.
 
-    :meth:`TrendChangePoints.online` makes one. It keeps the recent rows: as many as that fit had, and at
-    least 4,000. New rows are screened for faults of the sensor, and the rows kept are then fitted afresh.
-    So its answers are those of a fit of those rows, however they came in chunks and whether or not it was
-    saved between them. Each call that brings new rows takes as long as a fit.
+    :meth:`TrendChangePoints.online` makes one, and :meth:`load` restores one. It keeps the recent rows: as
+    many as that fit had, and at least 4,000. New rows are screened for sensor faults, and the rows kept are
+    then fitted afresh. So its answers are those of a fit of those rows, in whatever chunks they came, and
+    whether or not it was saved in between. Each call that brings new rows takes as long as a fit.
+
+    Attributes
+    ----------
+    name, covariates
+        The names of the column of readings, and of the covariates that it needs.
+    unit
+        The unit of the readings, if one was stated.
+    latest
+        The time of the last row taken.
 
     Examples
     --------
@@ -277,14 +286,17 @@ class OnlineTrend:
             review = review._replace(changes=_history.announced_from(review.changes, first_new))
         log = state.log.rows(max(believed - settings.capacity, 0), believed + settings.capacity)
         self._state = replace(state, log=log, changes=review.changes)
+        readings = Readings.of(state)
         return Night(
-            readings=Readings.of(state),
+            readings=readings,
             fresh=fresh,
             counts=counts,
             held=index[believed:],
             announced=_history.newly_announced(state.changes, review.changes),
             withdrawn=_history.newly_withdrawn(state.changes, review.changes),
-            uncertain=[change for change in review.changes if not change.settled],
+            pending=_history.pending(
+                review.changes, readings.dropped, believed, readings.dropped + first_new
+            ),
             rows=review.rows,
             fit=review.fit,
             failure=failure,

@@ -80,7 +80,9 @@ class Refitter:
             if is_new.sum() < FEWEST_FOR_OFFSET:
                 break
             if (~is_new).sum() < 2:
-                raise ValueError("The old gauge has no readings among them. Give the new one's offset.")
+                raise ValueError(
+                    "The rows kept have no readings of the old gauge. Give the new gauge's offset."
+                )
             rows = present[np.argmax(is_new) + np.array([-2, -1, 0])]
             times = stamps(table.index[rows])
             trend = self.fit(table, state, settings).trend()["median"].to_numpy()[rows]

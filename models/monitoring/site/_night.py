@@ -8,11 +8,12 @@ from ...base import Findings, some
 from ...campaign import ERROR
 from ..nightly import ALARMS
 
+UNSURE = "may have changed"
 AT_RISK = "may pass its limit"
 DOUBTFUL = "doubtful fit"
 QUIET = "quiet"
 # The worst first.
-STATUSES = (*ALARMS, AT_RISK, DOUBTFUL, QUIET)
+STATUSES = (*ALARMS, UNSURE, AT_RISK, DOUBTFUL, QUIET)
 # The sensors that the headline names for each status, to keep it readable.
 _MOST_NAMED = 5
 # The most rows of a report's table of changes or problems. The files hold them all.
@@ -27,15 +28,28 @@ class SiteNight:
     ----------
     sensors
         A row for each sensor, the worst first. Its ``status`` is the first that applies of ``"past its
-        limit"``, ``"sensor fault"``, ``"new change"``, ``"not fitted"``, ``"may pass its limit"``,
-        ``"doubtful fit"`` and ``"quiet"``. The other columns are the last trusted ``reading`` with its
-        ``unit`` and ``time``, the ``lower`` and ``upper`` limits, the probability of ``exceedance``, the
-        ``rate`` (a year, if there are dates) with a 95 % interval, both verdicts, and the ``finding``.
+        limit"``, ``"sensor fault"``, ``"new change"``, ``"not fitted"``, ``"may have changed"``,
+        ``"may pass its limit"``, ``"doubtful fit"`` and ``"quiet"``. The other columns are the last trusted
+        ``reading`` with its ``unit`` and ``time``, the ``lower`` and ``upper`` limits, the probability of
+        ``exceedance``, the ``rate`` (a year, if there are dates) with a 95 % credible interval, whether the
+        fit ``converged``, the status of its ``checks``, and the ``finding``.
     changes
         Each sensor's :meth:`OnlineTrend.history`.
     problems
         ``file``, ``sensor``, ``level`` (``"error"``, ``"warning"`` or ``"note"``) and ``message``. The notes
         count the rows that were not taken.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from strucbayes.datasets import simulate_crack_log
+    >>> from strucbayes.models import follow_site
+    >>> site = pd.DataFrame({"sensor": ["width"], "upper": [0.5], "covariates": ["temperature"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     simulate_crack_log(40, every="4h", random_seed=1).to_csv(f"{folder}/log.csv")
+    ...     night = follow_site(f"{folder}/log.csv", site, f"{folder}/states", workers=0)
+    >>> night.sensors["status"].tolist()
+    ['past its limit']
     """
 
     sensors: pd.DataFrame

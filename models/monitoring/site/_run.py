@@ -16,7 +16,7 @@ from ....datasets.units import conversion_factor, stated_unit
 from ...base import FAILED
 from ...campaign import DONE, ERROR, WARNING, Files, Job, Record, SensorTask, Workers, find_files
 from ..nightly import NOT_FITTED, News, OnlineTrend, first_night, locked, read_finished_rows, read_log, staged
-from ._night import AT_RISK, DOUBTFUL, QUIET, STATUSES, SiteNight
+from ._night import AT_RISK, DOUBTFUL, QUIET, STATUSES, UNSURE, SiteNight
 from ._table import Sensor, read_site
 
 _NOTE = "note"
@@ -145,6 +145,8 @@ def _status_row(news: News) -> dict[str, Any]:
         row |= {"converged": bool(news.fit.convergence()), "checks": news.fit.check().status}
     if news.alarms:
         return row | {"status": next(iter(news.alarms))}
+    if news.may_have_changed:
+        return row | {"status": UNSURE}
     if news.exceedance >= _AT_RISK:
         return row | {"status": AT_RISK}
     return row | {"status": QUIET if row["converged"] and row["checks"] != FAILED else DOUBTFUL}

@@ -96,7 +96,7 @@ def test_zeroed_draws_are_noticed(model, tmp_path):
     draws = model.idata.posterior["sigma2"].to_numpy()[0, :8].tobytes()
     assert draws in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(draws, bytes(len(draws))))
-    with pytest.raises(ValueError, match="damaged: posterior/sigma2"):
+    with pytest.raises(ValueError, match="damaged: the array posterior/sigma2"):
         load(path)
 
 

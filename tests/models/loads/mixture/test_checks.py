@@ -31,7 +31,7 @@ def test_peaks_from_a_mixture_pass(y):
     ("y", "components", "name", "words"),
     [
         (SKEWED, "auto", "skew", "ExtremePeaks"),
-        (1e6 * SKEWED, 4, "skew", "logarithms fit 1 normal"),
+        (1e6 * SKEWED, 4, "skew", "logarithms with 1 normal fits"),
         (RNG.standard_t(4, 2000), 1, "upper tail", "too light"),
         (RNG.random(2000), 1, "upper tail", "too heavy"),
         (SWAY, 2, "dependence between peaks", "too narrow"),

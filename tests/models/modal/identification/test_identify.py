@@ -80,8 +80,8 @@ def test_records_may_differ_in_sensors_rate_and_length():
     ("record", "band", "message", "found"),
     [
         (RECORD, (0.3, 0.7), "holds no mode", 0),
-        (RECORD, (2.1, 2.5), "holds no ", 0),
-        (RECORD[:, 0], (2.4, 5.4), "holds no ", 0),
+        (RECORD, (2.1, 2.5), "does not cover a whole peak", 0),
+        (RECORD[:, 0], (2.4, 5.4), "does not cover a whole peak", 0),
         (RECORD, (2.03, 2.6), "lies at the edge", 0),
         (RECORD, (1.7, 2.01), "lies at the edge", 0),
         (simulate([2], damping=0.05), (1.93, 3.5), "cuts through a mode's peak", 1),

@@ -64,6 +64,17 @@ def test_the_command_follows_each_sensor_by_its_row_and_puts_the_worst_first(run
     assert run("scan", logs, *flags, "--limit", 3)[0] == 2
 
 
+def test_a_change_under_the_threshold_is_not_quiet_on_its_night_or_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr("strucbayes.models.monitoring.nightly._model._THRESHOLD", 1.1)  # None reaches it.
+    statuses = []
+    for rows in (120, 140, 150):
+        write_log(tmp_path, slice(0, rows))
+        night = follow_site(tmp_path / "0.csv", SITE[1:2], tmp_path / "states", workers=0)
+        statuses.append(night.sensors["status"][0])
+    assert statuses == ["quiet", "may have changed", "may have changed"]
+    assert not night.alarm
+
+
 def test_states_are_kept_only_once_the_report_is_written(tmp_path):
     write_log(tmp_path, slice(0, 60))
     site = pd.DataFrame({"sensor": ["slips", "absent"]})
