@@ -1,7 +1,7 @@
 """What compiled kernels share: the decorators, vectorisable functions and variates."""
 
 from ._compile import inlined, kernel, part
-from ._elementary import LN2, exp2, log2, scaled_tail
+from ._elementary import LN2, exp2, log2, rough_exp2, scaled_tail
 from ._variates import LOG_SQRT_2PI, normal_above, normal_log_survival
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "normal_above",
     "normal_log_survival",
     "part",
+    "rough_exp2",
     "scaled_tail",
 ]

@@ -5,6 +5,7 @@ exponential and the logarithm are in base 2, where the range reduction is exact.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -14,6 +15,7 @@ from ._compile import part
 
 LN2 = math.log(2)
 _EXP_SERIES = tuple(LN2**k / math.factorial(k) for k in range(12, -1, -1))
+_ROUGH_EXP_SERIES = _EXP_SERIES[-6:]
 _LOG_SERIES = tuple(2 / LN2 / (2 * k + 1) for k in range(9, -1, -1))
 # Adding this rounds to an integer, and leaves that integer in the low bits. Reordering would undo that.
 _ROUNDER = 1.5 * 2.0**52
@@ -33,17 +35,31 @@ _TAIL_SERIES = tuple(
 @part
 def exp2(t: float) -> float:
     """2^t for −900 ≤ t ≤ 1000, to rounding error. Lower t count as −900."""
-    t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
-    shifted = t + _ROUNDER
-    fraction = t - (shifted - _ROUNDER)
+    fraction, exponent_bits = _reduce(t)
     even = _EXP_SERIES[0]
     odd = 0.0
     for k in range(1, len(_EXP_SERIES), 2):  # Two short chains of products run side by side.
         odd = odd * (fraction * fraction) + _EXP_SERIES[k] if k > 1 else _EXP_SERIES[1]
         even = even * (fraction * fraction) + _EXP_SERIES[k + 1]
-    power = odd * fraction + even
-    bits = np.float64(power).view(np.int64) + (np.float64(shifted).view(np.int64) << 52)
-    return np.int64(bits).view(np.float64)
+    return np.int64(np.float64(odd * fraction + even).view(np.int64) + exponent_bits).view(np.float64)
+
+
+@part
+def rough_exp2(t: float) -> float:
+    """:func:`exp2` to 4e-6 of itself, for proposals that are tested against an exact density."""
+    fraction, exponent_bits = _reduce(t)
+    power = _ROUGH_EXP_SERIES[0]
+    for k in range(1, len(_ROUGH_EXP_SERIES)):
+        power = power * fraction + _ROUGH_EXP_SERIES[k]
+    return np.int64(np.float64(power).view(np.int64) + exponent_bits).view(np.float64)
+
+
+@part
+def _reduce(t: float) -> tuple[float, Any]:
+    """t less its nearest integer, and that integer in the bits of a float's exponent."""
+    t = t if t > _LEAST_EXPONENT else _LEAST_EXPONENT
+    shifted = t + _ROUNDER
+    return t - (shifted - _ROUNDER), np.float64(shifted).view(np.int64) << 52
 
 
 @part

@@ -15,8 +15,9 @@ from ._multivariate_t import MultivariateT
 # The best acceptance rate of a random walk in one dimension (Gelman, Roberts and Gilks, Efficient
 # Metropolis jumping rules).
 RANDOM_WALK_ACCEPTANCE = 0.44
-# The acceptance rate that Stan and PyMC aim for in Hamiltonian Monte Carlo.
-HMC_ACCEPTANCE = 0.8
+# For Hamiltonian Monte Carlo of a fixed length. It is above NUTS's usual 0.8, since a rejection wastes the
+# whole trajectory.
+HMC_ACCEPTANCE = 0.86
 
 # Draws before the first fit. Fewer give too rough a covariance to propose from.
 _FIRST_FIT = 50

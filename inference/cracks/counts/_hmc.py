@@ -4,8 +4,8 @@ A region's count is Poisson(area · λ), with λ = covariates · β + Σ γ ω. 
 Gaussian kernel of width ρ, and ``theta`` is (log ρ, log shape, log rate).
 
 The Gibbs sampler of ``_sweep`` assigns each crack to one term of λ. Those assignments and γ depend strongly
-on each other, so it mixes slowly. This update sums them out. Its position is log β, then ``theta``, then a
-non-centred w for each γ:
+on each other, so it mixes slowly. This update sums them out. Its position is a root of β, then ``theta``,
+then a non-centred w for each γ:
 
     log γ = log(shape / rate) + PIVOT + z · shape^−POWER,    z = SHIFT + SLOPE · w − BEND · √(w² + SOFTNESS).
 
@@ -35,7 +35,7 @@ _SOFTNESS = 3.0
 
 # A trajectory's duration, in standard deviations of the widest direction: between a quarter period (π/2),
 # which gives an independent draw, and a half (π).
-_DURATION = 2.8
+_DURATION = 2.7
 # The duration before a metric has been learned, when the scales may be too small.
 _INITIAL_DURATION = 4.0
 # A proposal with a larger β or γ has diverged.
@@ -69,7 +69,13 @@ class Metric(NamedTuple):
         n_beta = len(prior.beta_shape)
         theta_scale = np.minimum(prior.theta_sd, [0.08, 0.1, 1.5 / np.sqrt(1 + data.counts.sum())])
         gamma_scale = (1 + data.counts.ravel() / 6) ** -0.5
-        scale = np.concatenate([np.full(n_beta, 0.1), theta_scale, gamma_scale])
+        # Each β is scaled to a tenth of its size if it alone explained the cracks.
+        largest = (prior.beta_shape + data.counts.sum()) / (
+            prior.beta_rate + (data.area @ data.covariates).sum(0)
+        )
+        powers = np.array([_beta_power(shape) for shape in prior.beta_shape])
+        beta_scale = 0.1 * largest ** (1 / powers) / powers
+        scale = np.concatenate([beta_scale, theta_scale, gamma_scale])
 
         free_parameters = np.eye(n_beta + 3)[scale[: n_beta + 3] > 0]
         covariates = np.tile(data.covariates, (len(data.counts), 1))
@@ -110,6 +116,16 @@ def _regularised_cov(rows: np.ndarray) -> np.ndarray:
 def _matrix_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     return vectors * np.maximum(values, 1e-12) ** exponent @ vectors.T
+
+
+@part
+def _beta_power(shape: float) -> float:
+    """The p for which β's coordinate is β^(1/p).
+
+    The counts often allow a β of zero, and its logarithm then has a long, flat tail. The cube root of a Gamma
+    variable is nearly normal (Wilson and Hilferty). A prior ``shape`` under 1 needs a higher root.
+    """
+    return 3 / min(shape, 1.0)
 
 
 @part
@@ -179,9 +195,11 @@ def _log_density_and_gradient(
     smooth(gamma.reshape(counts.shape), weights.omega, intensity_table)
     smooth(gamma.reshape(counts.shape), weights.derivative, intensity_slope.reshape(counts.shape))
     for c in range(n_beta):
-        beta = math.exp(position[c])
+        log_root = math.log(position[c])  # A trajectory that crosses zero becomes NaN, and is rejected.
+        log_beta = _beta_power(prior.beta_shape[c]) * log_root
+        beta = math.exp(log_beta)
         state[c] = beta
-        log_density += prior.beta_shape[c] * position[c] - prior.beta_rate[c] * beta
+        log_density += prior.beta_shape[c] * log_beta - log_root - prior.beta_rate[c] * beta
         for i in range(counts.shape[0]):
             for j in range(counts.shape[1]):
                 intensity_table[i, j] += beta * covariates[j, c]
@@ -205,7 +223,8 @@ def _log_density_and_gradient(
         for i in range(counts.shape[0]):
             for j in range(counts.shape[1]):
                 d_beta += d_intensity_table[i, j] * covariates[j, c]
-        gradient[c] = prior.beta_shape[c] + d_beta * state[c]
+        d_log_beta = prior.beta_shape[c] + d_beta * state[c]
+        gradient[c] = (_beta_power(prior.beta_shape[c]) * d_log_beta - 1) / position[c]
 
     d_gamma = intensity_slope
     smooth(d_intensity_table, weights.omega, d_gamma.reshape(counts.shape))
@@ -245,7 +264,7 @@ def _fill_position(
     n_beta = prior.beta_shape.size
     theta = state[n_beta:]
     for c in range(n_beta):
-        position[c] = math.log(state[c])
+        position[c] = math.exp(math.log(state[c]) / _beta_power(prior.beta_shape[c]))
     for i in range(3):
         position[n_beta + i] = theta[i]
     location = theta[SHAPE] - theta[RATE] + _PIVOT

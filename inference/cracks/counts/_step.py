@@ -18,8 +18,6 @@ _MAX_LEAPFROG_STEPS = 100
 _MAX_STEPS_WITH_JUMPS = 20
 # A free shape curves the ridge along which ρ lies, so trajectories need to be this many times longer.
 _CURVED_RIDGE_FACTOR = 1.5
-# The least share of sweeps that allocate the cracks. That update moves a γ that HMC cannot, and helps ρ.
-_MIN_GIBBS_SHARE = 0.35
 
 # Where there are several modes, a jump follows every so many sweeps. Its cost grows with the cracks and a
 # sweep's does not, so the interval is one sweep longer for each time that the mean count holds this number.
@@ -31,8 +29,6 @@ _BATCH = 25
 _WINDOW_ENDS = (50, 100, 200, 400, 800)
 # The fewest trajectories from which a metric is estimated.
 _MIN_TRAJECTORIES = 15
-# If HMC could start in a smaller share of a window's sweeps, every sweep allocates the cracks.
-_MIN_HMC_SHARE = 0.8
 
 
 def initial_state(prior: Prior, data: Counts, rng: np.random.Generator, modes: Modes | None = None) -> State:
@@ -62,7 +58,6 @@ class Chain:
         self._tuned_sweeps = 0
         self._jump_interval = 1 + int(data.counts.mean() / _CRACKS_PER_SWEEP)
         self._sweeps_to_jump = self._jump_interval
-        self._always_allocates = True
         self._window: list[np.ndarray] = []
 
     def run(self, state: State, count: int, tune: bool, rng: np.random.Generator) -> np.ndarray:
@@ -102,13 +97,8 @@ class Chain:
         size = len(states) - 1
         gains = 0.5 / np.sqrt(self._tuned_sweeps + np.arange(1, size + 1)) if tune else np.zeros(size)
         steps = self._leapfrog_steps()
-        # Where trajectories are short, allocating the cracks in every sweep would cost more than they do.
-        gibbs_share = 1.0 if self._always_allocates else max(steps / _MAX_LEAPFROG_STEPS, _MIN_GIBBS_SHARE)
-        allocates = rng.random(size) < gibbs_share
         history = np.full((size, 2, states.shape[1]), np.nan)
-        sweeps(
-            states, weights, history, data, prior, self.metric, allocates, steps, self.step_sizes, gains, rng
-        )
+        sweeps(states, weights, history, data, prior, self.metric, steps, self.step_sizes, gains, rng)
         if self.paper:
             walk_rho(states[-1], data, prior, self.step_sizes, gains[0], rng)
         if tune:
@@ -134,7 +124,6 @@ class Chain:
         self._window = []
         # A sweep's history stays NaN if a γ had underflowed, so that HMC could not start.
         started = np.isfinite(history).all(axis=(1, 2))
-        self._always_allocates = started.mean() < _MIN_HMC_SHARE
         if started.sum() >= _MIN_TRAJECTORIES:
             self.metric = self.metric.adapted(history[started, 0], history[started, 1])
 

@@ -192,8 +192,8 @@ def _update_theta(
     spare_exposure = np.zeros(data.counts.shape)
     total_exposure = _fill_exposure(theta[RHO], data, weights, exposure)
     log_density = _collapsed_log_density(theta, exposure, allocation, prior)
-    # The shape and the rate need no new weights, so they are cheap enough to move twice.
-    for move in (RHO, SHAPE, RATE, SHAPE, RATE):
+    # Each moves twice, since that costs little beside the allocation.
+    for move in (RHO, SHAPE, RATE, RHO, SHAPE, RATE):
         if prior.theta_sd[move] == 0 or (holds_rho and move == RHO):
             continue
         copy_into(proposal, theta)
@@ -246,7 +246,6 @@ def sweeps(
     data: Counts,
     prior: Prior,
     metric: Metric,
-    allocates: np.ndarray,
     leapfrog_steps: int,
     step_sizes: np.ndarray,
     gains: np.ndarray,
@@ -254,24 +253,20 @@ def sweeps(
 ) -> None:
     """Fill in each row of ``states`` after the first by one sweep from the row before.
 
-    A sweep is a Gibbs update, where ``allocates`` is true, and then an HMC update, which writes its first
-    position and gradient to ``history``. With no ``leapfrog_steps`` it is the thesis's scheme, which leaves
-    ρ to :func:`walk_rho`.
+    A sweep is a Gibbs update and then an HMC update, which writes its first position and gradient to
+    ``history``. With no ``leapfrog_steps`` it is the thesis's scheme, which leaves ρ to :func:`walk_rho`.
     """
     n_beta = prior.beta_shape.size
     for sweep in range(gains.size):
         state = states[sweep + 1]
         gain = gains[sweep]
         copy_into(state, states[sweep])
-        if allocates[sweep]:
-            theta = state[n_beta : n_beta + 3]
-            fill_weights(theta[RHO], data, weights)
-            allocation = _allocate(state, weights.omega, data, rng)
-            holds_rho = leapfrog_steps == 0
-            exposure = _update_theta(
-                theta, allocation, weights, data, prior, holds_rho, step_sizes, gain, rng
-            )
-            _draw_gamma_and_beta(state, allocation, exposure, data, prior, rng)
+        theta = state[n_beta : n_beta + 3]
+        fill_weights(theta[RHO], data, weights)
+        allocation = _allocate(state, weights.omega, data, rng)
+        holds_rho = leapfrog_steps == 0
+        exposure = _update_theta(theta, allocation, weights, data, prior, holds_rho, step_sizes, gain, rng)
+        _draw_gamma_and_beta(state, allocation, exposure, data, prior, rng)
         if leapfrog_steps:
             hmc_update(
                 state, weights, history[sweep], data, prior, metric, leapfrog_steps, step_sizes, gain, rng

@@ -38,6 +38,9 @@ _TAIL_DEPTH = 3.0
 _MAX_RESIDUAL_SD = 0.7
 # The least fitted precision, relative to the old proposal's. Below it the fit extrapolates.
 _MIN_PRECISION = 0.2
+# Under this residual sd it is so close to normal that the proposal's tails need be only a little heavy.
+_NORMAL_RESIDUAL_SD = 0.25
+_NORMAL_DF = 30.0
 
 
 class Transform:
@@ -148,7 +151,8 @@ def refine_proposal(
         return proposal
     covariance = np.linalg.inv(precision)
     centre = proposal.centre + proposal.factor @ covariance @ gradient
-    return MultivariateT(centre, proposal.factor @ np.linalg.cholesky(covariance), proposal.df)
+    df = _NORMAL_DF if residual_sd < _NORMAL_RESIDUAL_SD else proposal.df
+    return MultivariateT(centre, proposal.factor @ np.linalg.cholesky(covariance), df)
 
 
 def _propose(

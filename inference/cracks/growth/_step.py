@@ -9,14 +9,19 @@ from ._independence import Transform, independence_moves, refine_proposal
 from ._paper import Latents, draw_latents, paper_sweep
 from ._problem import JUMP_MEAN, JUMP_SPREAD, SCALARS, START_MEAN, Cracks, pack, unpack
 
-# The proposal's degrees of freedom. The posterior is nearly normal, so its tails need be only a little heavy.
+# The proposal's degrees of freedom. Its tails must be heavier than the posterior's.
 _PROPOSAL_DF = 12.0
 # From this acceptance rate, independence moves mix faster than a Gibbs sweep for their cost.
 _FAIR_ACCEPTANCE = 0.2
 # The draws between two Gibbs sweeps at such a rate.
 _FAIR_DRAWS = 3
-# From this acceptance rate, one Gibbs sweep for each block of draws is enough.
+# From this acceptance rate, one Gibbs sweep in so many draws is enough.
 _GOOD_ACCEPTANCE = 0.4
+_GOOD_DRAWS = 50
+# From this one, the proposal matches the posterior so well that one for each block of draws is enough.
+_EXCELLENT_ACCEPTANCE = 0.7
+# Up to this many cracks, a long block still takes well under a second, and spares calls from Python.
+_FEW_CRACKS = 100_000
 # Proposals that the running mean of the acceptance rate remembers.
 _ACCEPTANCE_MEMORY = 40
 # Accepted proposals to aim for in each draw, so that successive draws are nearly independent.
@@ -77,6 +82,7 @@ class _GrowthStep(KernelStep):
         order = np.lexsort((cracks.y, cracks.load))
         self._cracks = Cracks(*(column[order] for column in cracks))
         self._hyper = hyper
+        self.block = 200 if cracks.y.size <= _FEW_CRACKS else 50
         self.reset_tuning()
 
     def start(self) -> State:
@@ -150,7 +156,7 @@ class CollapsedStep(_GrowthStep):
         )
         self._proposal = LearnedProposal(df, centre, factor)
         self._refined = True
-        _, _, self._acceptance = self._independence_moves(theta, offsets, self.block, self.block)
+        _, _, self._acceptance = self._independence_moves(theta, offsets, _GOOD_DRAWS, _GOOD_DRAWS)
 
     def _batch_size(self, remaining: int) -> tuple[int, int]:
         """The number of draws to make before the next Gibbs sweep, and of proposals for them all.
@@ -160,7 +166,9 @@ class CollapsedStep(_GrowthStep):
         free_proposals = max(_FREE_CRACKS // self._cracks.y.size, 1)
         if self._regional or self._acceptance < _FAIR_ACCEPTANCE:
             return 1, min(free_proposals, _MAX_PROPOSALS_PER_SWEEP)
-        draws = min(remaining, self.block if self._acceptance > _GOOD_ACCEPTANCE else _FAIR_DRAWS)
+        draws = remaining
+        if self.tune or self._acceptance < _EXCELLENT_ACCEPTANCE:
+            draws = min(remaining, _GOOD_DRAWS if self._acceptance > _GOOD_ACCEPTANCE else _FAIR_DRAWS)
         per_draw = min(_ACCEPTED_PER_DRAW / self._acceptance, _MAX_COST * free_proposals)
         return draws, round(draws * per_draw)
 

@@ -15,27 +15,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import kernel, part
-from ...moves import draw_t, t_log_density
 from ._conjugate import Prior, draw_parameters, log_prior
 from ._coordinates import align_into, copy_into, from_position, write_position
-from ._likelihood import drawn_moments, log_likelihood, scratch
+from ._likelihood import drawn_moments, log_likelihood, rough_log_likelihood, scratch
 from ._split_merge import merge_and_split
-
-# Degrees of freedom of the t proposals: heavier tails than the posterior's, at little cost in acceptance.
-DF = 8.0
-# A random walk's scale, times √dimension, is log-uniform from 2.8 down to 2.8 exp(−1.2) = 0.84. That spans
-# the optimum of 2.38 for a normal target, and the smaller steps that a curved one needs.
-_MAX_WALK_SCALE = 2.8
-_LOG_WALK_RANGE = 1.2
+from ._t_mixture import TMixture, log_proposal_density, propose_position
 
 
 class Proposals(NamedTuple):
-    """The moves of one sweep, and an equal mixture of multivariate t's over positions.
+    """The moves of one sweep.
 
     Attributes
     ----------
-    centres, factors
-        Each t's location and lower Cholesky factor. The first centre is the reference for the labels.
+    mixture
+        What the independence and random-walk moves propose from.
     cumulative
         The cumulative probabilities of the independence, random-walk and reshaping moves. The rest are
         relocations.
@@ -45,8 +38,7 @@ class Proposals(NamedTuple):
         The probability that a sweep begins with a Gibbs update, which costs two passes over all the data.
     """
 
-    centres: np.ndarray
-    factors: np.ndarray
+    mixture: TMixture
     cumulative: tuple[float, float, float]
     moves: int
     gibbs_share: float = 1.0
@@ -133,10 +125,10 @@ def _sweeps(
             likelihood = np.nan
         # The draw is the state so far, unless the full data accept where the moves take it.
         draw = draws[index]
-        align_into(theta, proposals.centres[0], draw, workspace.distance)
+        align_into(theta, proposals.mixture.centres[0], draw, workspace.distance)
         copy_into(draw, theta)
         sketch_gain = _moves_on_sketch(nodes, masses, prior, proposals, workspace, rng)
-        if nodes.size < values.size and sketch_gain != 0:
+        if sketch_gain != 0:
             if math.isnan(likelihood):
                 likelihood = log_likelihood(values, counts, draw, work)
             proposed_likelihood = log_likelihood(values, counts, theta, work)
@@ -159,10 +151,10 @@ def _moves_on_sketch(
     rng: np.random.Generator,
 ) -> float:
     """Random-scan Metropolis-Hastings on the workspace's ``theta``. Returns the gain in log-likelihood."""
-    centres, factors, cumulative, moves, _gibbs_share = proposals
+    mixture, cumulative, moves, _gibbs_share = proposals
     theta, proposal, realigned, _moments, position, work, distance = workspace
-    reference = centres[0]
-    initial_likelihood = log_likelihood(nodes, masses, theta, work)
+    reference = mixture.centres[0]
+    initial_likelihood = rough_log_likelihood(nodes, masses, theta, work)
     likelihood = initial_likelihood
     log_density = likelihood + log_prior(theta, prior)
     # The position and its proposal density are computed only when a move needs them.
@@ -178,18 +170,18 @@ def _moves_on_sketch(
             if not position_is_current:
                 write_position(theta, position)
                 position_is_current = True
-            proposed_position = _propose_position(position, independent, centres, factors, rng)
+            proposed_position = propose_position(position, independent, mixture, rng)
             from_position(proposed_position, proposal)
             if independent:
                 if math.isnan(log_q):
-                    log_q = log_proposal_density(position, centres, factors)
-                proposed_log_q = log_proposal_density(proposed_position, centres, factors)
+                    log_q = log_proposal_density(position, mixture)
+                proposed_log_q = log_proposal_density(proposed_position, mixture)
                 log_hastings = log_q - proposed_log_q
         else:
             copy_into(theta, proposal)
             log_hastings = merge_and_split(proposal, choice >= cumulative[2], rng)
 
-        proposed_likelihood = log_likelihood(nodes, masses, proposal, work)
+        proposed_likelihood = rough_log_likelihood(nodes, masses, proposal, work)
         proposed_log_density = proposed_likelihood + log_prior(proposal, prior)
         # An infinite ratio comes from overflow, and is rejected like NaN.
         if not np.inf > proposed_log_density - log_density + log_hastings > math.log(rng.random()):
@@ -202,36 +194,3 @@ def _moves_on_sketch(
             log_q = proposed_log_q
             position_is_current = False
     return likelihood - initial_likelihood
-
-
-@part
-def _propose_position(
-    position: np.ndarray,
-    independent: bool,
-    centres: np.ndarray,
-    factors: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Choose one of the t's. Draw from it if ``independent``, or else take a small step of its shape."""
-    k = int(len(centres) * rng.random())
-    proposed = draw_t(centres[k], factors[k], DF, rng)
-    if not independent:
-        scale = _MAX_WALK_SCALE * math.exp(-_LOG_WALK_RANGE * rng.random()) / math.sqrt(1.0 * position.size)
-        for i in range(position.size):
-            proposed[i] = position[i] + scale * (proposed[i] - centres[k, i])
-    return proposed
-
-
-@part
-def log_proposal_density(position: np.ndarray, centres: np.ndarray, factors: np.ndarray) -> float:
-    """The log density of the mixture of t's, up to a constant, by a running log-sum-exp."""
-    largest = -np.inf
-    total = 0.0
-    for k in range(len(centres)):
-        term = t_log_density(position, centres[k], factors[k], DF)
-        if term > largest:
-            total = total * math.exp(largest - term) + 1
-            largest = term
-        else:
-            total += math.exp(term - largest)
-    return largest + math.log(total)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...kernels import LN2, LOG_SQRT_2PI, exp2, kernel, log2, part
+from ...kernels import LN2, LOG_SQRT_2PI, exp2, kernel, log2, part, rough_exp2
 
 # Values in a block, so that the scratch space of a usual mixture stays in the first-level cache.
 BLOCK = 256
@@ -64,6 +64,32 @@ def log_likelihood(values: np.ndarray, counts: np.ndarray, theta: np.ndarray, wo
         for i in range(count.size):
             result += count[i] * (LN2 * (log_largest[i] + log2(total[i])) - LOG_SQRT_2PI)
     return result
+
+
+@part(reorder=True)
+def rough_log_likelihood(
+    values: np.ndarray, counts: np.ndarray, theta: np.ndarray, work: np.ndarray
+) -> float:
+    """Nearly :func:`log_likelihood`, up to a constant, in a third of the time.
+
+    It adds the densities without scaling them, so a value over 35 sds from every component counts as 35 away.
+    """
+    total = work[0]
+    result = 0.0
+    for start in range(0, values.size, BLOCK):
+        x = values[start : start + BLOCK]
+        count = counts[start : start + BLOCK]
+        for i in range(x.size):
+            total[i] = 0.0
+        for j in range(theta.shape[1]):
+            mean = theta[MEAN, j]
+            quadratic = -0.5 / LN2 / theta[VARIANCE, j]
+            height = theta[WEIGHT, j] / math.sqrt(theta[VARIANCE, j])
+            for i in range(x.size):
+                total[i] += height * rough_exp2(quadratic * (x[i] - mean) * (x[i] - mean))
+        for i in range(x.size):
+            result += count[i] * log2(total[i])
+    return LN2 * result
 
 
 @part

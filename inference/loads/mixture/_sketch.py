@@ -13,6 +13,8 @@ from ._likelihood import MEAN, VARIANCE, WEIGHT
 _MIN_BINS = 64
 # Values for which that many bins keep the error in log-likelihood well under 1.
 _REFERENCE_SIZE = 5000
+# The most doubles in one of the processor's vectors.
+_VECTOR_LENGTH = 8
 
 
 class _Bin(NamedTuple):
@@ -56,6 +58,13 @@ class Peaks:
             rules = [_gauss_rule(values[a:b], repeats[a:b]) for a, b in pairwise(self.edges(bins))]
             nodes, masses = zip(*rules, strict=True)
             self.sketch = (np.concatenate(nodes), np.concatenate(masses))
+
+    @cached_property
+    def padded_sketch(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sketch, with points of no mass added so that a loop over it has no slow, scalar remainder."""
+        nodes, masses = self.sketch
+        padding = (0, -len(nodes) % _VECTOR_LENGTH)
+        return np.pad(nodes, padding, "edge"), np.pad(masses, padding)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # Nothing changes it, so chains share it.

@@ -65,7 +65,7 @@ class Chain:
         self, theta: np.ndarray, proposals: Proposals, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         peaks = self.peaks
-        return sweeps(theta, peaks.y, peaks.tally, peaks.sketch, self.prior, proposals, count, rng)
+        return sweeps(theta, peaks.y, peaks.tally, peaks.padded_sketch, self.prior, proposals, count, rng)
 
     def _tuning_sweeps(
         self, theta: np.ndarray, tuner: Tuner, count: int, rng: np.random.Generator

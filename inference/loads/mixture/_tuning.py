@@ -6,9 +6,10 @@ import numpy as np
 import scipy
 
 from ...moves import LearnedProposal
-from ._collapsed import DF, Proposals
+from ._collapsed import Proposals
 from ._coordinates import to_position
 from ._modes import Ellipsoid
+from ._t_mixture import DF, TMixture
 
 # Cumulative probabilities, as in ``Proposals``. Once tuned, half the moves are reshapings, which follow the
 # ridges between overlapping components. Those are the slowest directions.
@@ -20,7 +21,7 @@ _UNTUNED_MOVES = (0.0, 0.0, 0.7)
 _MIN_GIBBS_SHARE = 0.15
 _GIBBS_PER_REJECTION = 4
 # Moves in a sweep for each component after the first: at the start, and at most, to bound a draw's cost.
-_INITIAL_MOVES = 20
+_INITIAL_MOVES = 30
 _MAX_MOVES = 250
 # Draws between updates of the proposals, which are cheap.
 _UPDATE_EVERY = 25
@@ -38,7 +39,7 @@ _CLUSTER_ITERATIONS = 8
 def untuned_proposals(theta: np.ndarray, moves: int) -> Proposals:
     """Merges and splits alone, with ``theta`` as the reference for the labels."""
     position = to_position(theta)
-    return Proposals(position[None], np.eye(position.size)[None], _UNTUNED_MOVES, moves)
+    return Proposals(TMixture.of(position[None], np.eye(position.size)[None]), _UNTUNED_MOVES, moves)
 
 
 class Tuner:
@@ -88,7 +89,9 @@ class Tuner:
             centres = np.array([ellipsoid.centre for ellipsoid in ellipsoids])
             factors = np.array([ellipsoid.factor for ellipsoid in ellipsoids])
             gibbs_share = max(_GIBBS_PER_REJECTION * self._rejected / count, _MIN_GIBBS_SHARE)
-            self.proposals = Proposals(centres, factors, _TUNED_MOVES, moves, min(gibbs_share, 1.0))
+            self.proposals = Proposals(
+                TMixture.of(centres, factors), _TUNED_MOVES, moves, min(gibbs_share, 1.0)
+            )
 
 
 def _cluster(points: np.ndarray, rng: np.random.Generator) -> list[Ellipsoid]:

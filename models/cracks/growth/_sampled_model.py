@@ -24,6 +24,8 @@ from ._declaration import declare
 _SCORED_VALUES = 1_000_000
 # The fewest draws that this leaves. They are nearly independent, so ArviZ's ESS stays well above 400.
 _MIN_SCORED_DRAWS = 1000
+# From so many cracks the posterior is nearly normal, and a shorter warm-up learns it.
+_MANY_CRACKS = 1000
 
 
 class SampledGrowth(Model):
@@ -52,7 +54,9 @@ class SampledGrowth(Model):
     def _sample_defaults(self, sampler: str) -> dict[str, Any]:
         if sampler == "pymc":
             return {"init": "adapt_diag", "target_accept": 0.9}
-        return {"tune": 250 if sampler == "auto" else 2000}
+        if sampler == "paper":
+            return {"tune": 2000}
+        return {"tune": 150 if len(self.cracks) >= _MANY_CRACKS else 250}
 
     def _start(self, rng: np.random.Generator) -> dict[str, Any]:
         return kernels.dispersed_start(self._arrays, self._hyper, rng)

@@ -1,5 +1,6 @@
 """Geweke tests of the counts model's kernels. The data are simulated here, from its equations."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from strucbayes.inference import geweke_test
 from strucbayes.inference.cracks.counts import _jump, _sweep
-from strucbayes.inference.cracks.counts._hmc import Metric
+from strucbayes.inference.cracks.counts._hmc import Metric, hmc_update
 from strucbayes.inference.cracks.counts._modes import Modes, _to_position
 from strucbayes.inference.cracks.counts._regions import Weights
 from strucbayes.inference.cracks.initiation_step import from_state, to_state
@@ -66,7 +67,21 @@ def counts_test(priors, move, **options):
     )
 
 
-def sweeping(allocates, leapfrog_steps, error=1.0):
+@numba.njit(error_model="numpy")
+def hmc_alone(state, weights, history, data, prior, metric, step_sizes, rng):
+    for _ in range(3):
+        hmc_update(state, weights, history, data, prior, metric, 12, step_sizes, 0.0, rng)
+
+
+def hamiltonian(state, data, prior, metric, rng):
+    state = state.copy()
+    hmc_alone(
+        state, Weights.empty(data), np.empty((2, 15)), data, prior, metric, prior.initial_step_sizes(), rng
+    )
+    return state
+
+
+def sweeping(leapfrog_steps, error=1.0):
     def move(state, data, prior, metric, rng):
         data, states, steps = (
             data._replace(area=error * data.area),
@@ -74,9 +89,7 @@ def sweeping(allocates, leapfrog_steps, error=1.0):
             prior.initial_step_sizes(),
         )
         room = Weights.empty(data), np.empty((3, 2, 15))
-        _sweep.sweeps(
-            states, *room, data, prior, metric, np.full(3, allocates), leapfrog_steps, steps, np.zeros(3), rng
-        )
+        _sweep.sweeps(states, *room, data, prior, metric, leapfrog_steps, steps, np.zeros(3), rng)
         if not leapfrog_steps:
             _sweep.walk_rho(states[-1], data, prior, steps, 0.0, rng)
         return states[-1]
@@ -109,12 +122,12 @@ class NoHastingsRatio(Modes):
 @pytest.mark.parametrize(
     ("priors", "move"),
     [
-        (FREE, sweeping(True, 6)),
-        (FIXED, sweeping(True, 6)),
-        (FREE, sweeping(True, 0)),
-        (FREE, sweeping(True, 1)),
-        (FREE, sweeping(False, 12)),
-        (FIXED | {"latent_shape_spread": 0.5}, sweeping(False, 12)),
+        (FREE, sweeping(6)),
+        (FIXED, sweeping(6)),
+        (FREE, sweeping(0)),
+        (FREE, sweeping(1)),
+        (FREE, hamiltonian),
+        (FIXED | {"latent_shape_spread": 0.5}, hamiltonian),
         (FREE, jumping()),
     ],
     ids=["auto", "auto-fixed", "paper", "allocations", "hamiltonian", "hamiltonian-fixed-rate", "jumps"],
@@ -125,7 +138,7 @@ def test_the_discrete_kernels_keep_the_joint_distribution(priors, move):
 
 @pytest.mark.slow
 def test_the_discrete_kernel_at_length():
-    assert counts_test(FREE, sweeping(True, 18), replicates=6000)
+    assert counts_test(FREE, sweeping(18), replicates=6000)
 
 
 def test_jumps_without_their_proposal_density_fail():
@@ -141,4 +154,4 @@ def test_the_binomial_draws(trials, probability):
 
 
 def test_a_discrete_kernel_with_wrong_areas_fails():
-    assert not counts_test(FREE, sweeping(True, 6, error=1.1), replicates=700)
+    assert not counts_test(FREE, sweeping(6, error=1.1), replicates=700)

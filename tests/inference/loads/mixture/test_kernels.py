@@ -7,12 +7,13 @@ from scipy import special, stats
 from strucbayes import datasets
 from strucbayes.inference import geweke_test
 from strucbayes.inference.loads.mixture import _likelihood
-from strucbayes.inference.loads.mixture._collapsed import DF, Proposals, log_proposal_density, sweeps
+from strucbayes.inference.loads.mixture._collapsed import Proposals, sweeps
 from strucbayes.inference.loads.mixture._conjugate import Prior, run_em
 from strucbayes.inference.loads.mixture._coordinates import aligned, to_position
 from strucbayes.inference.loads.mixture._relabel import relabelling
 from strucbayes.inference.loads.mixture._sketch import Peaks
 from strucbayes.inference.loads.mixture._split_merge import merge, split
+from strucbayes.inference.loads.mixture._t_mixture import DF, TMixture, log_proposal_density
 from strucbayes.inference.loads.mixture._tuning import untuned_proposals
 
 PRIOR = Prior(nu=5.0, s2=0.8, xi=0.3, kappa=0.5, alpha=1.5)
@@ -77,7 +78,7 @@ def test_the_proposal_is_an_equal_mixture_of_ts():
     terms = [
         stats.multivariate_t(c, f @ f.T, DF).logpdf(points) for c, f in zip(centres, factors, strict=True)
     ]
-    found = [log_proposal_density(point, centres, factors) for point in points]
+    found = [log_proposal_density(point, TMixture.of(centres, factors)) for point in points]
     assert np.ptp(found - special.logsumexp(terms, axis=0)) < 1e-9
 
 
@@ -114,9 +115,8 @@ def geweke(update, components=3):
 def collapsed(shares, components=3, sketch=None, corrected=True, prior=PRIOR):
     centre = to_position(THETA[:, :components].copy())
     identity = np.eye(len(centre))
-    proposals = Proposals(
-        np.array([centre, centre + 0.4]), np.array([identity, 0.6 * np.tril(identity + 0.2)]), shares, 40
-    )
+    factors = np.array([identity, 0.6 * np.tril(identity + 0.2)])
+    proposals = Proposals(TMixture.of(np.array([centre, centre + 0.4]), factors), shares, 40)
 
     def update(theta, y, rng):
         data = (y, np.ones(8))
