@@ -189,7 +189,6 @@ def _update_theta(
     """
     proposal = _zeros(3)
     exposure = np.zeros(data.counts.shape)
-    spare_exposure = np.zeros(data.counts.shape)
     total_exposure = _fill_exposure(theta[RHO], data, weights, exposure)
     log_density = _collapsed_log_density(theta, exposure, allocation, prior)
     # Each moves twice, since that costs little beside the allocation.
@@ -201,7 +200,7 @@ def _update_theta(
         new_exposure = exposure
         new_total = total_exposure
         if move == RHO:
-            new_exposure = spare_exposure
+            new_exposure = np.zeros(data.counts.shape)
             new_total = _fill_exposure(proposal[RHO], data, weights, new_exposure)
         if move != RATE and prior.theta_sd[RATE] > 0 and total_exposure > 0:
             proposal[RATE] += proposal[SHAPE] - theta[SHAPE] + math.log(new_total / total_exposure)
