@@ -5,6 +5,7 @@ They need private names of numba's, so a version on which they have not been tri
 
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler
 
@@ -40,6 +41,17 @@ class _ForLinking(codegen.JITCodeLibrary):
             if not own.is_declaration:
                 shared.linkage = "linkonce_odr" if own.linkage.name == "external" else own.linkage
                 own.linkage = "available_externally"
+        _drop_unused_functions(self._final_module)
+
+
+def _drop_unused_functions(module: Any) -> None:
+    """LLVM would run half of its code generator on them, though it emits nothing."""
+    if not hasattr(getattr(llvm, "ModulePassManager", None), "add_global_dead_code_eliminate_pass"):
+        return  # An older llvmlite.
+    machine = llvm.Target.from_default_triple().create_target_machine()
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
 
 
 FOR_KERNELS, FOR_PARTS = (_Roomy, _Unfinished) if _TRIED else (compiler.Compiler, compiler.Compiler)

@@ -20,7 +20,7 @@ _WORKER_BYTES = 10**9  # The memory to allow for each local worker, with PyMC im
 # Ctrl-C reaches every process of a terminal. This one then closes the workers, without their tracebacks.
 _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 # The cycle collector would add a third to the imports, and go through their objects again and again.
-_IMPORT = "import gc; gc.disable(); import strucbayes.models; gc.freeze(); gc.enable()"
+_IMPORT = "import gc; gc.disable(); import strucbayes.models.campaign; gc.freeze(); gc.enable()"
 _LOCAL = {
     # Dask's default makes malloc hand every large array back to the system, and fetch it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
