@@ -86,6 +86,15 @@ def report(few: Run | None, one: Run, two: Run) -> None:
         headline(
             "scan", f"{task} on two workers, {part}", "one worker", f"{gain:.2f}×", f"{GAIN}×", gain >= GAIN
         )
+    overhead = two.seconds - two.sensors * two.days / two.steady_rate
+    headline(
+        "scan",
+        f"{task}: starting, closing and the report",
+        "",
+        f"{overhead:.1f} s",
+        "under 12 s",
+        overhead < 12,
+    )
     if few is not None:
         growth = max(two.main_memory / few.main_memory, two.worker_memory / few.worker_memory)
         found, target = f"{growth:.2f} × the peak memory", f"no growth ({MOST_GROWTH} ×)"

@@ -1,11 +1,14 @@
 """Steps and growth in simulated crack logs: accuracy and time beside Rbeast and ruptures, and the scaling.
 
 Neither peer takes a lagged covariate, so both get the readings with our robust estimate of its part taken
-out. ``--full`` runs 20 seeds in place of one, and 50 sensors in place of eight.
+out. ``--full`` runs 20 seeds in place of one.
 """
 
+import os
+import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -16,15 +19,17 @@ import pandas as pd
 import Rbeast
 import ruptures
 from _measure import QUICK, heading, headline, peak_memory, seconds, table
+from threadpoolctl import threadpool_limits
 
 from strucbayes.datasets import simulate_crack_log
 from strucbayes.datasets.signals import timed
 from strucbayes.datasets.signals.covariates import align_covariates, estimate_effects
-from strucbayes.models import TrendChangePoints, follow_site
+from strucbayes.models import TrendChangePoints
 
 SEEDS = range(20 if "--full" in sys.argv else 1)
 DAYS, NEAR = 20 if QUICK else 60, 24
 MIDDLE, LAST = DAYS / 2, DAYS - 10 / 24
+DAMS = Path(__file__).parents[2] / "shared" / "data" / "dams"
 CASES = {
     "healthy, lagged by 6 h": {"lag": 6},
     "healthy, wandering noise": {"wander": 0.01},
@@ -97,36 +102,66 @@ def accuracy(methods: dict[str, Callable[[pd.DataFrame, int], list[int]]]) -> No
     headline("trend", "misses and false alarms", "Rbeast, ruptures", found_text, "fewest", mine < min(theirs))
 
 
-def hourly_dam() -> None:
-    """A public extensometer's 13,109 readings with the reservoir's level, where that file is at hand."""
-    path = Path(__file__).parents[2] / "shared" / "data" / "dams" / "dam-2-hourly.csv"
-    if QUICK or not path.exists():
+def converging(task: str, log: pd.DataFrame, limit: float) -> None:
+    """Default fits on three seeds, with their checks. The first column is the sensor's."""
+    spent = []
+    converged = 0
+    for seed in (11, 12, 13):
+        model = TrendChangePoints(log.iloc[:, 0], covariates=log.iloc[:, 1:])
+        spent.append(seconds(partial(model.fit, random_seed=seed, progressbar=False)))
+        converged += bool(model.convergence())
+    found = f"at most {max(spent):.1f} s and {peak_memory():.2f} GB; {converged} of 3 converged"
+    is_met = converged == 3 and max(spent) < limit and peak_memory() < 1
+    headline("trend", task, "", found, f"{limit} s, under 1 GB", is_met)
+
+
+def measured_logs() -> None:
+    """An hourly extensometer with the reservoir's level, and a weekly one with its weather, if at hand."""
+    if QUICK or not DAMS.exists():
         return
-    log = pd.read_csv(path, sep=";", encoding="latin1", usecols=[4, 6, 8], index_col=0, parse_dates=True)
-    fits = [TrendChangePoints(log.iloc[:, 0], covariates=log.iloc[:, 1]) for _ in range(3)]
-    spent = [seconds(partial(fit.fit, random_seed=seed, progressbar=False)) for seed, fit in enumerate(fits)]
-    converged = sum(bool(fit.convergence()) for fit in fits)
-    found = f"at most {max(spent):.0f} s and {peak_memory():.2f} GB; {converged} of 3 converged"
-    is_met = converged == 3 and max(spent) < 35 and peak_memory() < 1
-    headline("trend", "the hourly dam", "", found, "about 30 s, under 1 GB", is_met)
+    options = {"index_col": 0, "parse_dates": True}
+    hourly = pd.read_csv(DAMS / "dam-2-hourly.csv", sep=";", encoding="latin1", usecols=[4, 6, 8], **options)
+    converging("a dam's 13,109 hourly readings", hourly, 30)
+    converging("the last 8,000 of those", hourly[-8000:], 15)
+    converging("a dam's weekly readings with its weather", pd.read_csv(DAMS / "dam-6.csv", **options), 15)
+
+
+def checks_under_blas_threads() -> None:
+    """In CPU time, since idle BLAS threads spin."""
+    log = simulate_crack_log(DAYS, every="15min", steps={MIDDLE: 0.05}, lag=3, random_seed=11)
+    spent = []
+    for threads in (1, os.cpu_count()):
+        model = TrendChangePoints(log.width, covariates=log.temperature)
+        model.fit(25 if QUICK else None, random_seed=1, check=False, progressbar=False)
+        with threadpool_limits(threads, "blas"):
+            start = time.process_time()
+            model.check()
+            spent.append(time.process_time() - start)
+    ratio = spent[1] / spent[0]
+    task = "CPU time of `check()` with all BLAS threads"
+    headline("trend", task, "one thread", f"{ratio:.2f}×", "1×", ratio < 1.2)
 
 
 def site_night() -> None:
-    """Sensors with 4,000 hourly rows and a thermometer. A first night costs the same fit as a later one."""
-    count, days = (2, 10) if QUICK else (50 if "--full" in sys.argv else 8, 4000 / 24)
-    logs = [simulate_crack_log(days, lag=3, wander=0.001, random_seed=seed) for seed in range(count)]
-    columns = {f"{name} {j}": log[name] for j, log in enumerate(logs) for name in log}
-    site = pd.DataFrame(
-        [(f"width {j}", 2, f"temperature {j}") for j in range(count)],
-        columns=["sensor", "upper", "covariates"],
-    )
+    """The whole command, on sensors with 4,000 hourly rows and a thermometer. Every fifth has had a step."""
+    count, days = (2, 10) if QUICK else (50, 4000 / 24)
+    columns = {}
+    for j in range(count):
+        steps = {days / 2: 0.05} if j % 5 == 0 else {}
+        log = simulate_crack_log(days + 1, lag=3, wander=0.001, steps=steps, random_seed=j)
+        columns |= {f"{name} {j}": log[name] for name in log}
+    logs = pd.DataFrame(columns)
+    site = pd.DataFrame({"sensor": [f"width {j}" for j in range(count)], "upper": 2})
+    site["covariates"] = [f"temperature {j}" for j in range(count)]
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "log.csv")
-        pd.DataFrame(columns).to_csv(file)
-        spent = seconds(partial(follow_site, file, site, Path(folder, "states"), draws=25 if QUICK else None))
-    for_fifty = spent * 50 / count
-    found = f"{spent:.0f} s" if count == 50 else f"{for_fifty:.0f} s, scaled from {count} sensors"
-    headline("trend", "a night of 50 sensors", "", found, "about 60 s", for_fifty < 75)
+        site.to_csv(Path(folder, "site.csv"), index=False)
+        command = [sys.executable, "-m", "strucbayes", "scan", "log.csv", "--site", "site.csv"]
+        for night, rows in (("the first night", logs[:-24]), ("the next night", logs[-24:])):
+            rows.to_csv(Path(folder, "log.csv"))
+            spent = seconds(partial(subprocess.run, command, cwd=folder, capture_output=True))
+            statuses = pd.read_csv(Path(folder, "results", "sensors.csv"))["status"].value_counts()
+            found = f"{spent:.0f} s; " + ", ".join(f"{n} {status}" for status, n in statuses.items())
+            headline("trend", f"{night} of {count} sensors", "", found, "about 60 s", spent < 75)
 
 
 def scaling() -> None:
@@ -145,7 +180,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     heading("Steps and growth", "Rbeast", "ruptures")
     ours(simulate_crack_log(5, random_seed=0), 0, draws=10, tune=10)
-    hourly_dam()
+    measured_logs()
+    checks_under_blas_threads()
     accuracy({"strucbayes": ours, "Rbeast": by_rbeast, "ruptures": by_ruptures})
     scaling()
     site_night()

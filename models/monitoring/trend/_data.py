@@ -95,6 +95,12 @@ class TrendData(MonitoredSeries):
             return np.empty((0, len(self.series)))
         return np.ascontiguousarray((self.covariates.values - self.centres).T)
 
+    def labels_ahead(self, ahead: np.ndarray) -> pd.Index:
+        """The index of the times that lie so far after the last reading."""
+        index = pd.RangeIndex(len(self.series)) if self.index is None else self.index
+        offsets = pd.to_timedelta(np.rint(ahead * DAY * 1e3), unit="ms") if self.dated else ahead
+        return pd.Index(index[self.rows[-1]] + offsets, name=index.name)
+
     def duration(self, length: Any, name: str) -> float:
         """A user's length of time, in the unit of ``times``."""
         return self.time_unit.duration(length, name)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from ....inference.monitoring.trend import RATE, STEP
+from ...base import credible_band
 from ._answers import Decomposition, KnownNoise, TrendDraws
 from ._cycles import wave_columns
 from ._data import TrendData
@@ -39,6 +41,12 @@ class Futures(NamedTuple):
     values: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
+
+    def envelope(self, index: pd.Index) -> pd.DataFrame:
+        """The 95 % band of the extremes, and their median midpoint. The ``values`` would alias a cycle."""
+        band = credible_band((self.lowest + self.highest) / 2, 0.95)
+        band = band._replace(lower=credible_band(self.lowest, 0.95).lower)
+        return band._replace(upper=credible_band(self.highest, 0.95).upper).to_frame(index)
 
 
 @dataclass(frozen=True, eq=False)

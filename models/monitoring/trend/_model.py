@@ -17,7 +17,6 @@ from ...base import (
 )
 from . import _answers, _findings, _plots
 from ._change_list import list_slips
-from ._cycles import DAY
 from ._forecast import Futures
 from ._posterior import FUTURE_STREAM
 from ._sampled_model import SampledTrend
@@ -184,13 +183,8 @@ class TrendChangePoints(SampledTrend):
         random_seed: Seed = None,
     ) -> pd.DataFrame:
         """The ``median``, ``lower`` and ``upper`` of what :meth:`exceedance` looks at, by time."""
-        data = self._data
-        ahead, paths, _, _ = self._future(horizon, at, adjusted, further_changes, random_seed)
-        index = pd.RangeIndex(len(self.series)) if data.index is None else data.index
-        if data.dated:
-            ahead = pd.to_timedelta(np.rint(ahead * DAY * 1e3), unit="ms")
-        times = pd.Index(index[data.rows[-1]] + ahead, name=index.name)
-        return credible_band(paths, prob).to_frame(times)
+        futures = self._future(horizon, at, adjusted, further_changes, random_seed)
+        return credible_band(futures.values, prob).to_frame(self._data.labels_ahead(futures.ahead))
 
     def trend(self, prob: float = 0.95) -> pd.DataFrame:
         """For each row, the trend's ``median``, ``lower`` and ``upper``, at the covariates' means."""
@@ -234,7 +228,7 @@ class TrendChangePoints(SampledTrend):
         """
         horizon = self._horizon(horizon)
         of_trend = self.forecast(horizon, adjusted=True)
-        of_reading = self.forecast(horizon)
+        of_reading = self._future(horizon, None, False, False, None).envelope(of_trend.index)
         return _plots.overview(
             self._data, self.adjusted(), self.trend(), self.changes(), of_trend, of_reading, limit, ax
         )
