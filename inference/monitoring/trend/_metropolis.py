@@ -9,7 +9,7 @@ from ._coordinates import is_in_range, set_noise
 from ._ensemble import MEMBERS, ensemble_log_likelihoods
 from ._kalman import FIRST_ROW, Moments, StateSpace, initial_moments, kalman_filter, set_transitions, whiten
 from ._proposal import Proposal, propose
-from ._regression import draw_coefficients, lag_covariate, log_evidence, set_products
+from ._regression import draw_coefficients, draw_prior_sds, lag_covariate, log_evidence, set_products
 from ._state import NOISE_PARAMETERS, Chain, Problem
 
 # Once they are learned, independent proposals mix best. This share of sweeps also has local ones, which
@@ -86,7 +86,7 @@ def move_regression(
     whiten(system, regressors, FIRST_ROW, count + 1, whitened)
     for j in range(count + 1):
         set_products(whitened, j, j + 1, products)
-    evidence = log_evidence(products, prior_sd, factor)
+    evidence = log_evidence(products, prior_sd, factor, FIRST_ROW)
     pair = np.empty((2, 1))  # The current log lag, and a proposal.
     for j in range(lags if tries else 0):
         at = NOISE_PARAMETERS + j
@@ -101,11 +101,12 @@ def move_regression(
             lag_covariate(problem, j, np.exp(log_lag), regressors[j])
             whiten(system, regressors, j, j + 1, whitened)
             set_products(whitened, j, count + 1, products)
-            proposed = log_evidence(products, prior_sd, factor)
+            proposed = log_evidence(products, prior_sd, factor, FIRST_ROW)
             is_current = restores or metropolis_accept(
                 proposed - evidence + log_weights[1] - log_weights[0], rng
             )
             if is_current:
                 current[at] = log_lag
                 evidence = proposed
+    draw_prior_sds(products, problem.coefficient_sd, prior_sd, factor, rng)
     draw_coefficients(factor, chain.coefficients, rng)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from ...kernels import part
-from ._changes import Changes
+from ._changes import Changes, draw_component
 from ._kalman import KINDS, PRECISION, RATE, SETTLING, SLIP, STEP, StateSpace, stationary_wander, transition
 from ._state import Problem
+
+# Relative to the widest prior: a floor on a likelihood's precision, which rounding could make negative.
+_NO_INFORMATION = 1e-9
 
 
 @part
@@ -41,16 +44,17 @@ def set_products(whitened: np.ndarray, j: int, count: int, products: np.ndarray)
 
 
 @part(reorder=True)
-def log_evidence(products: np.ndarray, prior_sd: np.ndarray, factor: np.ndarray) -> float:
+def log_evidence(products: np.ndarray, prior_sd: np.ndarray, factor: np.ndarray, first: int) -> float:
     """The log marginal likelihood of a regression with normal priors, less a constant.
 
     ``products`` are those of the whitened regressors X and, last, readings y. ``factor`` takes the Cholesky
     factor L of Xᵀ X + diag(prior_sd⁻²), and in its last row z = L⁻¹ Xᵀ y. The result is zᵀ z / 2 − log det L.
+    The factor's columns before ``first`` must be up to date already.
     """
     count = prior_sd.size
     total = 0.0
     for j in range(count):
-        for i in range(j, count + 1):
+        for i in range(j if j >= first else count + 1, count + 1):
             value = products[i, j]
             for k in range(j):
                 value -= factor[i, k] * factor[j, k]
@@ -60,6 +64,41 @@ def log_evidence(products: np.ndarray, prior_sd: np.ndarray, factor: np.ndarray)
                 factor[i, j] = value / factor[j, j]
         total += 0.5 * factor[count, j] ** 2 - np.log(factor[j, j])
     return total
+
+
+@part
+def draw_prior_sds(
+    products: np.ndarray,
+    coefficient_sd: np.ndarray,
+    prior_sd: np.ndarray,
+    factor: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Gibbs-sample the normal that each coefficient comes from, with all the coefficients integrated out.
+
+    Given its coefficient, a column that has been shrunk could hardly take over from a similar one.
+    ``factor`` is that of :func:`log_evidence`, and is kept up to date.
+    """
+    count = prior_sd.size
+    solved = np.empty(count)
+    for j in range(count):
+        # With v = L⁻¹ eⱼ, the coefficient's posterior has the variance vᵀ v and the mean vᵀ z.
+        variance = 0.0
+        mean = 0.0
+        for i in range(j, count):
+            value = 1.0 if i == j else 0.0
+            for k in range(j, i):
+                value -= factor[i, k] * solved[k]
+            solved[i] = value / factor[i, i]
+            variance += solved[i] ** 2
+            mean += solved[i] * factor[count, i]
+        # Without its prior, that is what the readings say of it.
+        sds = coefficient_sd[j]
+        precision = max(1 / variance - prior_sd[j] ** -2, _NO_INFORMATION / sds[-1] ** 2)
+        drawn = sds[draw_component(mean / (variance * precision), 1 / precision, sds, rng.random(), 0.0)]
+        if drawn != prior_sd[j]:
+            prior_sd[j] = drawn
+            log_evidence(products, prior_sd, factor, j)
 
 
 @part

@@ -9,6 +9,8 @@ import numpy as np
 MOST_READINGS = 1500
 # A longer one gets about this many blocks, which date a change of rate to a thousandth of the record.
 _BLOCKS = 1000
+# Residuals about the mean of this many readings keep about 95 % of the noise's sd.
+_FEWEST_POOLED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +94,18 @@ class Blocks:
         return np.repeat(values, np.diff(self.bounds))
 
     def detail(self, values: np.ndarray) -> np.ndarray:
-        """What is too quick for the blocks: the values less the line through their block means."""
-        is_full = 2 * self.counts >= np.median(self.counts)  # The mean of a few would follow their noise.
-        return values - np.interp(self.reading_times, self.times[is_full], self.mean(values)[is_full])
+        """The quick part of the values: what is left about the line through their means over blocks of time.
+
+        The mean of a few readings would follow their noise. So short blocks are pooled, and a pool that is
+        still short, as beside a jump, is passed over.
+        """
+        first_blocks = np.flatnonzero(np.diff(self.edges[:-1] // _FEWEST_POOLED, prepend=-1))
+        starts = self.edges[first_blocks]
+        counts = np.diff(starts, append=self.members.size)
+        is_full = 2 * counts >= np.median(counts)
+        times = np.add.reduceat(self.reading_times[self.members], starts) / counts
+        means = np.add.reduceat(values[self.members], starts) / counts
+        return values - np.interp(self.reading_times, times[is_full], means[is_full])
 
 
 def usual_width(times: np.ndarray) -> float:

@@ -125,6 +125,14 @@ def test_the_changes_do_not_depend_on_the_interval():
     assert "means over 1.92 hours" in " ".join(dense.assessment().notes)
 
 
+def test_the_residuals_of_short_blocks_keep_the_noise_and_its_bursts():
+    sd = np.repeat([1, 6, 1], [1000, 300, 700])
+    model = quick(pd.DataFrame({"x": np.random.default_rng(4).normal(0, sd)}))
+    standardised = model.residuals().to_numpy() / sd
+    for part in (standardised[:1000], standardised[1000:1300]):
+        assert np.quantile(np.abs(part), [0.25, 0.75]) == pytest.approx([0.32, 1.15], rel=0.2)
+
+
 def test_a_step_that_no_one_reading_shows_is_dated_within_its_block():
     x = np.random.default_rng(3).normal(size=20_000) + 3 * (np.arange(20_000) >= 12_010)
     (step,) = quick(pd.DataFrame({"x": x})).changes().itertuples()
