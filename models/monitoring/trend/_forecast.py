@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ....inference.monitoring.trend import RATE, STEP
-from ...base import credible_band
+from ...base import credible_band, thinning
 from ._answers import Decomposition, KnownNoise, TrendDraws
 from ._cycles import wave_columns
 from ._data import TrendData
@@ -19,8 +19,9 @@ from ._environment import FROST, frost, terms
 _FORECAST_STEPS = 200
 # The last blocks that are filtered for the present wander. The filter forgets its start well within them.
 _RECENT_BLOCKS = 300
-# The stretches of past weather that stand for the future's.
-_SCENARIOS = 40
+# The most stretches of past weather that stand for the future's. They are evenly spread over the record,
+# since so few random ones would make a probability vary by several per cent with the seed.
+_MOST_SCENARIOS = 200
 # The weather and the cycles are followed at up to this many times within each step, for their peaks.
 _MOST_SUBSTEPS = 64
 # In points a period: the peak of a cycle is then missed by under 2 % of its amplitude.
@@ -76,8 +77,8 @@ class Forecaster:
         if adjusted:
             return Futures(ahead, paths, paths, paths)
 
-        environment = self._environment(ahead, bool(at), rng)
-        scenario = rng.integers(_SCENARIOS, size=len(paths))
+        environment = self._environment(ahead, bool(at))
+        scenario = rng.permutation(max(len(paths), len(environment)))[: len(paths)] % len(environment)
         values = paths + environment[scenario, :, -1] + rng.normal(0, self.parts.scatter, paths.shape)
         # The largest of m normal variates has the distribution function Φᵐ.
         readings = max(ahead[1] / self.data.step, 1e-9)
@@ -122,29 +123,28 @@ class Forecaster:
         np.add.at(shocks, (draw[repeats], when), sizes[draw, slot][repeats])
         return shocks
 
-    def _environment(self, ahead: np.ndarray, is_held: bool, rng: np.random.Generator) -> np.ndarray:
+    def _environment(self, ahead: np.ndarray, is_held: bool) -> np.ndarray:
         """What the cycles and the weather add, as scenario × time × the times since the one before."""
         data = self.data
         finest = min([data.step, *(period / _POINTS_A_PERIOD for period in data.periods)])
         substeps = int(np.clip(np.ceil(ahead[1] / finest), 1, _MOST_SUBSTEPS))
         fine = np.maximum(ahead[:, None] - ahead[1] * np.arange(substeps)[::-1] / substeps, 0).ravel()
         cycles = self.draws.cycle.mean(axis=0) @ wave_columns(data.waves.values(), data.times[-1] + fine)
-        total = np.tile(cycles, (_SCENARIOS, 1))
-        if data.covariates and not is_held:
-            total += self._weather(fine, rng)
-        return total.reshape(_SCENARIOS, ahead.size, substeps)
+        weather = self._weather(fine) if data.covariates and not is_held else 0.0
+        return np.reshape(cycles + weather, (-1, ahead.size, substeps))
 
-    def _weather(self, ahead: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _weather(self, ahead: np.ndarray) -> np.ndarray:
         """The covariates' part, replayed from the record: from the same season, if that holds a year."""
         data = self.data
         if data.day and data.span >= _WHOLE_YEAR * data.day:
             period = _WHOLE_YEAR * data.day
-            shifts = data.day * rng.integers(-_SPELL, _SPELL + 1, _SCENARIOS)
+            offsets = data.day * np.arange(-_SPELL, _SPELL + 1)
         else:
             period = data.day if data.day and data.span >= 2 * data.day else data.step
-            shifts = np.zeros(_SCENARIOS)
+            offsets = np.zeros(1)
         periods = int(data.span // period)
-        shifts = shifts + period * rng.integers(periods, size=_SCENARIOS)
+        shifts = np.add.outer(period * np.arange(periods), offsets).ravel()
+        shifts = shifts[thinning(shifts.size, _MOST_SCENARIOS)]
         window = periods * period
         past = data.times[-1] - window + (ahead + shifts[:, None]) % window
         replayed = np.interp(past, data.times, self.parts.weather)

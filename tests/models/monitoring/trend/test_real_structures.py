@@ -153,6 +153,14 @@ def test_a_limit_is_on_the_reading_with_its_season(thermometer):
     assert model.forecast(0.5)["median"].iloc[-1] == pytest.approx(9.3, abs=0.5)
 
 
+def test_a_probability_that_rests_on_the_weather_hardly_depends_on_the_seed():
+    model = quick(simulate_crack_log(200, every="4h", lag=4, random_seed=3))
+    limit = model.series.quantile(0.97)
+    found = [model.exceedance(limit, "50 days", random_seed=seed) for seed in range(12)]
+    assert 0.1 < np.mean(found) < 0.9
+    assert np.std(found) < 0.03
+
+
 def test_a_season_that_cannot_be_seen_is_mentioned():
     log = dated(YEAR * np.arange(30), x=np.random.default_rng(0).normal(size=30))
     assert "too few times of the year" in " ".join(quick(log).assessment().notes)
