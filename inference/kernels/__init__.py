@@ -1,12 +1,13 @@
 """What compiled kernels share: the decorators, vectorisable functions and variates."""
 
 from ._compile import inlined, kernel, part
-from ._elementary import LN2, exp2, log2, rough_exp2, scaled_tail
+from ._elementary import LN2, VECTOR_LENGTH, exp2, log2, rough_exp2, scaled_tail
 from ._variates import LOG_SQRT_2PI, normal_above, normal_log_survival
 
 __all__ = [
     "LN2",
     "LOG_SQRT_2PI",
+    "VECTOR_LENGTH",
     "exp2",
     "inlined",
     "kernel",

@@ -13,6 +13,8 @@ from scipy.special import erfcx
 
 from ._compile import part
 
+# The most doubles in one of the processor's vectors. A loop's remainder beyond a multiple of it is slow.
+VECTOR_LENGTH = 8
 LN2 = math.log(2)
 _EXP_SERIES = tuple(LN2**k / math.factorial(k) for k in range(12, -1, -1))
 _ROUGH_EXP_SERIES = _EXP_SERIES[-6:]

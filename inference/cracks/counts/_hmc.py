@@ -156,7 +156,7 @@ def _log_density_and_gradient(
     The log density that is returned is complete only if ``needs_value``: its logarithms are costly, and only
     a trajectory's ends need them. A name ``d_x`` is the derivative of the log density by x.
     """
-    counts, area, covariates, _, _ = data
+    counts, area, covariates, _, pairs = data
     n_beta = covariates.shape[1]
     size = counts.size
     theta = state[n_beta:]
@@ -192,8 +192,10 @@ def _log_density_and_gradient(
     intensity = work[0]
     intensity_slope = work[1]
     intensity_table = intensity.reshape(counts.shape)
-    smooth(gamma.reshape(counts.shape), weights.omega, intensity_table)
-    smooth(gamma.reshape(counts.shape), weights.derivative, intensity_slope.reshape(counts.shape))
+    smooth(gamma.reshape(counts.shape), weights.omega, pairs.spans, intensity_table)
+    smooth(
+        gamma.reshape(counts.shape), weights.derivative, pairs.spans, intensity_slope.reshape(counts.shape)
+    )
     for c in range(n_beta):
         log_root = math.log(position[c])  # A trajectory that crosses zero becomes NaN, and is rejected.
         log_beta = _beta_power(prior.beta_shape[c]) * log_root
@@ -227,7 +229,7 @@ def _log_density_and_gradient(
         gradient[c] = (_beta_power(prior.beta_shape[c]) * d_log_beta - 1) / position[c]
 
     d_gamma = intensity_slope
-    smooth(d_intensity_table, weights.omega, d_gamma.reshape(counts.shape))
+    smooth(d_intensity_table, weights.omega, pairs.spans, d_gamma.reshape(counts.shape))
     d_location = 0.0
     d_scale = 0.0
     for m in range(size):

@@ -6,12 +6,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...kernels import VECTOR_LENGTH
 from ..loops import fast_exp, part
 
 # A γ that underflows is stored as this value, so that its logarithm stays finite.
 SMALLEST_GAMMA = 1e-200
 # Weights below exp(−200) are set to zero. Their products would be subnormal numbers, which are slow.
 MAX_EXPONENT = 200.0
+# From so many regions, BLAS multiplies by ω faster than a plain loop.
+_BLAS_REGIONS = 100
 
 
 class Pairs(NamedTuple):
@@ -23,18 +26,32 @@ class Pairs(NamedTuple):
         The pair's squared distance.
     upper, lower
         Its two places in a flattened region × region matrix. Unsigned indices are faster in a kernel.
+    spans
+        For each four regions in turn, the start and stop of a range that holds all their partners.
     """
 
     distance2: np.ndarray
     upper: np.ndarray
     lower: np.ndarray
+    spans: np.ndarray
 
     @classmethod
     def of(cls, distance2: np.ndarray) -> Self:
         """From the squared distances as region × region."""
         regions = np.uint64(len(distance2))
         first, second = np.array(np.nonzero(np.triu(np.isfinite(distance2))), np.uint64)
-        return cls(distance2[first, second], first * regions + second, second * regions + first)
+        spans = [_span(distance2[j : j + 4]) for j in range(0, len(distance2), 4)]
+        upper = first * regions + second
+        lower = second * regions + first
+        return cls(distance2[first, second], upper, lower, np.array(spans, np.uint64))
+
+
+def _span(distance2: np.ndarray) -> tuple[int, int]:
+    """The columns with a finite distance, widened to whole vectors of the processor if possible."""
+    columns = np.flatnonzero(np.isfinite(distance2).any(axis=0))
+    length = VECTOR_LENGTH * math.ceil((columns[-1] + 1 - columns[0]) / VECTOR_LENGTH)
+    stop = min(columns[0] + length, distance2.shape[1])
+    return max(stop - length, 0), stop
 
 
 class Counts(NamedTuple):
@@ -105,7 +122,7 @@ def weight_matrix(log_rho: float, data: Counts) -> np.ndarray:
 def fill_weights(log_rho: float, data: Counts, weights: Weights) -> tuple[float, float]:
     """Fill in ω = exp(−d² / 2ρ²) / 2πρ² and its derivative. Returns log Σω and its derivative by log ρ."""
     omega, derivative, by_pair = weights
-    distance2, upper, lower = data.pairs
+    distance2, upper, lower, _ = data.pairs
     half_precision = 0.5 * math.exp(-2 * log_rho)
     peak = half_precision / math.pi
     # The sum takes each pair twice, but the diagonal only once.
@@ -129,6 +146,28 @@ def fill_weights(log_rho: float, data: Counts, weights: Weights) -> tuple[float,
 
 
 @part
-def smooth(values: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+def smooth(values: np.ndarray, matrix: np.ndarray, spans: np.ndarray, out: np.ndarray) -> None:
     """``out = values @ matrix``, for specimen × region values and a flattened, symmetric matrix."""
-    np.dot(values, matrix.reshape(values.shape[1], values.shape[1]), out)
+    regions = values.shape[1]
+    square = matrix.reshape(regions, regions)
+    if regions >= _BLAS_REGIONS:
+        np.dot(values, square, out)
+        return
+    # Each pass makes four sums, which share their loads. The last region is repeated if there are fewer.
+    for i in range(values.shape[0]):
+        for group in range(len(spans)):
+            j0 = np.uint64(4 * group)
+            j1 = np.uint64(min(4 * group + 1, regions - 1))
+            j2 = np.uint64(min(4 * group + 2, regions - 1))
+            j3 = np.uint64(min(4 * group + 3, regions - 1))
+            total0 = total1 = total2 = total3 = 0.0
+            for k in range(spans[group, 0], spans[group, 1]):
+                value = values[i, k]
+                total0 += value * square[j0, k]
+                total1 += value * square[j1, k]
+                total2 += value * square[j2, k]
+                total3 += value * square[j3, k]
+            out[i, j0] = total0
+            out[i, j1] = total1
+            out[i, j2] = total2
+            out[i, j3] = total3

@@ -164,7 +164,7 @@ def _collapsed_log_density(
 def _fill_exposure(log_rho: float, data: Counts, weights: Weights, exposure: np.ndarray) -> float:
     """Fill in the exposure of each γ at this ρ, and return their sum."""
     fill_weights(log_rho, data, weights)
-    smooth(data.area, weights.omega, exposure)
+    smooth(data.area, weights.omega, data.pairs.spans, exposure)
     total = 0.0
     for value in exposure.flat:
         total += value

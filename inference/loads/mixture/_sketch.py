@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...kernels import VECTOR_LENGTH
 from ._conjugate import Prior
 from ._likelihood import MEAN, VARIANCE, WEIGHT
 
@@ -13,8 +14,6 @@ from ._likelihood import MEAN, VARIANCE, WEIGHT
 _MIN_BINS = 64
 # Values for which that many bins keep the error in log-likelihood well under 1.
 _REFERENCE_SIZE = 5000
-# The most doubles in one of the processor's vectors.
-_VECTOR_LENGTH = 8
 
 
 class _Bin(NamedTuple):
@@ -63,7 +62,7 @@ class Peaks:
     def padded_sketch(self) -> tuple[np.ndarray, np.ndarray]:
         """The sketch, with points of no mass added so that a loop over it has no slow, scalar remainder."""
         nodes, masses = self.sketch
-        padding = (0, -len(nodes) % _VECTOR_LENGTH)
+        padding = (0, -len(nodes) % VECTOR_LENGTH)
         return np.pad(nodes, padding, "edge"), np.pad(masses, padding)
 
     def __deepcopy__(self, memo: Any) -> Self:
