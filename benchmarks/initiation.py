@@ -29,7 +29,7 @@ DRAWS = 50 if QUICK else 1000
 
 def from_the_thesis(beta: list[float], rho: float, specimens: int) -> np.ndarray:
     """Counts from the thesis's discrete model, in the experiment's regions."""
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng(31)
     regions = EXPERIMENT.regions
     window = regions["window"].to_numpy()
     distance = cdist(regions[["x", "y"]], regions[["x", "y"]])
