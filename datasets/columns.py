@@ -114,6 +114,12 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     return int(float(value))
 
 
+def within_limit(count: float, limit: int, what: str, cure: str) -> None:
+    """Refuse a job that is too large, before it runs out of time or memory."""
+    if count > limit:
+        raise ValueError(f"There are {count:,.0f} {what}, above the limit of {limit:,}. {cure}")
+
+
 def above(value: Any, name: str, bound: float = 0, *, or_equal: bool = False) -> float:
     """``value``, if it is a finite number above ``bound``."""
     number = float(value) if isinstance(value, Real) else np.nan

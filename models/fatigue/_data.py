@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...datasets.columns import within_limit
 from ...datasets.units import parse_unit, stated_unit
 from ..base import ExtrapolationWarning, as_column, label, numbers, refuse, same_rows, some, warn
 
@@ -99,11 +100,8 @@ def as_tests(
         cure = "Give the number of specimens that the row stands for."
         refuse(as_column(count, "count"), counts % 1 != 0, "is not a whole number", cure)
         refuse(as_column(count, "count"), counts > _MAX_COUNT, "is too large", cure)
-    if counts.sum() > _MAX_SPECIMENS:
-        raise ValueError(
-            f"These tests have {counts.sum():,.0f} specimens, above the limit of {_MAX_SPECIMENS:,}. Check "
-            "'count' if you gave it, or fit a random subset of the tests."
-        )
+    cure = "Check 'count' if you gave it, or fit a random subset of the tests."
+    within_limit(counts.sum(), _MAX_SPECIMENS, "specimens", cure)
     source_row = np.repeat(np.arange(len(loads)), counts.astype(int))
     rows = as_column(load, "load").index
     if count is not None:

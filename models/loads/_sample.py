@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...datasets.columns import within_limit
 from ...datasets.signals.stress import PreparedRecord
 from ...datasets.units import stated_unit
 from ..base import Check, as_column, numbers, warn
@@ -24,6 +25,8 @@ _DOWNWARD_RATIO = 2
 _GRID_TOLERANCE = 0.05
 # Peaks of which the highest hundredth has a range of its own: ten of them.
 _PEAKS_FOR_A_TOP = 1000
+# A fit and its answers hold a few hundred bytes for each peak.
+_MAX_PEAKS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ class Sample:
         values = y.to_numpy()
         if len(values) < 2:
             raise ValueError(f"A fit needs at least 2 values, but {y.name!r} has {len(values)}.")
+        within_limit(len(values), _MAX_PEAKS, "peaks", "Fit the peaks of a shorter period.")
         spread = np.ptp(values)
         if spread == 0:
             raise ValueError(

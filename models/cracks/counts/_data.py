@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ....datasets.columns import within_limit
 from ....datasets.readers.cracks import coordinates, polygons
 from ...base import numbers, refuse, warn
 from ..columns import covariate_values
 
 # The columns of the regions' table that describe their geometry.
 _NOT_COVARIATES = ("x", "y", "area", "window", "geometry", "region")
+# The weights are region × region matrices.
+_MAX_REGIONS = 5000
+# A default fit keeps 4,000 draws of a latent variable for each count, which is then over 6 GB.
+_MAX_COUNTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,10 @@ class CountData:
     def of(cls, counts: Any, regions: Any, covariates: Sequence[str] | None) -> Self:
         """From the user's tables."""
         table, names = _region_table(regions, covariates)
-        return cls(_count_table(counts, table.index), table, names)
+        within_limit(len(table), _MAX_REGIONS, "regions", "Use larger regions, or CrackField.")
+        by_specimen = _count_table(counts, table.index)
+        within_limit(by_specimen.size, _MAX_COUNTS, "counts", "Use larger regions, or fewer specimens.")
+        return cls(by_specimen, table, names)
 
     @cached_property
     def counted(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ....datasets.columns import within_limit
 from ....datasets.readers.cracks import place, polygons, specimens_of
 from ...base import warn
 from ._covariates import Resolved, evaluate
@@ -16,6 +17,8 @@ from ._layout import Layout, default_cell, extent
 
 # The first margin, in prior medians of ρ. A crack on a window's edge loses 0.6 % of its latent intensity.
 _MARGIN_IN_RHO = 2.5
+# Each sweep visits every crack and its neighbours, so this many take many hours.
+_MAX_CRACKS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,7 @@ class CrackMap:
         """
         windows = polygons(windows)
         window, xy = place(cracks, windows, tolerance)
+        within_limit(len(xy), _MAX_CRACKS, "cracks", "Count them by region, and use CrackCounts.")
         names, specimen = specimens_of(cracks, specimens)
         early = cracks["initial_length"].notna().sum() if "initial_length" in cracks else 0
         if early:

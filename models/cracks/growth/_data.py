@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ....datasets.columns import within_limit
 from ....datasets.units import conversion_factor, parse_unit, stated_unit
 from ...base import as_column, choice, numbers, refuse, warn
 from ..labels import find_label
@@ -21,6 +22,8 @@ FEW = 5
 # The typical pre-crack's length over its initial length. Below this range the columns seem swapped, and
 # above it the lengths seem to be in units that differ by a thousand.
 _PLAUSIBLE_GROWTH = (0.5, 200)
+# Each draw scores every crack, so this many take minutes.
+_MAX_CRACKS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ def checked(
         cracks = pd.DataFrame(cracks)
     if not isinstance(cracks, pd.DataFrame):
         raise ValueError(f"'cracks' must be a DataFrame with the columns {', '.join(map(repr, REQUIRED))}.")
+    within_limit(len(cracks), _MAX_CRACKS, "cracks", "Fit a random subset of them.")
     known = (*REQUIRED, *LABELS, *PLACES)
     renamed = {choice(role, "key of 'columns'", known): name for role, name in (columns or {}).items()}
     wanted = [role for role in known if measured or role != "length"]

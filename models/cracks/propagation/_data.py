@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ....datasets.columns import within_limit
 from ....datasets.readers.cracks import crack_paths
 from ...base import numbers, refuse
 from ..labels import find_label
@@ -31,6 +32,8 @@ _SD_PER_MAD = 1.48
 _DEFAULT_ERROR = 0.005
 # The limits of that share: exact data must have some error, and real roughness must not pass for error.
 _ERROR_LIMITS = (1e-4, 0.025)
+# Ninety times the readings of Virkler's 68 panels.
+_MAX_READINGS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ def as_fleet(
     table: pd.DataFrame, units: Units, stress_range: Any, shape: Geometry, error: Any, cycles_per_day: Any
 ) -> Fleet:
     """Validate the model's arguments, and divide the readings of ``crack_paths`` into stretches."""
+    within_limit(len(table), _MAX_READINGS, "readings", "Keep fewer readings of each crack.")
     if stress_range is not None:
         table = table.assign(stress_range=positive_number(stress_range, "stress_range"))
     has_load = stress_range is not None or "stress_range" in table

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from ....datasets.columns import within_limit
 from ...base import choice, some
 from .. import Tests
 
@@ -141,11 +142,8 @@ def as_series(tests: Tests, curve: str) -> Series:
             "specimens. Leave 'batch' out."
         )
     series = Series(tests, (curve,), ())
-    if len(series.distinct.size) > _MAX_DISTINCT:
-        raise ValueError(
-            f"There are {len(series.distinct.size):,} distinct tests, above the limit of {_MAX_DISTINCT:,}. "
-            "Round the lives to three digits, since identical tests count once, or fit a random subset."
-        )
+    cure = "Round the lives to three digits, since identical tests count once, or fit a random subset."
+    within_limit(len(series.distinct.size), _MAX_DISTINCT, "distinct tests", cure)
     if curve != "auto":
         return series
     if series.staircase_life:

@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ....datasets.columns import within_limit
 from ..identification import modes_from_arrays
 from ..structure import Structure
 
 _AXES = ("dataset", "mode", "sensor")
 _MEASURED = ("frequency", "frequency_sd", "shape", "shape_cov")
+# The cost of a sweep grows with the data sets, and with the cube of the parameters.
+_MAX_DATA_SETS = 20_000
+_MAX_PARAMETERS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,8 @@ class Survey:
             )
         if not 0 <= min_mac <= 1:
             raise ValueError(f"'min_mac' must lie between 0 and 1, but is {min_mac}.")
+        within_limit(modes.sizes["dataset"], _MAX_DATA_SETS, "data sets", "Fit an evenly spaced subset.")
+        within_limit(len(structure.parameters), _MAX_PARAMETERS, "parameters", "Merge some of the parts.")
         rows = structure.sensor_rows(sensors, modes["sensor"].to_numpy().tolist())
         return cls(structure, modes, rows, float(min_mac), bool(shared))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....datasets.columns import within_limit
 from ....datasets.signals import timed
 from ....datasets.signals.covariates import align_covariates, clock
 from ....datasets.units import stated_unit
@@ -117,11 +118,8 @@ def read(series: Any, covariates: Any, cycles: Any, keep_codes: bool, simple: bo
     present = log.series.notna().to_numpy()
     if present.sum() < _FEWEST_READINGS:
         raise ValueError(f"{name!r} has {present.sum()} readings. A trend needs at least {_FEWEST_READINGS}.")
-    if present.size > _MOST_ROWS:
-        raise ValueError(
-            f"{name!r} has {present.size:,} rows, and a trend takes at most {_MOST_ROWS:,}. Give means over "
-            "longer intervals, or use `strucbayes scan --method monitor`, which reduces the readings for you."
-        )
+    cure = "Give means over longer intervals, or use `strucbayes scan --method monitor`, which takes medians."
+    within_limit(present.size, _MOST_ROWS, f"rows of {name!r}", cure)
     aligned = align_covariates(covariates, series, log, keep_codes=keep_codes)
     rows = np.flatnonzero(present & aligned.known if aligned else present)
     values = log.series.to_numpy()[rows]

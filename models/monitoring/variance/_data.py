@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ....datasets.columns import above, as_column, warn, whole
+from ....datasets.columns import above, as_column, warn, whole, within_limit
 from ....datasets.signals import LONGEST_GAP, logging_intervals, timed
 from ....datasets.signals.covariates import Covariates, Effects, align_covariates, estimate_effects
 from ....datasets.units import stated_unit
@@ -21,6 +21,8 @@ _MIN_CHANGING_SHARE = 0.2
 _STUCK_CONTEXT = 100
 # The most logging intervals for each row. Beyond this the filter would spend nearly all its time in gaps.
 _MAX_SLOTS_PER_ROW = 20
+# A fit holds a few hundred bytes for each row.
+_MAX_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ def read(
 ) -> VarianceData:
     """Check a series and its covariates, and warn of each repair."""
     column = as_column(series, "series")
+    within_limit(len(column), _MAX_ROWS, "rows", "Use `strucbayes scan`, which fits each file by itself.")
     keep_codes = keep_codes or bool(getattr(series, "attrs", {}).get("keep_codes"))
     log = timed(column, keep_codes=keep_codes)
     name = str(column.name)

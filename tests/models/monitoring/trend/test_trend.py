@@ -244,7 +244,7 @@ def test_a_covariate_that_is_itself_a_step_cannot_be_told_from_one():
         (np.sin(ROW), {"cycles": 2000}, "is longer than the record"),
         (np.sin(ROW), {"priors": {"position": pm.DiscreteUniform.dist(1, 9)}}, "Poisson process"),
         (np.sin(ROW), {"block": 500}, "shorter 'block'"),
-        (np.zeros(1_200_000), {}, "at most 1,100,000"),
+        (np.zeros(1_200_000), {}, "above the limit of 1,100,000"),
         (np.sin(ROW), {"covariates": np.ones(1000)}, "constant"),
         (np.sin(ROW), {"priors": {"smallest_step": 1e9}}, "must be below"),
     ],
