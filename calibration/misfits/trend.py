@@ -22,7 +22,7 @@ def checked(days: float, extra: Callable[..., Any], seed: int, thermometer: bool
 CASES: dict[str, Callable[[int], Checks]] = {
     "control, 96 readings": partial(checked, 4, lambda air, rng: 0),
     "control, 4,800 readings": partial(checked, 200, lambda air, rng: 0),
-    "a curved effect of temperature": partial(checked, 60, lambda air, rng: 0.0004 * air**2),
+    "control, a curved effect of temperature": partial(checked, 60, lambda air, rng: 0.0004 * air**2),
     "an effect that doubles halfway": partial(
         checked, 60, lambda air, rng: -0.01 * air * (np.arange(air.size) > air.size / 2)
     ),

@@ -6,6 +6,7 @@ fixed columns, whose coefficients the prior shrinks to nothing unless the data n
 - lag(x, τ) − lag(x, τ₀) for a bank of other lags τ, where τ₀ is a first estimate of the main one. They move
   a part of the effect to a faster or a slower lag, and leave its total alone;
 - min(lag(x, τ) − freezing, 0) for all those lags, if x passes the freezing point;
+- the square and the cube of lag(x, τ), for τ₀ and the shortest other lag, since few responses are straight;
 - exp(−t / τ) for two slow lags, since the weather before the log began still acts on it.
 """
 
@@ -36,6 +37,7 @@ _START_UP_SHARES = (0.25, 1.0)
 LAG = "lag"
 FROST = "frost"
 START_UP = "start-up"
+POWERS = {"square": 2, "cube": 3}
 
 
 class Term(NamedTuple):
@@ -53,6 +55,7 @@ def terms(data: TrendData) -> list[Term]:
     found = []
     for j, freezing in enumerate(data.freezing):
         found += [Term(LAG, j, number) for number in range(1, _OTHER_LAGS + 1)]
+        found += [Term(kind, j, number) for kind in POWERS for number in range(2)]
         if not np.isnan(freezing):
             found += [Term(FROST, j, number) for number in range(_OTHER_LAGS + 1)]
     return found + [Term(START_UP, -1, number) for number in range(len(_START_UP_SHARES))]
@@ -81,10 +84,19 @@ def lagged_covariate(data: TrendData, j: int, lag: float) -> np.ndarray:
     return lagged(data.covariates.values[:, j] - data.centres[j], data.all_times, lag)[data.rows]
 
 
-def frost(data: TrendData, j: int, centred: Any) -> Any:
-    """How far covariate ``j`` is under freezing, less that at its mean, where the trend is given."""
-    freezing = data.freezing[j] - data.centres[j]
-    return np.minimum(centred - freezing, 0) - min(-freezing, 0)
+def nonlinear_term(data: TrendData, kind: str, j: int, centred: Any) -> Any:
+    """Frost or a power, in the unit of covariate ``j``. It is 0 at the mean, where the trend is given."""
+    if kind == FROST:
+        freezing = data.freezing[j] - data.centres[j]
+        return np.minimum(centred - freezing, 0) - min(-freezing, 0)
+    assert data.covariates
+    recorded = data.covariates.values[data.rows, j] - data.centres[j]
+    # In this unit a power is about as large as the covariate itself, at the ends of its range.
+    unit = 2 * recorded.std()
+    # Beyond the recorded values it goes on along its tangent, since a polynomial would run away.
+    inside = np.clip(centred, recorded.min(), recorded.max())
+    power = POWERS[kind]
+    return (inside / unit) ** (power - 1) * (inside + power * (centred - inside))
 
 
 def fixed_columns(data: TrendData, priors: Mapping[str, Any]) -> np.ndarray:
@@ -96,7 +108,10 @@ def fixed_columns(data: TrendData, priors: Mapping[str, Any]) -> np.ndarray:
             continue
         lags = lag_bank(data, priors["reference_lag"][j])
         felt = lagged_covariate(data, j, lags[number])
-        columns.append(frost(data, j, felt) if kind == FROST else felt - lagged_covariate(data, j, lags[0]))
+        if kind == LAG:
+            columns.append(felt - lagged_covariate(data, j, lags[0]))
+        else:
+            columns.append(nonlinear_term(data, kind, j, felt))
     return np.reshape(columns, (len(columns), data.times.size))
 
 

@@ -13,7 +13,7 @@ from ...base import credible_band, thinning
 from ._answers import Decomposition, KnownNoise, TrendDraws
 from ._cycles import wave_columns
 from ._data import TrendData
-from ._environment import FROST, frost, terms
+from ._environment import LAG, nonlinear_term, terms
 
 # The time steps of a forecast, at which a path is compared with a limit.
 _FORECAST_STEPS = 200
@@ -166,8 +166,8 @@ class Forecaster:
             centred = value - data.centres[j]
             total += self.draws.effect[:, j] * centred
             for term, coefficient in zip(terms(data), self.draws.response.T, strict=True):
-                if (term.kind, term.covariate) == (FROST, j):
-                    total += coefficient * frost(data, j, centred)
+                if term.covariate == j and term.kind != LAG:
+                    total += coefficient * nonlinear_term(data, term.kind, j, centred)
         return total
 
 

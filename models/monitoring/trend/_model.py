@@ -42,7 +42,7 @@ class TrendChangePoints(SampledTrend):
     covariates
         Such as the air's temperature: a Series, frame, mapping or array with a row for each reading, or
         with times of its own. Each gets an effect and a lag, and where the data show them faster and
-        slower lags and a bend at freezing.
+        slower lags, curvature and a bend at freezing.
     cycles
         Periods to take out: ``"day"``, ``"week"``, ``"year"``, a length of time, or a list of them.
         ``"auto"`` takes the day and the year where the record holds two of them. Without dates or

@@ -185,7 +185,7 @@ def _rows(data: TrendData, h: Mapping[str, Any]) -> list[Prior]:
     elif data.waves:
         rows.append(_scale_mixture("cycle", "a term of a cycle", sds["cycle"][0], dims=waves))
     if terms(data):
-        meaning = "a term for a covariate's other lags, for frost, or for the weather before the log"
+        meaning = "a term for a covariate's other lags, curvature or frost, or for the weather before the log"
         rows.append(_scale_mixture("response", meaning, sds["response"], dims={"term": term_labels(data)}))
     if not data.simple:
         rows.append(

@@ -60,6 +60,17 @@ def frost(seed):
     )
 
 
+def curved_effect(seed):
+    rng = np.random.default_rng(seed)
+    days = np.arange(700) / 8
+    air = 20 + weather(rng, days)
+    felt = lagged(air, days, 0.2) - 20
+    width = 2 - 0.07 * np.tanh(felt / 7) + 0.0004 * felt**2 + 0.03 * (days >= 50)
+    model = quick(dated(days, width=width + rng.normal(0, 0.002, days.size), air=air), seed)
+    hot, mild = (model.forecast(0, at={"air": value})["median"].iloc[0] for value in (24, 20))
+    return is_one_step(model, 400, 0.03) and hot - mild == pytest.approx(-0.0297, abs=0.003)
+
+
 def slips_that_come_back(seed):
     rng = np.random.default_rng(seed)
     years = np.arange(520) * 7 / YEAR
@@ -91,7 +102,7 @@ def is_one_step(model, row, size):
     return abs(changes["position"][0] - row) <= 2 and changes["size"][0] == pytest.approx(size, rel=0.2)
 
 
-CASES = [fast_and_slow_lag, frost, slips_that_come_back, sparse_season, caught_half_way]
+CASES = [fast_and_slow_lag, frost, curved_effect, slips_that_come_back, sparse_season, caught_half_way]
 
 
 @pytest.mark.parametrize("is_right", CASES)
@@ -104,6 +115,14 @@ def test_the_lasting_changes_and_no_others(is_right):
 @pytest.mark.parametrize("is_right", CASES)
 def test_the_lasting_changes_over_twenty_seeds(is_right):
     assert sum(map(is_right, range(20))) >= 18
+
+
+def test_a_curved_effect_goes_on_straight_beyond_the_recorded_weather():
+    rng = np.random.default_rng(0)
+    air = rng.uniform(10, 20, 200)
+    model = quick(pd.DataFrame({"x": 0.001 * (air - 15) ** 3 + rng.normal(0, 0.002, 200), "air": air}))
+    held = [model.forecast(0, at={"air": value})["median"].iloc[0] for value in (20, 30, 40)]
+    assert held == pytest.approx([0.125, 0.875, 1.625], rel=0.1)
 
 
 def test_the_changes_do_not_depend_on_the_interval():
