@@ -122,7 +122,9 @@ def test_a_curved_effect_goes_on_straight_beyond_the_recorded_weather():
     air = rng.uniform(10, 20, 200)
     model = quick(pd.DataFrame({"x": 0.001 * (air - 15) ** 3 + rng.normal(0, 0.002, 200), "air": air}))
     held = [model.forecast(0, at={"air": value})["median"].iloc[0] for value in (20, 30, 40)]
-    assert held == pytest.approx([0.125, 0.875, 1.625], rel=0.1)
+    first, second = np.diff(held)
+    assert second == pytest.approx(first, rel=0.01)
+    assert 0.5 < first < 1  # The tangent at 20 gives 0.75, a straight fit 0.15, and the cubic itself 3.25.
 
 
 def test_the_changes_do_not_depend_on_the_interval():
