@@ -193,6 +193,63 @@ def swap_half_way(
 
 
 @part
+def swap_spike_and_slip(
+    system: StateSpace,
+    problem: Problem,
+    chain: Chain,
+    changes: Changes,
+    y: np.ndarray,
+    moments: Moments,
+    log_likelihood: float,
+    rng: np.random.Generator,
+) -> float:
+    """Turn a spike into a slip at the same reading, or back. Returns the new log-likelihood.
+
+    One of all the spikes and slips is chosen. Their total stays the same, so the proposal is symmetric.
+    """
+    slips = changes.count[SLIP]
+    spikes = 0
+    for spike in chain.spikes:
+        spikes += spike > 0
+    if slips + spikes == 0:
+        return log_likelihood
+    chosen = int((slips + spikes) * rng.random())
+    to_slip = chosen >= slips
+    if to_slip:
+        row = -1
+        while chosen >= slips:
+            row += 1
+            chosen -= chain.spikes[row] > 0
+        slot = slips
+        spike = np.int64(chain.spikes[row])
+        component = int(changes.component_sd.shape[1] * rng.random())
+    else:
+        slot = chosen
+        row = changes.position[SLIP, slot]
+        spike = 1 + int(problem.spike_sd.size * rng.random())
+        component = changes.component[SLIP, slot]
+    if slot == changes.position.shape[1] or (chain.spikes[row] > 0) != to_slip:
+        return log_likelihood
+
+    share = chain.spike_share[0]
+    log_ratio = np.log(chain.frequency[SLIP] * problem.position_prior[row] * (1 - share) / share)
+    threshold = log_likelihood - (log_ratio if to_slip else -log_ratio) - rng.standard_exponential()
+    # After a rejection, the second pass undoes the first.
+    for is_slip in (to_slip, not to_slip):
+        if is_slip:
+            add_change(changes, system, SLIP, row, component)
+        else:
+            remove_change(changes, system, SLIP, slot)
+        chain.spikes[row] = 0 if is_slip else spike
+        system.extra_variance[row] = extra_variance(problem, chain, row)
+        if is_slip == to_slip:
+            proposed = kalman_filter(system, y, FIRST_ROW, y.size, moments)[0]
+            if proposed > threshold:
+                return proposed
+    return log_likelihood
+
+
+@part
 def extra_variance(problem: Problem, chain: Chain, row: int) -> float:
     """A reading's known variance, plus that of its spike."""
     spike = chain.spikes[row]

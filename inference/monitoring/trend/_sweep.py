@@ -25,7 +25,7 @@ from ._metropolis import apply_noise, move_noise, move_regression
 from ._proposal import Proposal
 from ._ramps import move_ramp, swap_step_and_ramp
 from ._regression import draw_trend, lag_covariate
-from ._spikes import draw_spikes, extra_variance, swap_half_way, swap_last_spike
+from ._spikes import draw_spikes, extra_variance, swap_half_way, swap_last_spike, swap_spike_and_slip
 from ._state import NOISE_PARAMETERS, Chain, Problem, Trace
 
 # The tries at each kind of swap in a sweep. Most find nothing to swap, and cost nothing.
@@ -86,6 +86,8 @@ def _move_together(
         )
         for _ in range(0 if hold_spikes else _SWAPS):
             log_likelihood = swap_half_way(system, problem, chain, changes, y, initial, log_likelihood, rng)
+    if not hold_spikes:
+        log_likelihood = swap_spike_and_slip(system, problem, chain, changes, y, initial, log_likelihood, rng)
     # Only in half the sweeps, since a swap that is always accepted would make the chain periodic.
     log_ratio = swap_last_spike(system, problem, chain, changes) if rng.random() < 0.5 else np.nan
     if not np.isnan(log_ratio):
