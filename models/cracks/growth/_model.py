@@ -300,6 +300,8 @@ class CrackGrowth(SampledGrowth):
         settings: dict[str, Any] = {"check": False}
         if self.idata is not None:
             settings |= self.settings
+            if settings.get("tune") == self._sample_defaults("auto")["tune"]:
+                del settings["tune"]  # Fewer cracks may need a longer warm-up by default.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             for message in _data.all_warnings(part._data):
