@@ -70,9 +70,8 @@ class Metric(NamedTuple):
         theta_scale = np.minimum(prior.theta_sd, [0.08, 0.1, 1.5 / np.sqrt(1 + data.counts.sum())])
         gamma_scale = (1 + data.counts.ravel() / 6) ** -0.5
         # Each β is scaled to a tenth of its size if it alone explained the cracks.
-        largest = (prior.beta_shape + data.counts.sum()) / (
-            prior.beta_rate + (data.area @ data.covariates).sum(0)
-        )
+        exposure = (data.area @ data.covariates).sum(axis=0)
+        largest = (prior.beta_shape + data.counts.sum()) / (prior.beta_rate + exposure)
         powers = np.array([_beta_power(shape) for shape in prior.beta_shape])
         beta_scale = 0.1 * largest ** (1 / powers) / powers
         scale = np.concatenate([beta_scale, theta_scale, gamma_scale])

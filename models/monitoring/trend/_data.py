@@ -47,6 +47,8 @@ class TrendData(MonitoredSeries):
         For each covariate, the freezing point in its unit, or NaN if it does not pass that.
     simple
         Whether the model is to have one lag for each covariate, and no frost, smoothing, slips or settlings.
+    curved
+        Whether a model that is not simple has the covariates' squares and cubes.
     """
 
     values: np.ndarray
@@ -58,6 +60,7 @@ class TrendData(MonitoredSeries):
     waves: dict[str, tuple[float, float]]
     freezing: np.ndarray
     simple: bool
+    curved: bool = True
 
     @property
     def day(self) -> float | None:

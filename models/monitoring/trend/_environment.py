@@ -55,7 +55,8 @@ def terms(data: TrendData) -> list[Term]:
     found = []
     for j, freezing in enumerate(data.freezing):
         found += [Term(LAG, j, number) for number in range(1, _OTHER_LAGS + 1)]
-        found += [Term(kind, j, number) for kind in POWERS for number in range(2)]
+        if data.curved:
+            found += [Term(kind, j, number) for kind in POWERS for number in range(2)]
         if not np.isnan(freezing):
             found += [Term(FROST, j, number) for number in range(_OTHER_LAGS + 1)]
     return found + [Term(START_UP, -1, number) for number in range(len(_START_UP_SHARES))]

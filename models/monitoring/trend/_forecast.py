@@ -45,9 +45,12 @@ class Futures(NamedTuple):
 
     def envelope(self, index: pd.Index) -> pd.DataFrame:
         """The 95 % band of the extremes, and their median midpoint. The ``values`` would alias a cycle."""
-        band = credible_band((self.lowest + self.highest) / 2, 0.95)
-        band = band._replace(lower=credible_band(self.lowest, 0.95).lower)
-        return band._replace(upper=credible_band(self.highest, 0.95).upper).to_frame(index)
+        columns = {
+            "median": np.median((self.lowest + self.highest) / 2, axis=0),
+            "lower": credible_band(self.lowest, 0.95).lower,
+            "upper": credible_band(self.highest, 0.95).upper,
+        }
+        return pd.DataFrame(columns, index)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,8 @@ class TrendChangePoints(SampledTrend):
         a log of over 1,500 readings to about 1,000 blocks, whatever its interval.
     simple
         Give each covariate one lag and nothing else, and the wander no smoothing, slips or settlings.
+    curved
+        Allow each covariate's effect to be curved, through its square and its cube.
     priors
         Numbers for hyperparameters, and distributions for variables, by name. With dates, the unit of time is
         the day. The variables, and the hyperparameters that set their priors, are:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -48,10 +49,11 @@ class SampledTrend(Model):
         keep_codes: bool = False,
         block: Any = "auto",
         simple: bool = False,
+        curved: bool = True,
         priors: PriorsLike = None,
     ) -> None:
         _priors.refuse_fixed(priors)
-        self._data = read(series, covariates, cycles, keep_codes, bool(simple))
+        self._data = replace(read(series, covariates, cycles, keep_codes, bool(simple)), curved=bool(curved))
         self.series = self._data.series
         self._steady_noise = bool(steady_noise)
         if isinstance(block, str) and block == "auto":
@@ -98,13 +100,14 @@ class SampledTrend(Model):
             "keep_codes": True,  # Any codes are gone already.
             "block": self._block,
             "simple": data.simple,
+            "curved": data.curved,
             "priors": self._priors,
         }
 
     @classmethod
     def restore(cls, arguments: dict[str, Any]) -> Self:
-        # Files from before these options hold the simple model of every reading.
-        arguments = {"block": None, "simple": True} | arguments
+        # Files from before these options hold the simple model of every reading, with straight effects.
+        arguments = {"block": None, "simple": True, "curved": False} | arguments
         series = arguments["series"].copy(deep=False)
         series.attrs = {"units": {series.name: arguments.pop("unit", None)}}
         return cls(**arguments | {"series": series})

@@ -210,6 +210,16 @@ def test_a_released_fit_keeps_its_model():
     assert set(model.idata["posterior"]) >= {rv.name for rv in model.pymc_model.free_RVs}
 
 
+def test_a_fit_that_was_saved_without_the_option_has_straight_effects():
+    log = simulate_crack_log(20, every="4h", random_seed=1)
+    model = TrendChangePoints(log.width, covariates=log.temperature)
+    arguments = model.arguments()
+    del arguments["curved"]
+    straight = TrendChangePoints.restore(arguments)
+    left_out = set(model.pymc_model.coords["term"]) - set(straight.pymc_model.coords["term"])
+    assert left_out == {f"temperature {power} {lag}" for power in ("square", "cube") for lag in (0, 1)}
+
+
 def read_dam(folder, number):
     if number != 2:
         return pd.read_csv(folder / "dams" / f"dam-{number}.csv", index_col=0, parse_dates=True)

@@ -218,7 +218,7 @@ def test_a_jump_in_the_last_reading_is_neither_hidden_nor_trusted():
 )
 def test_a_misfit_fails_its_check(extra, failure):
     log = simulate_crack_log(30, random_seed=5)
-    model = quick(log.width + extra(log), covariates=log.temperature)
+    model = quick(log.width + extra(log), covariates=log.temperature, curved=False)
     checks = model.make_checks(np.random.default_rng(0), False)  # Whether so few draws agree is luck.
     assert checks[failure].status == "failed"
     assert len(checks.plot().axes) == 2
