@@ -39,8 +39,9 @@ def test_the_steps_agree_with_nuts(measure, assert_same_posterior):
     structure = Structure.shear_frame([2.0, 1.0], [3000.0, 1500.0])
     theta = np.random.default_rng(0).normal([0.9, 1.1], 0.08, (6, 2))
     model = ModalUpdating(structure, measure(structure, theta, stated=0.005, hidden=0.02))
-    nuts = model.fit(400, chains=2, tune=200, sampler="pymc", target_accept=0.85, **QUIET)
-    assert_same_posterior(model.fit(500, chains=2, **QUIET), nuts, [*VARIABLES, "vine"])
+    # A tail's Monte Carlo error is itself badly estimated from a few hundred draws.
+    nuts = model.fit(1500, chains=2, tune=400, sampler="pymc", target_accept=0.9, **QUIET)
+    assert_same_posterior(model.fit(2000, **QUIET), nuts, [*VARIABLES, "vine"])
 
 
 @pytest.mark.slow
