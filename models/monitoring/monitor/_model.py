@@ -41,7 +41,7 @@ class Monitor(TrendChangePoints):
 
     Parameters
     ----------
-    series, covariates, cycles, steady_noise, keep_codes, priors, block, simple
+    series, covariates, cycles, steady_noise, keep_codes, priors, block, simple, curved
         As for :class:`TrendChangePoints`.
 
     Examples

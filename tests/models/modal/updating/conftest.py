@@ -39,5 +39,5 @@ def three_storey():
     """The simulated case, and a fit to the modes identified in its records."""
     case = datasets.three_storey_frame()
     model = ModalUpdating(Structure(**case.matrices), identify_modes(case.records, case.fs, case.bands))
-    model.fit(500, random_seed=1)
+    model.fit(random_seed=1)  # It goes on until it has converged, whatever the rounding on this machine.
     return case, model
