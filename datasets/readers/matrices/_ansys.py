@@ -83,5 +83,5 @@ def _read_header(path: Path) -> tuple[np.ndarray, np.ndarray]:
         records.append(words[start + 2 : start + 2 + size])
         start += size + 3
     if len(records[1]) < 37 or not len(records[2]) or 4 * int(records[1][22]) > path.stat().st_size:
-        raise ValueError("It is cut short or damaged. Copy it again.")
+        raise ValueError("The file is truncated or damaged. Copy it again.")
     return records[2], records[1]
