@@ -26,9 +26,10 @@ def small_model(regional):
 )
 def test_all_samplers_agree(regional, assert_same_posterior):
     model = small_model(regional)
-    reference = model.fit(1500, tune=400, chains=1, sampler="pymc", random_seed=1, progressbar=False)
+    # The thesis's sampler mixes slowly, and one short chain understates its own Monte Carlo error.
+    reference = model.fit(3000, tune=400, chains=2, sampler="pymc", random_seed=1, progressbar=False)
     names = NAMES + ["jump_spread", "region_jump_mean"] * regional
-    assert_same_posterior(model.fit(10_000, chains=1, sampler="paper", random_seed=2), reference, names)
+    assert_same_posterior(model.fit(20_000, sampler="paper", random_seed=2), reference, names)
     assert_same_posterior(model.fit(3000, chains=1, random_seed=3), reference, names)
 
 
