@@ -159,7 +159,9 @@ def site_night() -> None:
         for night, rows in (("the first night", logs[:-24]), ("the next night", logs[-24:])):
             rows.to_csv(Path(folder, "log.csv"))
             spent = seconds(partial(subprocess.run, command, cwd=folder, capture_output=True))
-            statuses = pd.read_csv(Path(folder, "results", "sensors.csv"))["status"].value_counts()
+            result = Path(folder, "results", "sensors.csv")
+            statuses = pd.read_csv(result)["status"].value_counts()
+            result.unlink()  # A night that fails must not be scored on the one before.
             found = f"{spent:.0f} s; " + ", ".join(f"{n} {status}" for status, n in statuses.items())
             headline("trend", f"{night} of {count} sensors", "", found, "about 60 s", spent < 75)
 

@@ -1,7 +1,7 @@
 """The Kalman filter of ``_kalman`` under many values of the noise at once.
 
 One filter keeps the processor waiting for its own last result. Side by side on its vector units, sixteen cost
-little more than one.
+about as much as two.
 """
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The moves of the spikes: readings whose white noise is drawn from a wider normal."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...kernels import part
@@ -16,6 +18,17 @@ from ._kalman import (
     transition,
 )
 from ._state import Chain, Problem
+
+
+class _Exchange(NamedTuple):
+    """A change of that ``kind`` at ``row``, and the ``spike`` at ``spike_row`` that could take its place."""
+
+    kind: int
+    row: int
+    slot: int
+    component: int
+    spike_row: int
+    spike: int
 
 
 @part
@@ -171,25 +184,15 @@ def swap_half_way(
     log_ratio = np.log(prior_odds * fewer / ((fewer + 1) * at_kept))
     threshold = log_likelihood - (log_ratio if splits else -log_ratio) - rng.standard_exponential()
     if splits:
-        spike = np.int64(chain.spikes[between])
+        spike = int(chain.spikes[between])
         component = int(changes.component_sd.shape[1] * rng.random())
-        slot = fewer
+        slot = int(fewer)
     else:
         spike = 1 + int(problem.spike_sd.size * rng.random())
         component = changes.component[kind, slot]
-    # After a rejection, the second pass undoes the first.
-    for is_split in (splits, not splits):
-        if is_split:
-            add_change(changes, system, kind, second, component)
-        else:
-            remove_change(changes, system, kind, slot)
-        chain.spikes[between] = 0 if is_split else spike
-        system.extra_variance[between] = extra_variance(problem, chain, between)
-        if is_split == splits:
-            proposed = kalman_filter(system, y, FIRST_ROW, y.size, moments)[0]
-            if proposed > threshold:
-                return proposed
-    return log_likelihood
+    exchange = _Exchange(kind, second, slot, component, between, spike)
+    proposed = _try_exchange(system, problem, chain, changes, y, moments, exchange, splits, threshold)
+    return proposed if proposed > threshold else log_likelihood
 
 
 @part
@@ -207,10 +210,10 @@ def swap_spike_and_slip(
 
     One of all the spikes and slips is chosen. Their total stays the same, so the proposal is symmetric.
     """
-    slips = changes.count[SLIP]
+    slips = int(changes.count[SLIP])
     spikes = 0
-    for spike in chain.spikes:
-        spikes += spike > 0
+    for value in chain.spikes:
+        spikes += value > 0
     if slips + spikes == 0:
         return log_likelihood
     chosen = int((slips + spikes) * rng.random())
@@ -219,9 +222,9 @@ def swap_spike_and_slip(
         row = -1
         while chosen >= slips:
             row += 1
-            chosen -= chain.spikes[row] > 0
+            chosen -= int(chain.spikes[row] > 0)
         slot = slips
-        spike = np.int64(chain.spikes[row])
+        spike = int(chain.spikes[row])
         component = int(changes.component_sd.shape[1] * rng.random())
     else:
         slot = chosen
@@ -234,19 +237,41 @@ def swap_spike_and_slip(
     share = chain.spike_share[0]
     log_ratio = np.log(chain.frequency[SLIP] * problem.position_prior[row] * (1 - share) / share)
     threshold = log_likelihood - (log_ratio if to_slip else -log_ratio) - rng.standard_exponential()
-    # After a rejection, the second pass undoes the first.
-    for is_slip in (to_slip, not to_slip):
-        if is_slip:
-            add_change(changes, system, SLIP, row, component)
+    exchange = _Exchange(SLIP, row, slot, component, row, spike)
+    proposed = _try_exchange(system, problem, chain, changes, y, moments, exchange, to_slip, threshold)
+    return proposed if proposed > threshold else log_likelihood
+
+
+@part
+def _try_exchange(
+    system: StateSpace,
+    problem: Problem,
+    chain: Chain,
+    changes: Changes,
+    y: np.ndarray,
+    moments: Moments,
+    exchange: _Exchange,
+    to_change: bool,
+    threshold: float,
+) -> float:
+    """Put the change in place of the spike, or the reverse, and return the log-likelihood with that.
+
+    Unless that is above ``threshold``, the second pass undoes the first.
+    """
+    kind, row, slot, component, spike_row, spike = exchange
+    proposed = -np.inf
+    for has_change in (to_change, not to_change):
+        if has_change:
+            add_change(changes, system, kind, row, component)
         else:
-            remove_change(changes, system, SLIP, slot)
-        chain.spikes[row] = 0 if is_slip else spike
-        system.extra_variance[row] = extra_variance(problem, chain, row)
-        if is_slip == to_slip:
+            remove_change(changes, system, kind, slot)
+        chain.spikes[spike_row] = 0 if has_change else spike
+        system.extra_variance[spike_row] = extra_variance(problem, chain, spike_row)
+        if has_change == to_change:
             proposed = kalman_filter(system, y, FIRST_ROW, y.size, moments)[0]
             if proposed > threshold:
-                return proposed
-    return log_likelihood
+                break
+    return proposed
 
 
 @part

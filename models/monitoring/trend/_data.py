@@ -60,7 +60,7 @@ class TrendData(MonitoredSeries):
     waves: dict[str, tuple[float, float]]
     freezing: np.ndarray
     simple: bool
-    curved: bool = True
+    curved: bool
 
     @property
     def day(self) -> float | None:
@@ -110,7 +110,9 @@ class TrendData(MonitoredSeries):
         return self.time_unit.duration(length, name)
 
 
-def read(series: Any, covariates: Any, cycles: Any, keep_codes: bool, simple: bool) -> TrendData:
+def read(
+    series: Any, covariates: Any, cycles: Any, keep_codes: bool, simple: bool, curved: bool
+) -> TrendData:
     """Check the user's input and put it in the order of time."""
     if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
         series = series.iloc[:, 0]
@@ -155,6 +157,7 @@ def read(series: Any, covariates: Any, cycles: Any, keep_codes: bool, simple: bo
         waves=choose_waves(periods, times[rows], time_unit, simple),
         freezing=np.array([_freezing_point(column, covariate_attrs) for _, column in columns]),
         simple=simple,
+        curved=curved,
     )
 
 

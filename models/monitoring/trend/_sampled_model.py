@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -53,7 +52,7 @@ class SampledTrend(Model):
         priors: PriorsLike = None,
     ) -> None:
         _priors.refuse_fixed(priors)
-        self._data = replace(read(series, covariates, cycles, keep_codes, bool(simple)), curved=bool(curved))
+        self._data = read(series, covariates, cycles, keep_codes, bool(simple), bool(curved))
         self.series = self._data.series
         self._steady_noise = bool(steady_noise)
         if isinstance(block, str) and block == "auto":
